@@ -60,12 +60,15 @@ def _field(hint: Any) -> np.dtype[Any]:
     if get_origin(hint) is Annotated:
         container, *shape = get_args(hint)
         element = get_args(container)[-1]
-        return np.dtype(
-            (element.dtype if get_origin(container) is Many else get_args(element)[0], tuple(shape))
-        )
+        return np.dtype((element.dtype if get_origin(container) is Many else _scalar(element), tuple(shape)))
     if issubclass(hint, Record):
         return hint.dtype
     return np.dtype(np.bool_ if hint is bool else np.int64 if issubclass(hint, int) else hint)
+
+
+def _scalar(element: Any) -> Any:
+    """The last argument of `NDArray[X]` is `dtype[X]` before NumPy 2.5, and X itself since then."""
+    return get_args(element)[0] if get_origin(element) is np.dtype else element
 
 
 def _layout(fields: dict[str, np.dtype[Any]]) -> np.dtype[Any]:
