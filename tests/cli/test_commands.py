@@ -1,7 +1,10 @@
 import json
 
 import pytest
+import typer
+from typer.testing import CliRunner
 
+from armd.cli.main import app
 from armd.client import Arm
 from support.command import armd
 
@@ -39,6 +42,17 @@ def test_an_error_is_one_line_without_a_traceback(arguments):
     result = armd(*arguments)
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (1, "", 1)
     assert "nothing" in result.stderr
+
+
+def test_every_command_has_help():
+    for name in typer.main.get_command(app).commands:
+        result = CliRunner().invoke(app, [name, "--help"])
+        assert result.exit_code == 0 and "Usage:" in result.output, (name, result.exception)
+
+
+def test_a_missing_argument_is_named():
+    result = armd("check")
+    assert result.returncode == 2 and "Missing argument" in result.stderr, result.stderr
 
 
 def test_a_second_daemon_on_the_same_endpoint_is_refused(served):
