@@ -3,13 +3,14 @@
 import itertools
 import math
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pinocchio as pin
-from eaik.IK_HP import HPRobot
 
 from armd.config import load_config
 from armd.core import Refused
@@ -74,6 +75,8 @@ def model_calls(chain: Chain) -> Iterator[Row]:
 
 def closed_form(name: str, chain: Chain) -> Row:
     """EAIK's goals are turned into its own tool frame beforehand, and its result is left unread."""
+    from eaik.IK_HP import HPRobot
+
     zero = np.zeros(chain.n)
     frames, home = joint_poses(chain, zero), pose(chain, zero)
     directions = np.array([f[:3, :3] @ joint.axis for f, joint in zip(frames, chain.joints, strict=True)])
@@ -142,10 +145,13 @@ def run() -> Iterator[Row]:
     rows = [DhLink(f"j{i}", "revolute", *row, lower=-math.tau, upper=math.tau) for i, row in enumerate(_UR5E)]
     ur5e = from_dh("standard", rows)
     yield from model_calls(panda)
-    yield closed_form("UR5e from its DH table", ur5e)
-    if folder := os.environ.get("ARMD_TEST_DATA"):
-        yield closed_form(
-            "UR5e from its URDF", load_urdf(Path(folder, "urdf/ur5e.urdf"), "base_link", "tool0")
-        )
+    if find_spec("eaik"):
+        yield closed_form("UR5e from its DH table", ur5e)
+        if folder := os.environ.get("ARMD_TEST_DATA"):
+            yield closed_form(
+                "UR5e from its URDF", load_urdf(Path(folder, "urdf/ur5e.urdf"), "base_link", "tool0")
+            )
+    else:
+        print("all_ik is skipped: EAIK is missing. It has no wheels after Python 3.13.", file=sys.stderr)
     yield numerical("UR5e", ur5e)
     yield numerical("Panda", panda)
