@@ -3,13 +3,16 @@ BIN := .venv/bin
 
 GUARD_TESTS := $(addprefix tests/safety/test_,guard.py modes.py yielding.py)
 
-.PHONY: demo test lint bench coverage mutation
+.PHONY: demo test quick lint bench coverage mutation
 
 demo: .venv/base
 	$(BIN)/armd demo
 
 test: .venv/dev
 	$(BIN)/python -m pytest -n 2
+
+quick: .venv/dev
+	$(BIN)/python -m pytest -m quick
 
 lint: .venv/dev
 	$(BIN)/ruff check .

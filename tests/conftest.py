@@ -8,6 +8,13 @@ from support.configs import write_config
 from support.inline import InlineArm
 
 
+def pytest_ignore_collect(collection_path, config):
+    """`-m quick` imports only the files that have such tests, as the others need the whole `dev` extra."""
+    if config.option.markexpr == "quick" and collection_path.match("test_*.py"):
+        return b"mark.quick" not in collection_path.read_bytes() or None
+    return None
+
+
 @pytest.fixture(autouse=True)
 def _own_runtime_folder(tmp_path_factory, monkeypatch):
     """No test can reach a daemon that it did not start."""

@@ -8,6 +8,8 @@ from armd.cli.main import app
 from armd.client import Arm
 from support.command import armd
 
+pytestmark = pytest.mark.quick
+
 
 def test_the_client_commands_drive_a_daemon(served):
     arm = served("planar3r")

@@ -29,6 +29,7 @@ def _validator(schema):
     return Draft202012Validator(schema)
 
 
+@pytest.mark.quick
 def test_the_configurations_schema_passes_every_shipped_file_and_finds_faults():
     validator, panda = _validator(configuration_schema()), Document(find_config("panda")).data
     for path in [*map(find_config, bundled_arms()), *ROOT.glob("examples/**/*.yaml")]:
@@ -47,6 +48,7 @@ def test_the_configurations_schema_passes_every_shipped_file_and_finds_faults():
         assert not validator.is_valid(merged(panda, wrong)), wrong
 
 
+@pytest.mark.quick
 def test_the_requests_schema_has_every_op_and_agrees_with_the_daemon():
     schema = request_schema()
     validator = _validator(schema)
@@ -70,6 +72,7 @@ def test_the_requests_schema_has_every_op_and_agrees_with_the_daemon():
         assert validator.is_valid(request) == taken, request
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("line", "offered"),
     [
@@ -133,6 +136,7 @@ def test_loading_the_fixture_costs_another_project_no_imports():
     assert len([name for name in loaded if name.startswith("armd")]) <= 3
 
 
+@pytest.mark.quick
 def test_the_version_is_the_projects():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert subprocess.check_output([*ARMD, "--version"], text=True) == f"armd {version}\n"

@@ -18,6 +18,8 @@ from armd.core import ArmdError
 from support.command import armd
 from support.motions import assert_smooth, ready, reference
 
+pytestmark = pytest.mark.quick
+
 SWING = "time,elbow,shoulder,wrist\n0,0.8,0.5,-0.6\n1,0.8,1.5,-0.6\n"  # from the home of planar3r
 
 

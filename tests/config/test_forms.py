@@ -10,6 +10,8 @@ from armd.core.errors import ConfigError, InputError, Refused
 from armd.core.quantities import angle
 from armd.core.records import raw
 
+pytestmark = pytest.mark.quick
+
 CLEAN = """\
 version: 1
 name: Prüfstand  # 90° bench

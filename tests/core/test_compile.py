@@ -8,6 +8,8 @@ from numba.core.errors import NumbaError
 
 from armd.core.compile import inline, kernel
 
+pytestmark = pytest.mark.quick
+
 
 def test_a_kernel_that_allocates_does_not_compile_however_deep_the_allocation_is():
     @inline

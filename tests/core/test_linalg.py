@@ -3,6 +3,8 @@ import pytest
 
 from armd.core.linalg import cholesky, gram6, solve, solve_lower, trace_of_inverse, whiten6
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("n", [1, 2, 6, 7, 16])
 def test_solutions_agree_with_numpy(n):

@@ -8,6 +8,8 @@ from armd.client import Refused
 from armd.config import bundled_arms
 from armd.kinematics import pose
 
+pytestmark = pytest.mark.quick
+
 GOAL = [0.5, -0.3, 0.2, -2.0, 0.3, 2.0, 1.0]
 
 

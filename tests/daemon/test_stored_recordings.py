@@ -22,6 +22,8 @@ from support.configs import write_config
 from support.pages import ROOT
 from support.recordings import files, recorder_of
 
+pytestmark = pytest.mark.quick
+
 STORED = Path(__file__).with_name("stored")
 HALF_A_SECOND_IN = {
     "time": 0.5,

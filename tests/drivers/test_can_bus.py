@@ -18,6 +18,8 @@ from armd.drivers.can import EXTENDED, REMOTE, CanSettings, socketcan
 from support.configs import write_config
 from support.motors import FAMILIES, GOAL, harmless, motors, until_fault
 
+pytestmark = pytest.mark.quick
+
 ROUNDS = 50_000 if os.environ.get("ARMD_THOROUGH") else 1500
 
 
