@@ -24,6 +24,10 @@ CommandOption = Annotated[
     str | None, typer.Option("--command", metavar="ENDPOINT", help="The command socket.")
 ]
 StateOption = Annotated[str | None, typer.Option("--state", metavar="ENDPOINT", help="The state socket.")]
+YesOption = Annotated[bool, typer.Option("--yes", help="Move without asking.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+SpanOption = Annotated[float, typer.Option(help="How far each joint may go from where it is, in rad.")]
+SeedOption = Annotated[int, typer.Option(min=0, help="Another seed gives another motion.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

@@ -1,5 +1,6 @@
 """What the commands that move the arm share: their options, and seeing a motion through."""
 
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -21,6 +22,19 @@ StartAtOption = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Start at this time on the host's monotonic clock.")
 ]
 NoWaitOption = Annotated[bool, typer.Option("--no-wait", help="Return once the motion is accepted.")]
+
+
+def ask_to_move() -> None:
+    question = "\nIs everything and everybody clear of the arm? Type yes to move it: "
+    print(question, end="", file=sys.stderr, flush=True)
+    if sys.stdin is None or sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise ArmdError("nothing was moved. Answer yes, or give --yes.")
+
+
+def interrupted_by_any_signal() -> None:
+    """From now on SIGTERM and SIGHUP act as Ctrl-C does, so that they stop the arm too."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """The Python client."""
 
+from collections.abc import Sequence
+
 from .connection import Reply
 from .control import ControlOps
 from .gripper import GripperOps
@@ -14,8 +16,8 @@ class Arm(GripperOps, LeaseOps, StreamOps, ControlOps):
     def state(self) -> Reply:
         return self.request("state")
 
-    def history(self, since: int = 0) -> Reply:
-        return self.request("history", since=since)
+    def history(self, since: int = 0, fields: Sequence[str] | None = None) -> Reply:
+        return self.request("history", since=since, fields=fields)
 
     def stats(self) -> Reply:
         return self.request("stats")

@@ -16,7 +16,13 @@ from .load import Config
 from .obstacles import CapsuleSettings, ObstacleSettings, scene_of
 
 _LIMITS = ("velocity", "acceleration", "jerk", "torque")
-_FRICTION = {"viscous": "viscous", "coulomb": "coulomb", "torque_offset": "offset"}
+_FRICTION = {
+    "viscous": "viscous",
+    "coulomb": "coulomb",
+    "torque_offset": "offset",
+    "load_friction": "load",
+    "stribeck": "stribeck",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +47,8 @@ def _plain(body: Body) -> dict[str, Any]:
 
 def describe_model(config: Config, payload: Body | None = None) -> dict[str, Any]:
     """`payload` is the one carried now, if that is not the configured one."""
-    settings, robot = config.settings, config.robot
-    tool, configured = (load.body() if load else Body() for load in (settings.tool, settings.payload))
-    bare = unloaded(robot.chain, tool + configured)
+    settings, robot, tool = config.settings, config.robot, config.settings.tool_body()
+    bare = unloaded(config.plant.unloaded, tool)
     joints = [
         {
             "name": joint.name,
@@ -68,11 +73,11 @@ def describe_model(config: Config, payload: Body | None = None) -> dict[str, Any
         "last_from_tool": bare.last_from_tool.tolist(),
         "gravity": bare.gravity.tolist(),
         "tool": _plain(tool),
-        "payload": _plain(payload or configured),
+        "payload": _plain(payload or settings.payload_body()),
         "obstacles": {name: own.model_dump(exclude_none=True) for name, own in settings.obstacles.items()},
         "capsules": {name: own.model_dump(exclude_none=True) for name, own in settings.capsules.items()},
         "period": config.period,
-        "delay": config.driver.delay,
+        "delay": config.plant.drivetrain.delay,
         "urdf": str(config.rig.urdf.path) if config.rig.urdf else None,
     }
 
@@ -96,7 +101,9 @@ def read_description(data: dict[str, Any]) -> Description:
         name: Mount(own["joint"], np.array(own["joint_from_link"])) for name, own in data["links"].items()
     }
     bare = Chain([_joint(joint) for joint in data["joints"]], data["last_from_tool"], data["gravity"], links)
-    column = {name: np.array([joint[name] for joint in data["joints"]]) for name in (*_LIMITS, *_FRICTION)}
+    column = {
+        name: np.array([joint.get(name, 0.0) for joint in data["joints"]]) for name in (*_LIMITS, *_FRICTION)
+    }
     parameters = Parameters(
         bare, Body(**data["tool"]), Body(**data["payload"]), *map(column.__getitem__, _FRICTION)
     )

@@ -1,4 +1,4 @@
-"""The file that `armd identify` writes, and how the key `identified` brings it into a configuration."""
+"""The file that `armd identify` or `armd tune` writes, and how the key `identified` brings it into a configuration."""
 
 import math
 from collections.abc import Iterable
@@ -10,14 +10,14 @@ import numpy as np
 import yaml
 from pydantic import Field
 
+from ..control.drivetrain import DATA_SHEET_UNCERTAINTY
 from ..core.errors import ArmdError, ConfigError
 from ..core.records import Array, allocate, assign
-from ..core.schema import Key, NotNegative, Real, Schema, Text
+from ..core.schema import Key, NotNegative, Positive, Real, Schema, Text
 from ..drivers.driver import Rig
 from ..dynamics.friction import Friction
-from ..dynamics.identification import Fit
+from ..dynamics.identification import Fit, Parameters
 from ..dynamics.inertia import inertia_fault
-from ..dynamics.joint_space import require_inertia
 from ..kinematics.body import Body
 from ..kinematics.chain import Chain, Joint
 from ..trajectory.robot import Robot
@@ -25,7 +25,7 @@ from .document import Document
 from .model import BodySettings
 from .settings import Settings
 
-VERSION = 1
+VERSION = 2  # 1 has neither `drivetrain` nor `load_friction`, and is still written where they are absent
 _SAME = 1e-3  # in metres, and in the entries of a rotation
 _ROUNDING = 1e-6
 
@@ -37,6 +37,52 @@ class JointFound(BodySettings):
     viscous: NotNegative
     coulomb: NotNegative
     torque_offset: Real
+    load_friction: Annotated[NotNegative, Field(le=1)] = 0.0
+    stribeck: Annotated[NotNegative, Field(le=1)] = 0.0
+
+
+class DrivetrainJoint(Schema):
+    """On the joint's side of the gear."""
+
+    rotor_inertia: Annotated[Real, Field(ge=1e-9, le=1e9)]
+    uncertainty: Annotated[NotNegative, Field(le=10)] = DATA_SHEET_UNCERTAINTY  # of that, as a fraction
+    stiffness: Positive | None = None
+    resolution: Annotated[NotNegative, Field(le=0.05)] = 0.0
+    stiction: NotNegative = 0.0
+    collision_torque: Annotated[Real, Field(ge=1e-6, le=1e9)] | None = None
+
+
+class DrivetrainFound(Schema):
+    """The times hold only at the `rate` at which they were measured."""
+
+    rate: Positive
+    delay: Annotated[NotNegative, Field(le=1)] | None = None
+    velocity: Literal["reported", "estimated"] | None = None
+    velocity_lag: Annotated[NotNegative, Field(le=1)] = 0.0
+    velocity_bandwidth: Annotated[Real, Field(ge=1, le=1e9)] | None = None
+    joints: dict[str, DrivetrainJoint]
+
+
+class Measurements(Schema):
+    """What has been measured of an arm, apart from its load."""
+
+    joints: dict[str, JointFound] | None = None
+    drivetrain: DrivetrainFound | None = None
+
+    def check(self, chain: Chain) -> None:
+        """Refuse figures that cannot be this arm's. The error's key counts from here."""
+        names = set(chain.joint_names)
+        if self.joints is not None and set(self.joints) != names:
+            raise ConfigError(f"must name each of {', '.join(chain.joint_names)}", ("joints",))
+        if self.drivetrain and set(self.drivetrain.joints) != names:
+            raise ConfigError(f"must name each of {', '.join(chain.joint_names)}", ("drivetrain", "joints"))
+        for name, own in (self.joints or {}).items():
+            _check_body(own, ("joints", name))
+
+
+def _check_body(own: BodySettings, key: Key) -> None:
+    if fault := inertia_fault(own.body(), _ROUNDING):
+        raise ConfigError(f"is no real body: {fault}", key)
 
 
 class ArmSignature(Schema):
@@ -47,9 +93,8 @@ class ArmSignature(Schema):
     tool: Annotated[list[Real], Field(min_length=12, max_length=12)] | None = None
 
 
-class Identified(Schema):
-    version: Literal[1]
-    joints: dict[str, JointFound] | None = None
+class Identified(Measurements):
+    version: Literal[1, 2]
     payload: BodySettings | None = None
     residual: dict[str, NotNegative] = Field(default_factory=dict)
     arm: ArmSignature
@@ -74,10 +119,27 @@ def _body_keys(body: Body) -> dict[str, Any]:
     }
 
 
-def file_text(fit: Fit, name: str | None, payload_only: bool) -> str:
+def joints_found(found: Parameters) -> dict[str, dict[str, Any]]:
+    """The key `joints`, as plain data."""
+    joints = {}
+    for i, joint in enumerate(found.bare.joints):
+        own = {
+            "armature": joint.armature,
+            "viscous": found.viscous[i],
+            "coulomb": found.coulomb[i],
+            "torque_offset": found.offset[i],
+        }
+        own |= {"load_friction": found.load[i], "stribeck": found.stribeck[i]} if found.load.any() else {}
+        joints[joint.name] = _body_keys(joint.body) | dict(zip(own, _short(own.values()), strict=True))
+    return joints
+
+
+def file_text(
+    fit: Fit, name: str | None, payload_only: bool, drivetrain: DrivetrainFound | None = None
+) -> str:
     """`name` is that of the arm's configuration, if it gives one."""
     found, chain = fit.found, fit.found.bare
-    data: dict[str, Any] = {"version": VERSION}
+    data: dict[str, Any] = {"version": 1 if payload_only or not (drivetrain or found.load.any()) else VERSION}
     arm: dict[str, Any] = {
         "joints": {joint.name: _short(_geometry(joint).round(6)) for joint in chain.joints}
     }
@@ -87,16 +149,16 @@ def file_text(fit: Fit, name: str | None, payload_only: bool) -> str:
             _short(chain.last_from_tool[:3].ravel().round(6)),
         )
     else:
-        keys, data["joints"] = ("armature", "viscous", "coulomb", "torque_offset"), {}
-        for joint, *others in zip(chain.joints, found.viscous, found.coulomb, found.offset, strict=True):
-            own = dict(zip(keys, _short([joint.armature, *others]), strict=True))
-            data["joints"][joint.name] = _body_keys(joint.body) | own
+        data["joints"] = joints_found(found)
+    if drivetrain:
+        data["drivetrain"] = drivetrain.model_dump(exclude_defaults=True)
     data["residual"] = dict(zip(chain.joint_names, _short(fit.after), strict=True))
     data["arm"] = arm if name is None else {"name": _Quoted(name), **arm}
     text = yaml.dump(
         data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=140
     )
-    return f"# Written by `armd identify`. A configuration includes it with the key `identified`.\n{text}"
+    command = "tune" if drivetrain else "identify"
+    return f"# Written by `armd {command}`. A configuration includes it with the key `identified`.\n{text}"
 
 
 class _Quoted(str):
@@ -112,48 +174,42 @@ _Dumper.add_representer(
 )
 
 
-def apply_identified(settings: Settings, rig: Rig) -> tuple[Settings, Rig]:
-    """The settings with the payload that was found, and the rig with the robot as it was measured."""
-    robot = rig.robot
+def read_identified(settings: Settings, rig: Rig) -> tuple[Settings, Measurements]:
+    """The settings with the payload that was found, and what else the files of `identified` hold."""
     names = [settings.identified] if isinstance(settings.identified, str) else settings.identified
-    joints: dict[str, JointFound] | None = None
+    measurements = Measurements()
     for k, name in enumerate(names):
         key: Key = ("identified",) if isinstance(settings.identified, str) else ("identified", k)
         try:
-            found = _read(rig.folder / Path(name).expanduser(), robot.chain, settings.name)
+            found = _read(rig.folder / Path(name).expanduser(), rig.robot.chain, settings.name)
         except ArmdError as error:
             raise ConfigError(str(error), key) from None
-        if found.joints and joints:
+        if found.joints and measurements.joints:
             raise ConfigError(f"{name} gives the joints, as an earlier file does. Keep one.", key)
         if found.payload and settings.payload:
             raise ConfigError(
                 f"{name} gives the payload, as `payload` or an earlier file does. Keep one.", key
             )
-        joints = found.joints or joints
+        if found.joints:
+            measurements = Measurements(joints=found.joints, drivetrain=found.drivetrain)
         if found.payload:
             settings = settings.model_copy(update={"payload": found.payload})
-            robot = replace(robot, chain=robot.chain.with_payload(found.payload.body()))
-    if joints:
-        robot = _with_joints(robot, [joints[name] for name in robot.chain.joint_names], settings)
-        try:
-            require_inertia(robot.chain, rig.start)
-        except ArmdError as error:
-            raise ConfigError(str(error), ("identified",)) from None
-    return settings, replace(rig, robot=robot)
+    return settings, measurements
 
 
-def _with_joints(robot: Robot, found: list[JointFound], settings: Settings) -> Robot:
+def as_measured(robot: Robot, joints: dict[str, JointFound], tool: Body) -> Robot:
+    """The robot with these links and this friction, and with its tool but no payload."""
+    found = [joints[name] for name in robot.chain.joint_names]
     pairs = zip(robot.chain.joints, found, strict=True)
     chain = robot.chain.with_joints(
         [replace(joint, body=own.body(), armature=own.armature) for joint, own in pairs]
-    )
-    for load in filter(None, (settings.tool, settings.payload)):
-        chain = chain.with_payload(load.body())
+    ).with_payload(tool)
     friction = allocate(Friction)
     assign(friction[0], robot.friction[0])
     for i, own in enumerate(found):
         friction[0].viscous[i], friction[0].coulomb[i] = own.viscous, own.coulomb
-        friction[0].offset[i] = own.torque_offset
+        friction[0].offset[i], friction[0].load[i] = own.torque_offset, own.load_friction
+        friction[0].stribeck[i] = own.stribeck
     return replace(robot, chain=chain, friction=friction)
 
 
@@ -169,12 +225,15 @@ def _read(path: Path, chain: Chain, name: str | None) -> Identified:
         raise document.error((), f"is for another arm: {difference}. Run `armd identify` on this one.")
     if not (found.joints or found.payload):
         raise document.error((), "has neither `joints` nor `payload`")
-    if found.joints and set(found.joints) != set(chain.joint_names):
-        raise document.error(("joints",), f"must name each of {', '.join(chain.joint_names)}")
-    bodies = [(("joints", joint), body) for joint, body in (found.joints or {}).items()]
-    for key, body in [*bodies, (("payload",), found.payload)]:
-        if body and (fault := inertia_fault(body.body(), _ROUNDING)):
-            raise document.error(key, f"is no real body: {fault}")
+    if found.drivetrain and not found.joints:
+        raise document.error(("drivetrain",), "needs `joints` beside it")
+    try:
+        if found.joints:
+            found.check(chain)
+        if found.payload:
+            _check_body(found.payload, ("payload",))
+    except ConfigError as error:
+        raise document.error(error.key, str(error)) from None
     return found
 
 

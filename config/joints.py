@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from ..core.errors import ConfigError
 from ..core.records import allocate, raw
 from ..core.schema import Coordinate, NotNegative, Positive, Schema, angular, suggest
-from ..drivers.driver import Gearing
+from ..drivers.driver import Gearing, MotorData
 from ..dynamics.friction import Friction
 from ..kinematics.chain import Chain, Joint
 from ..trajectory.robot import Limits, Robot
@@ -31,20 +31,42 @@ class JointSettings(Caps):
     rotor_inertia: NotNegative = 0.0
     viscous: NotNegative = 0.0
     coulomb: NotNegative = 0.0
-    kp: NotNegative = 0.0
-    kd: NotNegative = 0.0
+    kp: NotNegative | None = None
+    kd: NotNegative | None = None
 
     def gearing(self) -> Gearing:
         return Gearing(self.gear_ratio, float(self.sign), self.offset)
 
+    def with_defaults(self, motor: MotorData, joint: Joint, caps: Caps) -> "JointSettings":
+        """These settings, with the motor's figure for each that nobody has given."""
+        ratio = self.gear_ratio
+        figures = {
+            "rotor_inertia": motor.rotor_inertia,
+            "viscous": motor.viscous * ratio**2,
+            "coulomb": motor.coulomb * ratio,
+            "torque": 0.0 if _limit("torque", joint, caps, self) else motor.torque * ratio,
+            "velocity": 0.0 if _limit("velocity", joint, caps, self) else motor.velocity / ratio,
+        }
+        given = self.model_dump(exclude_unset=True, exclude_none=True)
+        return self.model_copy(
+            update={key: value for key, value in figures.items() if value and key not in given}
+        )
 
-def in_chain_order(chain: Chain, given: dict[str, JointSettings]) -> list[JointSettings]:
+
+def in_chain_order(
+    chain: Chain, given: dict[str, JointSettings], caps: Caps, motors: dict[str, MotorData]
+) -> list[JointSettings]:
     for name in given:
         if name not in chain.joint_names:
             raise ConfigError(
                 f"is not a joint of the chain. {suggest(name, chain.joint_names)}", ("joints", name)
             )
-    return [given.get(name) or JointSettings() for name in chain.joint_names]
+    return [
+        (given.get(joint.name) or JointSettings()).with_defaults(
+            motors.get(joint.name, MotorData()), joint, caps
+        )
+        for joint in chain.joints
+    ]
 
 
 def build_robot(chain: Chain, caps: Caps, settings: list[JointSettings]) -> Robot:

@@ -6,20 +6,24 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
+from ..control.setup import Payload
 from ..control.state import State
 from ..core.errors import ConfigError, ModelError
 from ..core.records import Array, Many, allocate, assign
 from ..core.schema import Key
-from ..drivers.driver import Driver, DriverSettings, RateError, Rig
+from ..drivers.driver import Driver, DriverSettings, RateError, Rig, UrdfSource
 from ..drivers.registry import settings_for
 from ..drivers.sim import SimSettings
 from ..dynamics.inertia import combine_bodies
 from ..dynamics.joint_space import require_inertia
+from ..kinematics.body import Body
 from ..kinematics.chain import Chain
 from ..trajectory.robot import Robot
 from .document import Document
+from .drivetrain import build_drivetrain
+from .gain_design import Plant, design_gains
 from .gripper import fit_gripper
-from .identified import apply_identified
+from .identified import Measurements, as_measured, read_identified
 from .joints import JointSettings, build_robot, in_chain_order
 from .obstacles import scene_of
 from .plausibility import suspicions
@@ -43,6 +47,9 @@ class Config:
     warnings: list[str]  # what is allowed, but probably not meant
     park: Array | None
     keyring: Keyring | None
+    plant: Plant  # the same arm, as gain design sees it
+    joints: list[JointSettings]  # in the chain's order, with their motors' defaults
+    measurements: Measurements
 
     @property
     def robot(self) -> Robot:
@@ -75,30 +82,54 @@ def load_config(source: str | PathLike[str]) -> Config:
     document = Document(find_config(source))
     settings = document.validate(Settings, document.data)
     with _under(document):
-        rig, joints = _rig(settings, document.path.absolute().parent)
-        rig = settings.gripper.added_to(rig) if settings.gripper else rig
+        chain, urdf = _chain(settings, document.path.absolute().parent)
+    driver_settings = read_driver_settings(document, settings)
     with _under(document, "driver"):
-        schema = settings_for(str(settings.driver.get("type", "sim")))
-    driver_settings = document.validate(schema, {"type": "sim", **settings.driver}, ("driver",))
-    # A simulated plant stays the arm that was measured, unless it is to be what the measuring found.
-    as_identified = isinstance(driver_settings, SimSettings) and driver_settings.as_identified
+        motors = driver_settings.motor_data()
+    geared = not (driver_settings.is_rigid() if settings.rigid is None else settings.rigid)
     with _under(document):
-        settings, rig = apply_identified(settings, rig) if as_identified else (settings, rig)
+        joints = in_chain_order(chain, settings.joints, settings.limits, motors)
+        rig = _rig(settings, chain, joints, geared, document.path.absolute().parent, urdf)
+        settings, measurements = read_identified(settings, rig)
+        # A simulated plant stays the arm that was configured, unless it is to be what the measuring found.
+        if isinstance(driver_settings, SimSettings) and driver_settings.as_identified:
+            measurements = Measurements(joints=measurements.joints)  # its timing is its own
+            rig = _loaded(settings, rig, _unloaded(settings, rig, chain, measurements))
     with _under(document, "driver"):
         driver = driver_settings.build(rig)
+    warnings: list[str] = []
     with _under(document):
-        settings, rig = (settings, driver.rig) if as_identified else apply_identified(settings, driver.rig)
+        unloaded = _unloaded(settings, driver.rig, chain, measurements)
+        rig = _loaded(settings, driver.rig, unloaded)
+        drivetrain = build_drivetrain(rig, driver, joints, geared, measurements.drivetrain, warnings.append)
+        plant = Plant(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
         park = None if settings.park is None else joint_vector(rig.robot.chain, "park", settings.park)
-        initial = _initial_state(settings, rig, joints, driver, park)
+        initial = _initial_state(settings, plant, driver, park)
     with _under(document, "endpoints"):
         keyring = _keyring(settings, rig.folder)
     with _under(document, "controller"):
-        settings.controller.tune(rig, driver, initial[0].controller.tuning)
-    name = settings.name or document.path.stem
-    warnings = suspicions(document, rig.robot.chain) + _warnings(settings, driver)
+        warnings += design_gains(settings.controller, plant, initial[0].controller.tuning, lower=True)
     return Config(
-        document.path, name, settings, rig, driver_settings, driver, initial, warnings, park, keyring
+        path=document.path,
+        name=settings.name or document.path.stem,
+        settings=settings,
+        rig=plant.rig,
+        driver_settings=driver_settings,
+        driver=driver,
+        initial=initial,
+        warnings=suspicions(document, chain) + _warnings(settings, driver, plant) + warnings,
+        park=park,
+        keyring=keyring,
+        plant=plant,
+        joints=joints,
+        measurements=measurements,
     )
+
+
+def read_driver_settings(document: Document, settings: Settings) -> DriverSettings:
+    with _under(document, "driver"):
+        schema = settings_for(str(settings.driver.get("type", "sim")))
+    return document.validate(schema, {"type": "sim", **settings.driver}, ("driver",))
 
 
 @contextmanager
@@ -111,15 +142,44 @@ def _under(document: Document, *key: str) -> Iterator[None]:
         raise document.error(whole, str(error)) from None
 
 
-def _rig(settings: Settings, folder: Path) -> tuple[Rig, list[JointSettings]]:
+def _chain(settings: Settings, folder: Path) -> tuple[Chain, UrdfSource | None]:
+    """With its tool, and without its payload."""
     chain, urdf = settings.model.load(folder)
     if settings.gravity:
         chain = chain.with_gravity(settings.gravity)
     if settings.tool:
         chain = chain.with_tool(settings.tool.tip_from_tool()).with_payload(settings.tool.body())
+    return chain, urdf
+
+
+def _unloaded(settings: Settings, rig: Rig, configured: Chain, measurements: Measurements) -> Robot:
+    """The rig's robot as it was measured, or else with the `configured` links; in either case with no payload."""
+    robot = rig.robot
+    if measurements.joints:
+        return as_measured(robot, measurements.joints, settings.tool_body())
+    last = replace(robot.chain.joints[-1], body=configured.joints[-1].body)
+    return replace(robot, chain=robot.chain.with_joints([*robot.chain.joints[:-1], last]))
+
+
+def _loaded(settings: Settings, rig: Rig, unloaded: Robot) -> Rig:
+    chain = unloaded.chain.with_payload(settings.payload.body()) if settings.payload else unloaded.chain
+    try:
+        require_inertia(chain, rig.start)
+    except ModelError as error:
+        raise ConfigError(str(error), ("identified",)) from None
+    return replace(rig, robot=replace(unloaded, chain=chain))
+
+
+def _rig(
+    settings: Settings,
+    chain: Chain,
+    joints: list[JointSettings],
+    geared: bool,
+    folder: Path,
+    urdf: UrdfSource | None,
+) -> Rig:
     if settings.payload:
         chain = chain.with_payload(settings.payload.body())
-    joints = in_chain_order(chain, settings.joints)
     robot = build_robot(chain, settings.limits, joints)
     robot = replace(robot, scene=scene_of(robot.chain, settings.obstacles, settings.capsules))
     start = (
@@ -129,10 +189,11 @@ def _rig(settings: Settings, folder: Path) -> tuple[Rig, list[JointSettings]]:
         require_inertia(robot.chain, start)
     except ModelError as error:
         raise ConfigError(f"torque control is refused: {error}", ("model",)) from None
-    robot = settings.safety.restrain(robot)
+    robot = settings.safety.restrain(robot, geared)
     load = combine_bodies(part.body() for part in (settings.tool, settings.payload) if part)
     gearing = tuple(own.gearing() for own in joints)
-    return Rig(robot, 1 / settings.rate, gearing, start, folder, urdf, load=load), joints
+    rig = Rig(robot, 1 / settings.rate, gearing, start, folder, urdf, load=load)
+    return settings.gripper.added_to(rig) if settings.gripper else rig
 
 
 def _keyring(settings: Settings, folder: Path) -> Keyring | None:
@@ -142,9 +203,16 @@ def _keyring(settings: Settings, folder: Path) -> Keyring | None:
     return endpoints.curve.keyring(folder) if endpoints.curve else None
 
 
-def _warnings(settings: Settings, driver: Driver) -> list[str]:
-    warnings = list(driver.rig.urdf.doubts if driver.rig.urdf else ())
-    if not (driver.simulated or driver.brakes or settings.park) and heaviest(driver.rig.robot).max() > 1e-9:
+def _warnings(settings: Settings, driver: Driver, plant: Plant) -> list[str]:
+    warnings, robot = list(driver.rig.urdf.doubts if driver.rig.urdf else ()), plant.rig.robot
+    weights = heaviest(robot)
+    for joint, weight, limit in zip(robot.chain.joints, weights, robot.limit("torque"), strict=True):
+        if weight > limit:
+            warnings.append(
+                f"{joint.name} cannot hold the arm in every pose: that takes up to {weight:.3g} "
+                f"{joint.effort_unit}, and its limit is {limit:.3g}. Check its `torque`."
+            )
+    if not (driver.simulated or driver.brakes or settings.park) and weights.max() > 1e-9:
         warnings.append(
             "the arm has neither `park` nor brakes, so at a shutdown it sinks from wherever it is"
         )
@@ -153,28 +221,29 @@ def _warnings(settings: Settings, driver: Driver) -> list[str]:
     return warnings
 
 
-def _initial_state(
-    settings: Settings, rig: Rig, joints: list[JointSettings], driver: Driver, park: Array | None
-) -> Many[State]:
-    states, robot, period = allocate(State), rig.robot, rig.period
-    setup = states[0].setup
+def store_payload(body: Body, payload: Payload) -> None:
+    payload.mass, payload.com[:], payload.inertia[:] = body.mass, body.com, body.inertia
+
+
+def _initial_state(settings: Settings, plant: Plant, driver: Driver, park: Array | None) -> Many[State]:
+    states, robot, period = allocate(State), plant.rig.robot, plant.rig.period
+    setup, drivetrain, n = states[0].setup, plant.drivetrain, robot.chain.n
     assign(setup.model, robot.chain.model[0])
     assign(setup.limits, robot.limits[0])
     assign(setup.friction, robot.friction[0])
     assign(setup.solids, robot.scene.solids[0])
-    setup.period, setup.lead = period, driver.delay + period / 2
+    setup.period, setup.lead = period, drivetrain.delay + period / 2
     setup.torque_rise_time = settings.safety.torque_rise_time
-    for i, own in enumerate(joints):
-        if (own.kp or own.kd) and not driver.has_pd[i]:
-            key = ("joints", robot.chain.joint_names[i], "kp" if own.kp else "kd")
-            raise ConfigError("this joint's drive has no PD loop of its own. Remove `kp` and `kd`.", key)
-        for name, gain, most in zip(("kp", "kd"), (own.kp, own.kd), driver.most_gains[i], strict=True):
-            if gain > most:
-                key = ("joints", robot.chain.joint_names[i], name)
-                raise ConfigError(f"{gain:g} is more than the {most:g} that this joint's drive takes", key)
-        setup.has_pd[i], setup.drive_kp[i], setup.drive_kd[i] = driver.has_pd[i], own.kp, own.kd
+    setup.has_pd[:n], setup.drive_kp[:n], setup.drive_kd[:n] = (
+        driver.has_pd[:n],
+        drivetrain.drive_kp,
+        drivetrain.drive_kd,
+    )
+    setup.geared = drivetrain.geared
+    setup.commissioning = settings.safety.commissioning
+    store_payload(settings.payload_body(), states[0].controller.payload)
     fit_gripper(driver, states[0].grip.setup)
     settings.safety.fill(robot, period, states[0].guard.bounds)
-    settings.safety.fill_resting(robot, setup.lead, park, states[0].let_down.resting)
+    settings.safety.fill_resting(robot, park, states[0].let_down.resting)
     states[0].let_down.resting.brakes = driver.brakes
     return states

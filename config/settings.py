@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from ..core.schema import Coordinate, Positive, Schema, Text, Three
+from ..core.schema import Coordinate, Flag, Positive, Schema, Text, Three
+from ..kinematics.body import Body
 from .controller import ControllerSettings
 from .gripper import GripperSettings
 from .joints import Caps, JointSettings
@@ -24,6 +25,7 @@ class Settings(Schema):
     payload: BodySettings | None = None
     identified: Text | list[Text] = Field(default_factory=list)
     rate: Annotated[Positive, Field(ge=10, le=20_000)] = 1000.0
+    rigid: Flag | None = None
     limits: Caps = Field(default_factory=Caps)
     joints: dict[str, JointSettings] = Field(default_factory=dict)
     home: list[Coordinate] | None = None
@@ -37,3 +39,9 @@ class Settings(Schema):
     endpoints: EndpointSettings = Field(default_factory=EndpointSettings)
     realtime: RealtimeSettings = Field(default_factory=RealtimeSettings)
     recording: RecordingSettings = Field(default_factory=lambda: RecordingSettings(continuous=False))
+
+    def tool_body(self) -> Body:
+        return self.tool.body() if self.tool else Body()
+
+    def payload_body(self) -> Body:
+        return self.payload.body() if self.payload else Body()

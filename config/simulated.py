@@ -1,13 +1,16 @@
 """Any configuration as one for a test bench."""
 
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..core.errors import ConfigError
 from ..drivers.registry import driver_types, settings_for
 from ..drivers.simulated import PlantSettings
 from .document import Document
-from .load import find_config
+from .joints import in_chain_order
+from .load import find_config, read_driver_settings
 from .settings import Settings
 
 
@@ -38,4 +41,12 @@ def simulated(source: str | PathLike[str]) -> dict[str, Any]:
     driver = str(settings.driver.get("type", "sim"))
     if driver in driver_types() and not issubclass(settings_for(driver), PlantSettings):
         data["driver"] = {"type": "sim", "as_identified": bool(settings.identified)}
+        with suppress(ConfigError):  # a bench needs no valid section for the real motors
+            motors = read_driver_settings(document, settings).motor_data()
+            chain = settings.model.load(document.path.absolute().parent)[0]
+            joints = in_chain_order(chain, settings.joints, settings.limits, motors)
+            data["joints"] = {
+                name: own.model_dump(exclude_unset=True)
+                for name, own in zip(chain.joint_names, joints, strict=True)
+            }
     return data

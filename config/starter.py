@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import ModelError
+from ..drivers.driver import MotorData
 from ..drivers.registry import settings_for
 from ..dynamics.joint_space import gravity, require_inertia
 from ..kinematics.chain import Chain, Joint
 from ..kinematics.urdf import read_urdf
+
+_SPEED, _FASTEST = 0.5, 3.0  # of a motor's speed with no load, which it cannot keep under one; and in rad/s
 
 _TEMPLATE = """\
 version: 1
@@ -35,7 +38,7 @@ joints:
 
 controller:
   law: computed_torque  # or operational_space
-  # omega: 50           # rad/s. The default suits the rate and the delay.
+  # omega: 50           # rad/s. The default suits the rate, the delay and the rotors.
   zeta: 1
 
 {driver}
@@ -55,8 +58,11 @@ def starter(urdf: Path, base: str | None, tip: str | None, driver: str) -> str:
     except ModelError as error:
         raise ModelError(f"{urdf}: torque control is refused: {error}") from None
     weight = np.max([np.abs(gravity(chain, q)) for q in poses], axis=0)
-    joints = [_joint(joint, own, weight.max()) for joint, own in zip(chain.joints, weight, strict=True)]
-    rate, section = schema.starter(driver, _quoted_names(chain))
+    rate, section, motors = schema.starter_for(driver, _quoted_names(chain), weight.tolist())
+    joints = [
+        _joint(joint, weight[i], weight.max(), motors[i] if motors else None)
+        for i, joint in enumerate(chain.joints)
+    ]
     texts = {"name": urdf.stem, "urdf": str(urdf.resolve()), "base": base, "tip": tip}
     quoted = {key: _quoted(text) for key, text in texts.items()}
     heading = "".join(f"# Warning: {_quoted(doubt)[1:-1]}\n" for doubt in doubts)
@@ -72,17 +78,30 @@ def _quoted_names(chain: Chain) -> list[str]:
     return [_quoted(name) for name in chain.joint_names]
 
 
-def _joint(joint: Joint, weight: float, heaviest: float) -> str:
+def _joint(joint: Joint, weight: float, heaviest: float, motor: tuple[str, MotorData] | None) -> str:
     given = [
         f"{joint.lower:.4g} to {joint.upper:.4g} {joint.unit}" if joint.upper < math.inf else "no end stops"
     ]
     guesses: list[str] = []
-    if joint.velocity:
+    model, data = motor or ("", MotorData())
+    placeholders = bool(
+        motor and joint.torque and joint.torque == joint.velocity and joint.torque < data.torque
+    )
+    motor = None if joint.slides else motor  # its gearing is not known
+    if motor and (placeholders or not joint.velocity):
+        speed = float(f"{_SPEED * data.velocity:.2g}")
+        guesses.append(
+            f"velocity: {min(speed, _FASTEST):g}  # rad/s. A {model} does {data.velocity:.3g} with no load."
+        )
+    elif joint.velocity:
         given.append(f"{joint.velocity:.4g} {joint.unit}/s")
     else:
         speed = 0.1 if joint.slides else 0.5
         guesses.append(f"velocity: {speed}  # {joint.unit}/s. The URDF gives none: a cautious guess.")
-    if joint.torque:
+    if motor and (placeholders or (joint.torque or 0) < weight or not joint.torque):
+        guesses.append(f"torque: {data.torque:g}  # N·m, a {model}'s peak")
+        given += [f"{joint.torque:.4g} N·m, which looks like a placeholder"] if joint.torque else []
+    elif joint.torque:
         given.append(f"{joint.torque:.4g} {joint.effort_unit}")
         if joint.torque < weight:
             given[-1] += (

@@ -35,7 +35,7 @@ def summary(config: Config) -> dict[str, Any]:
         "holding_torque": gravity(chain, config.rig.start).tolist(),
         "controller": ControllerSettings.of(config.initial[0].controller.tuning).model_dump(),
         "driver": config.driver_settings.type,
-        "delay": config.driver.delay,
+        "delay": config.plant.drivetrain.delay,
         "notes": config.driver.notes(),
         "warnings": config.warnings,
     }

@@ -4,23 +4,30 @@ import math
 from enum import IntEnum
 
 from ..core.compile import inline, kernel
-from ..core.linalg import clamp
-from ..core.records import Joints, Record, Square3, Triple, assign
+from ..core.linalg import clamp, row_dot
+from ..core.records import Joints, Record, assign
 from ..core.space import add, cross, vec
-from ..dynamics.friction import friction_torque
-from ..dynamics.newton_euler import along_joint, evaluate, factor_mass
+from ..dynamics.friction import dry_friction, friction_torque
+from ..dynamics.newton_euler import along_joint, evaluate
 from ..kinematics.chain import LinkModel
+from .disturbance import DeadBand, is_corrected, is_resting, move_estimate, reset_dead_band
+from .guard import Bounds, Guard, most_drive_kp
+from .inertia_limit import factor_inertia, limit_inertia
 from .laws import View, computed_torque, follows_tool, gravity, joint_impedance, pd, resist_speed
-from .observer import Observer, Tracker, forget, observe, track
+from .model_update import ModelOrder
+from .observer import Observer, Tracker, disturbance, forget, observe, track
 from .port import Command
 from .potentials import Field, add_potentials, has_potentials
-from .setup import Push, Reference, Sensed, Setup
+from .setup import Payload, Push, Reference, Sensed, Setup
 from .task_laws import Aim, follow_tool
-from .tuning import Law, Tuning
+from .tuning import Gains, Law, Tuning
 
 _BLEND_TIME = 0.2  # over which the difference between two laws fades, in seconds
 _FIRM_BLEND_TIME = 0.05
 _INTEGRAL_SHARE = 0.5  # of a joint's torque limit, that integral action may hold beside gravity
+_COMMISSIONING_SHARE = 0.9  # the same, of a limit that is low already
+_MOST_DERATINGS = 3
+_WALL_HEADROOM = 0.5  # of the hold's: a wall adds to the law, and to other walls
 _CALMING_TIME = 0.5
 _REFLEX_DAMPING = 20.0  # per second: a collision may come at full speed, and the arm must not coast on
 _SLIDING = 0.05  # rad/s or m/s, over which friction compensation builds up where it rests on measured speed
@@ -35,19 +42,12 @@ class Regime(IntEnum):
     FIRM = 3
 
 
-class Payload(Record):
-    """A body in the tool's frame."""
-
-    mass: float
-    com: Triple
-    inertia: Square3
-
-
 class ControlOrder(Record):
     tuning: Tuning
     reloads: bool  # the payload changes too, and with it the last link
     payload: Payload
     last_link: LinkModel
+    model: ModelOrder
 
 
 class Controller(Record):
@@ -55,7 +55,12 @@ class Controller(Record):
     reloaded: bool  # `payload` has replaced the configured one
     payload: Payload
     push: Push
+    probe_joint: int
+    probe: float  # the test torque on that joint
     firm: bool  # set by the mode machine: brake and hold in joint space, whatever law is chosen
+    compensates: bool  # set by it too: the disturbance observer may act
+    deratings: int  # how often the hold's gains have been halved, to end an oscillation
+    hold: Gains  # the firm gains, derated
     gave_way: bool  # a collision has set off the compliant reflex
     pressing: bool  # the force axes are left to a client's wrench
     pushed: bool  # a client's torque or wrench is live
@@ -66,7 +71,10 @@ class Controller(Record):
     field: Field
     tracker: Tracker
     observer: Observer
-    integral: Joints
+    integral: Joints  # of the feedback, or the disturbance observer's estimate
+    dead_band: DeadBand
+    takes_over: bool  # the estimate is to start from the disturbance as it is now
+    forcing: Joints  # the part of the torque that does not depend on the arm's motion
     tau: Joints  # the mean over the time for which it acts
     skew: Joints  # what the guard counts beyond that, as the drives' setpoints are ahead of the arm
     fresh: bool  # there is no last torque
@@ -115,7 +123,9 @@ def take_control_order(setup: Setup, controller: Controller, order: ControlOrder
     if order.reloads:
         assign(controller.payload, order.payload)
         assign(setup.model.link[setup.model.n - 1], order.last_link)
-        controller.reloaded = controller.reweighed = True
+        controller.reloaded = True
+    if order.reloads or order.model.number != 0:
+        controller.reweighed = True
     else:
         controller.gave_way = False
 
@@ -130,6 +140,25 @@ def start_afresh(controller: Controller) -> None:
 def drop_effort(controller: Controller) -> None:
     """The last torque may be fighting the brake, or pressing on someone. It goes at once, with no blend."""
     controller.abrupt = True
+
+
+@inline
+def derate(controller: Controller) -> None:
+    """Halve the hold's frequency. So soft a hold needs the disturbance observer to keep it from sagging."""
+    controller.deratings = min(controller.deratings + 1, _MOST_DERATINGS)
+    controller.compensates = True
+
+
+@inline
+def derating(controller: Controller) -> float:
+    """The factor on every kd of the hold. Its square is that on every kp."""
+    return 1.0 / (1 << controller.deratings)
+
+
+@inline
+def cancel_disturbance(controller: Controller) -> None:
+    """Hold against whatever now drives the arm, at once."""
+    controller.compensates = controller.takes_over = True
 
 
 @inline
@@ -172,10 +201,16 @@ def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) ->
     model, view, tuning, regime = setup.model, controller.arm, controller.tuning, controller.regime
     yielding, floating, damping = yields(controller), floats(controller), 0.0
     repelled = has_potentials(tuning, yielding)
+    headroom = tuning.firm.headroom if regime >= Regime.REFLEX else tuning.loop.headroom
+    limit_inertia(setup, tuning, view.terms, controller.payload, headroom, view.sized)
+    for i in range(model.n):
+        view.inertia[i] = view.sized.matrix[i, i]
+    controller.hold.kv = derating(controller) * tuning.firm.kv
+    controller.hold.kp = derating(controller) ** 2 * tuning.firm.kp
     if regime == Regime.FIRM or (
-        (repelled or tuning.law != Law.COMPUTED_TORQUE) and not factor_mass(model, view.terms)
+        (repelled or tuning.law != Law.COMPUTED_TORQUE) and not factor_inertia(model.n, view.sized)
     ):
-        computed_torque(model.n, view, ref, tuning.firm)
+        computed_torque(model.n, view, ref, controller.hold)
         return
     if floating:
         damping = min(_REFLEX_DAMPING, tuning.firm.kv) if regime == Regime.REFLEX else tuning.damping
@@ -188,6 +223,12 @@ def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) ->
         joint_impedance(model.n, view, ref, tuning)
     else:
         computed_torque(model.n, view, ref, tuning.loop)
+    view.slowest *= view.sized.fraction
+    if repelled and headroom > 0.0:
+        limit_inertia(
+            setup, tuning, view.terms, controller.payload, _WALL_HEADROOM * tuning.firm.headroom, view.sized
+        )
+        factor_inertia(model.n, view.sized)
     if yielding:
         resist_speed(model.n, setup.limits, view, ref, max(0.0, tuning.firm.kv - damping))
     if repelled:
@@ -196,31 +237,47 @@ def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) ->
         )
 
 
+@inline
+def _lacking_damping(setup: Setup, controller: Controller, i: int) -> float:
+    """What a compliant law would give joint i beyond what the stability rule lets the host give."""
+    tuning, view = controller.tuning, controller.arm
+    if not setup.geared:
+        return 0.0
+    if controller.regime == Regime.LAW and not floats(controller):
+        return tuning.drive_damping[i]
+    rate = _REFLEX_DAMPING if controller.regime == Regime.REFLEX else tuning.damping
+    return rate * max(0.0, view.terms.mass[i, i] - view.inertia[i])
+
+
 @kernel
 def _share_with_drives(setup: Setup, controller: Controller, ahead: Reference) -> None:
-    """A drive's own kp and kd replace as much of the law's stiffness and damping; they do not add.
+    """A drive's own kp and kd replace as much of the law's stiffness and damping; on a geared arm they add.
 
     Under a stiff law they are a floor, which holds a light wrist against friction. A law that gives way
     must not be made stiffer than it was told to be.
     """
     demand, view, tuning, yielding = controller.demand, controller.arm, controller.tuning, yields(controller)
-    gains = tuning.firm if controller.firm else tuning.loop
+    gains, factor = controller.hold if controller.firm else tuning.loop, derating(controller)
     for i in range(setup.model.n):
-        kp, kd = setup.drive_kp[i], setup.drive_kd[i]
+        kp, kd = factor * factor * setup.drive_kp[i], factor * setup.drive_kd[i]
         if not yielding:
-            view.feedback[i] += max(0.0, kp - gains.kp * view.inertia[i]) * view.error[i]
-            view.feedback[i] += max(0.0, kd - gains.kv * view.inertia[i]) * view.rate[i]
-        elif tuning.law == Law.JOINT_IMPEDANCE and not controller.gave_way:
-            kp = min(kp, tuning.joint_stiffness[i])
+            replaced = 0.0 if setup.geared else view.inertia[i]
+            view.feedback[i] += max(0.0, kp - gains.kp * replaced) * view.error[i]
+            view.feedback[i] += max(0.0, kd - gains.kv * replaced) * view.rate[i]
         else:
-            kp = kd = 0.0
+            springs = tuning.law == Law.JOINT_IMPEDANCE and not controller.gave_way
+            added = min(kd, _lacking_damping(setup, controller, i))
+            view.feedback[i] += added * view.rate[i]
+            kp = min(kp, tuning.joint_stiffness[i]) if springs else 0.0
+            kd = kd if springs and not setup.geared else added
         demand.position[i], demand.velocity[i], demand.kp[i], demand.kd[i] = ahead.q[i], ahead.dq[i], kp, kd
 
 
 @inline
 def _most_integral(setup: Setup, tuning: Tuning, i: int) -> float:
+    share = _COMMISSIONING_SHARE if setup.commissioning else _INTEGRAL_SHARE
     carries_weight = tuning.law == Law.PD and not tuning.gravity_compensation
-    return setup.limits.torque[i] * (1.0 if carries_weight else _INTEGRAL_SHARE)
+    return setup.limits.torque[i] * (1.0 if carries_weight else share)
 
 
 @kernel
@@ -240,8 +297,55 @@ def _integrate(setup: Setup, controller: Controller, last_tau: Joints) -> None:
         integral[i] = clamp(integral[i] + share * view.feedback[i], -most, most)
 
 
-@inline
-def _friction(setup: Setup, controller: Controller, ahead: Reference, i: int) -> float:
+@kernel
+def _observe_disturbance(
+    setup: Setup, controller: Controller, now: Reference, sensed: Sensed, dt: float
+) -> None:
+    """Move the estimate toward the residual. It stands still while a client's effort may press on something."""
+    tuning, estimate = controller.tuning, controller.integral
+    gain = (
+        1.0 if controller.takes_over else min(1.0, derating(controller) * tuning.disturbance_bandwidth * dt)
+    )
+    still = is_resting(setup.model.n, now)
+    for i in range(setup.model.n):
+        corrected = is_corrected(
+            controller.dead_band, i, tuning.dead_band[i], now.q[i] - sensed.q[i], now, still
+        )
+        if controller.takes_over or (corrected and not controller.pushed):
+            most, step = _most_integral(setup, tuning, i), -disturbance(controller.observer, i) - estimate[i]
+            dry = tuning.friction_compensation * dry_friction(
+                setup.friction, i, 0.0, controller.arm.terms.bias[i]
+            )
+            step = move_estimate(controller.dead_band, i, now, gain * step, dry, dt, sensed.dq[i])
+            estimate[i] = clamp(estimate[i] + step, -most, most)
+
+
+@kernel
+def _compensate(
+    setup: Setup, controller: Controller, now: Reference, sensed: Sensed, last_tau: Joints, dt: float
+) -> bool:
+    """Bring `controller.integral` up to date. True if it is at work, and not only kept."""
+    tuning, regime = controller.tuning, controller.regime
+    observes = (
+        tuning.disturbance_bandwidth > 0.0
+        and controller.compensates
+        and not (regime == Regime.REFLEX or (regime == Regime.LAW and tuning.yielding))
+    )
+    integrates = tuning.integral_rate > 0.0 and regime <= Regime.FORCE
+    if controller.fresh or controller.abrupt or not (observes or integrates):
+        controller.integral[:] = 0.0
+        reset_dead_band(setup.model.n, controller.dead_band)
+    if controller.fresh or regime == Regime.FORCE:
+        return False
+    if observes:
+        _observe_disturbance(setup, controller, now, sensed, dt)
+    elif integrates:
+        _integrate(setup, controller, last_tau)
+    return observes or integrates
+
+
+@kernel
+def _friction(setup: Setup, controller: Controller, ref: Reference, load: float, i: int) -> float:
     """Fed forward from the reference: the measured speed's noise would make it chatter.
 
     A floating arm has only that speed. There it sets in gently, and as a share that leaves some friction.
@@ -249,9 +353,10 @@ def _friction(setup: Setup, controller: Controller, ahead: Reference, i: int) ->
     friction, share = setup.friction, controller.tuning.friction_compensation
     if floats(controller):
         dq = controller.arm.dq[i] if controller.regime == Regime.LAW else 0.0
-        drag = friction.viscous[i] * dq + friction.coulomb[i] * dq / math.sqrt(dq * dq + _SLIDING * _SLIDING)
+        sliding = dq / math.sqrt(dq * dq + _SLIDING * _SLIDING)
+        drag = friction.viscous[i] * dq + dry_friction(friction, i, dq, load) * sliding
     else:
-        drag = friction_torque(friction, i, ahead.dq[i]) - friction.offset[i]
+        drag = friction_torque(friction, i, ref.dq[i], load) - friction.offset[i]
     return share * drag + friction.offset[i]
 
 
@@ -260,7 +365,7 @@ def _add_push(n: int, controller: Controller) -> None:
     terms, wrench = controller.arm.terms, controller.push.wrench
     moment = add((wrench[3], wrench[4], wrench[5]), cross(vec(terms.frames.tool.origin), vec(wrench)))
     for i in range(n):
-        controller.tau[i] += controller.push.tau[i] + along_joint(terms.link[i], vec(wrench), moment)
+        controller.forcing[i] += controller.push.tau[i] + along_joint(terms.link[i], vec(wrench), moment)
 
 
 @kernel
@@ -288,17 +393,31 @@ def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: 
 
 
 @kernel
+def _split_torque(setup: Setup, controller: Controller, sensed: Sensed, bounds: Bounds) -> None:
+    """Send as a torque whatever the drives' own loops will not give."""
+    view, demand = controller.arm, controller.demand
+    for i in range(setup.model.n):
+        moved, gained = view.q[i] - sensed.q[i], view.dq[i] - sensed.dq[i]
+        counted = abs(controller.tau[i]) + abs(demand.kp[i] * moved) + abs(demand.kd[i] * gained)
+        most = most_drive_kp(setup, bounds, i, counted, demand.position[i] - sensed.q[i])
+        demand.kp[i] = min(demand.kp[i], most)
+        demand.torque[i] = controller.tau[i] - demand.kp[i] * view.error[i] - demand.kd[i] * view.rate[i]
+        controller.skew[i] = demand.kp[i] * moved + demand.kd[i] * gained
+        controller.observer.spent[i] = view.terms.bias[i] + controller.skew[i]
+
+
+@kernel
 def control(
     setup: Setup,
     controller: Controller,
     sensed: Sensed,
     now: Reference,
     ahead: Reference,
-    last_tau: Joints,
+    guard: Guard,
     dt: float,
 ) -> None:
     """Fill `controller.demand`."""
-    n, view, demand, regime = setup.model.n, controller.arm, controller.demand, _regime(controller)
+    n, view, regime = setup.model.n, controller.arm, _regime(controller)
     if regime != controller.regime or controller.fresh:
         controller.regime, controller.rebase, controller.field.new = regime, True, True
         if controller.firm:
@@ -311,23 +430,20 @@ def control(
     evaluate(setup.model, view.q, view.dq, view.terms)
     view.slowest = 1.0
     for i in range(n):
-        view.forward[i], view.feedback[i], view.inertia[i] = 0.0, 0.0, view.terms.mass[i, i]
+        view.forward[i] = view.feedback[i] = 0.0
     _run_law(setup, controller, ahead, dt)
     _share_with_drives(setup, controller, ahead)
 
-    keeps = controller.tuning.integral_rate > 0.0 and regime <= Regime.FORCE and not controller.fresh
-    if keeps and regime == Regime.LAW:
-        _integrate(setup, controller, last_tau)
+    compensating = _compensate(setup, controller, now, sensed, guard.tau, dt)
+    controller.takes_over = False
     for i in range(n):
-        controller.integral[i] = controller.integral[i] if keeps else 0.0
-        controller.tau[i] = view.forward[i] + view.feedback[i] + controller.integral[i]
-        controller.tau[i] += _friction(setup, controller, ahead, i)
+        load = view.terms.bias[i] + row_dot(n, view.terms.mass, i, ahead.ddq)
+        controller.forcing[i] = view.forward[i] + _friction(setup, controller, ahead, load, i)
+        controller.observer.friction_given[i] = _friction(setup, controller, now, load, i)
+    controller.forcing[controller.probe_joint] += controller.probe
     if regime <= Regime.FORCE and controller.pushed:
         _add_push(n, controller)
-    _blend(setup, controller, last_tau, keeps and regime == Regime.LAW, dt)
-
     for i in range(n):
-        demand.torque[i] = controller.tau[i] - demand.kp[i] * view.error[i] - demand.kd[i] * view.rate[i]
-        controller.skew[i] = demand.kp[i] * (view.q[i] - sensed.q[i])
-        controller.skew[i] += demand.kd[i] * (view.dq[i] - sensed.dq[i])
-        controller.observer.spent[i] = view.terms.bias[i] + controller.skew[i]
+        controller.tau[i] = controller.forcing[i] + view.feedback[i] + controller.integral[i]
+    _blend(setup, controller, guard.tau, compensating, dt)
+    _split_torque(setup, controller, sensed, guard.bounds)

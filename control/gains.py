@@ -3,13 +3,15 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.records import Array
 
 GAIN_MARGIN = 2.0  # the loop must stay stable with a joint this many times lighter than its model
+
+GEAR_ZETA = 0.05  # the damping ratio that a gear's resonance is taken to have
 
 _USUAL_OMEGA = 50.0
 _MOST_TICKS = 24  # a longer delay is checked on a coarser clock, which errs on the safe side
@@ -29,11 +31,11 @@ def rounded_down(value: float) -> float:
     return float(f"{math.floor(value / unit) * unit:.3g}")
 
 
-def _largest(works: Callable[[float], bool], low: float, high: float) -> float:
-    """Within 0.1%, for a test that holds up to some value. 0 if it does not hold at `low`."""
+def largest(works: Callable[[float], bool], low: float, high: float, precision: float = 1.001) -> float:
+    """Within a factor `precision`, for a test that holds up to some value. 0 if it does not hold at `low`."""
     if not works(low):
         return 0.0
-    while high > 1.001 * low:
+    while high > precision * low:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if works(middle) else (low, middle)
     return low
@@ -69,11 +71,19 @@ class Loop:
         w, x, z, mean = omega * h, [1.0, 0.0], [1.0, 1.0], [0.5, 1.0]
         if w > 2 or zeta * w > 1:  # unstable whatever else, and these would overflow
             return False
-        lag, speed = np.ones(1), np.array(x)
+        whole = math.ceil(self.delay / h - 1e-9)
+        early = whole - self.delay / h  # the fraction of a tick by which the force acts sooner than that
+        speed = _product([early, 1.0], x) if early > 1e-9 else np.array(x)
+        if early > 1e-9:
+            # A delay of part of a tick can only seem to help: real ones jitter.
+            if whole == 1 and not replace(self, delay=0.0).is_stable(omega, zeta, integral, gain):
+                return False
+            mean = [early * early / 2, 0.5 + early, 1.0]
+        lag = np.ones(1)
         if self.velocity_bandwidth:
             k = 1 - math.exp(-self.velocity_bandwidth * h)
             lag, speed = _product([1.0, k], [1.0, k]), k * k * _product(mean, z, x)
-        plant = _product(x, x, lag, *[z] * math.ceil(self.delay / h - 1e-9))
+        plant = _product(x, x, lag, *[z] * whole)
         damping = 2 * zeta * w + w * omega * (self.delay + self.period / 2)
         feedback = gain * np.polyadd(w * w * _product(mean, lag), damping * speed).astype(float)
         if integral:
@@ -94,10 +104,40 @@ class Loop:
 
     def headroom(self, omega: float, zeta: float, integral: bool) -> float:
         """How many times these gains the loop could have, and still keep its margins."""
-        most = _largest(lambda gain: self.is_stable(omega, zeta, integral, gain), GAIN_MARGIN, _MOST_HEADROOM)
-        return max(1.0, min(most / GAIN_MARGIN, ((self.resonance or math.inf) / 2 / omega) ** 2))
+        below_resonance = ((self.resonance or math.inf) / 2 / omega) ** 2
+        return max(1.0, min(self.inertia_headroom(omega, zeta, integral), below_resonance))
+
+    def resonance_margin(self) -> float:
+        """The gain margin on a rotor alone that also keeps a heavy link's resonance stable, at any frequency.
+
+        Where the loop lags by more than a quarter of a cycle, its damping is negative. The gear's own
+        damping, 2ζω for each unit of the rotor's inertia, must outweigh that.
+        """
+        return _resonance_margin(replace(self, resonance=None))
+
+    def inertia_headroom(self, omega: float, zeta: float, integral: bool = False) -> float:
+        """How many times the true inertia these gains may be sized for, and still keep the gain margin."""
+        return _inertia_headroom(self, omega, zeta, integral)
+
+
+@functools.lru_cache(maxsize=16)
+def _resonance_margin(loop: Loop) -> float:
+    omega, lead = loop.largest_omega(1.0) / 2, loop.delay + loop.period / 2
+    s = 1j * np.linspace(0.002, 1, 500) * math.pi / loop.period
+    speed = 1 / (1 + s / (loop.velocity_bandwidth or math.inf)) ** 2
+    hold = np.sinc(s.imag * loop.period / math.tau) * np.exp(-lead * s)
+    damping = ((omega**2 / s + (2 * omega + omega**2 * lead) * speed) * hold).real
+    return (
+        GAIN_MARGIN * loop.inertia_headroom(omega, 1.0) * float(np.max(-damping / (2 * GEAR_ZETA * s.imag)))
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _inertia_headroom(loop: Loop, omega: float, zeta: float, integral: bool) -> float:
+    most = largest(lambda gain: loop.is_stable(omega, zeta, integral, gain), GAIN_MARGIN, _MOST_HEADROOM)
+    return max(1.0, most / GAIN_MARGIN)
 
 
 @functools.lru_cache(maxsize=64)
 def _largest_stable(loop: Loop, zeta: float, integral: bool) -> float:
-    return _largest(lambda omega: loop.is_stable(omega, zeta, integral), 1e-3, 2 / loop.period)
+    return largest(lambda omega: loop.is_stable(omega, zeta, integral), 1e-3, 2 / loop.period)

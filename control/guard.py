@@ -25,6 +25,8 @@ class Bounds(Record):
     torque_rate: Joints
     saturation_time: float
     feedback_age: float
+    swing: Joints  # the least swing of the error that counts as oscillation, or 0 to ignore it
+    torque_swing: Joints  # and of the feedback torque
     temperature: float
     stall: float
     late_share: float
@@ -154,14 +156,13 @@ def _pd(demand: Command, sensed: Sensed, i: int) -> float:
 
 
 @inline
-def _drive_share(demand: Command, sensed: Sensed, i: int, tracking: float, headroom: float) -> float:
-    """How much of its kp and kd a drive may have.
+def most_drive_kp(setup: Setup, bounds: Bounds, i: int, tau: float, error: float) -> float:
+    """The kp that drive i may have while it gives `tau`, at this distance from its setpoint.
 
-    Its loop runs between ticks and after the host dies. It must stay within the torque limit even
-    if the joint then stops dead, and strays as far as the tracking limit.
+    Its loop runs between ticks, and after the host dies. Its spring must stay within the torque limit even
+    if the joint then strays by the tracking limit. Its damping is never lowered: the host is too slow for it.
     """
-    reach = demand.kp[i] * tracking + demand.kd[i] * abs(demand.velocity[i]) + abs(_pd(demand, sensed, i))
-    return headroom / reach if reach > headroom else 1.0
+    return max(0.0, setup.limits.torque[i] - abs(tau)) / (bounds.tracking[i] + abs(error))
 
 
 @kernel
@@ -172,8 +173,8 @@ def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: Command, command: 
         if not math.isfinite(demand.torque[i] + _pd(demand, sensed, i)):
             return found(Cause.COMMAND_NOT_FINITE, i, 0.0, 0.0)
     for i in range(n):
-        pd, limit = _pd(demand, sensed, i), setup.limits.torque[i]
-        tau = wanted = demand.torque[i] + pd
+        limit = setup.limits.torque[i]
+        tau = wanted = demand.torque[i] + _pd(demand, sensed, i)
         if guard.primed:
             step = bounds.torque_rate[i] * setup.period
             tau = clamp(tau, guard.tau[i] - step, guard.tau[i] + step)
@@ -181,11 +182,11 @@ def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: Command, command: 
         guard.saturated[i] = tau != wanted
         guard.saturated_for[i] = guard.saturated_for[i] + setup.period if guard.saturated[i] else 0.0
 
-        share = 0.0
-        if setup.has_pd[i]:
-            share = _drive_share(demand, sensed, i, bounds.tracking[i], limit - abs(tau))
         command.position[i], command.velocity[i] = demand.position[i], demand.velocity[i]
-        command.kp[i], command.kd[i] = share * demand.kp[i], share * demand.kd[i]
-        command.torque[i] = tau - share * pd
+        command.kp[i] = command.kd[i] = 0.0
+        if setup.has_pd[i]:
+            most = most_drive_kp(setup, bounds, i, tau, demand.position[i] - sensed.q[i])
+            command.kp[i], command.kd[i] = min(demand.kp[i], most), demand.kd[i]
+        command.torque[i] = tau - _pd(command, sensed, i)
     command.power, guard.primed = Power.ON, True
     return because(Cause.NONE)

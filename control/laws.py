@@ -13,6 +13,7 @@ from ..core.space import ZERO, add, cross, scale, vec
 from ..dynamics.newton_euler import Terms, along_joint
 from ..kinematics.chain import Model
 from ..trajectory.robot import Limits
+from .inertia_limit import FeedbackInertia
 from .setup import Reference
 from .tuning import Gains, Law, Tuning
 
@@ -46,6 +47,7 @@ class View(Record):
     error: Joints  # the reference less the arm
     rate: Joints  # of the error
     terms: Terms
+    sized: FeedbackInertia  # what the feedback is sized for, in place of `terms.mass`
     forward: Joints
     feedback: Joints
     ddq: Joints  # the acceleration that the joints' errors call for
@@ -60,18 +62,17 @@ def servo(gains: Gains, error: float, rate: float) -> float:
 
 
 @kernel
-def add_inertial(n: int, terms: Terms, ddq: Array, tau: Array) -> None:
-    """tau += M ddq"""
+def add_feedback(n: int, view: View) -> None:
+    """feedback += M ddq, for the acceleration that the errors call for"""
     for i in range(n):
-        tau[i] += row_dot(n, terms.mass, i, ddq)
+        view.feedback[i] += row_dot(n, view.sized.matrix, i, view.ddq)
 
 
 @kernel
 def foresee_motion(n: int, view: View, ref: Reference) -> None:
     """forward = M ddq_ref + v + g"""
     for i in range(n):
-        view.forward[i] = view.terms.bias[i]
-    add_inertial(n, view.terms, ref.ddq, view.forward)
+        view.forward[i] = view.terms.bias[i] + row_dot(n, view.terms.mass, i, ref.ddq)
 
 
 @kernel
@@ -90,7 +91,7 @@ def _invert_mass(n: int, view: View) -> None:
         row = view.spring.mobility[i]
         fill_first(n, 0.0, row)
         row[i] = 1.0
-        solve(n, view.terms.factor, row)
+        solve(n, view.sized.factor, row)
 
 
 @kernel
@@ -105,6 +106,11 @@ def bearable(n: int, mobility: Array, i: int, inertia: float, headroom: float) -
         if mobility[j, j] > 0.0:
             coupling += abs(mobility[i, j]) * math.sqrt(mobility[i, i] / mobility[j, j])
     return headroom / coupling if inertia * coupling > headroom else inertia
+
+
+@inline
+def spring_zeta(tuning: Tuning) -> float:
+    return tuning.zeta * (1.0 - tuning.spring_damping_cut)
 
 
 @kernel
@@ -135,7 +141,7 @@ def computed_torque(n: int, view: View, ref: Reference, gains: Gains) -> None:
     foresee_motion(n, view, ref)
     for i in range(n):
         view.ddq[i] = servo(gains, view.error[i], view.rate[i])
-    add_inertial(n, view.terms, view.ddq, view.feedback)
+    add_feedback(n, view)
 
 
 @kernel
@@ -146,9 +152,9 @@ def pd(model: Model, view: View, tuning: Tuning) -> None:
         foresee_weight(model, view)
     _invert_mass(n, view)
     for i in range(n):
-        view.inertia[i] = bearable(n, view.spring.mobility, i, view.terms.mass[i, i], tuning.headroom)
+        view.inertia[i] = bearable(n, view.spring.mobility, i, view.sized.matrix[i, i], tuning.headroom)
         view.feedback[i] = view.inertia[i] * servo(tuning.loop, view.error[i], view.rate[i])
-        slowness += view.terms.mass[i, i] / view.inertia[i]
+        slowness += view.sized.matrix[i, i] / view.inertia[i]
     view.slowest = 1.0 / slowness
 
 
@@ -160,7 +166,7 @@ def joint_impedance(n: int, view: View, ref: Reference, tuning: Tuning) -> None:
     _invert_mass(n, view)
     for i in range(n):
         spring.stiffness[i], spring.rate[i] = tuning.joint_stiffness[i], view.rate[i]
-    damp_modes(n, spring, tuning.zeta)
+    damp_modes(n, spring, spring_zeta(tuning))
     for i in range(n):
         view.feedback[i] = spring.stiffness[i] * view.error[i] + spring.damping[i]
 
@@ -171,7 +177,7 @@ def gravity(model: Model, view: View, damping: float) -> None:
     foresee_weight(model, view)
     for i in range(model.n):
         view.ddq[i] = -damping * view.dq[i]
-    add_inertial(model.n, view.terms, view.ddq, view.feedback)
+    add_feedback(model.n, view)
 
 
 @kernel
@@ -185,4 +191,4 @@ def resist_speed(n: int, limits: Limits, view: View, ref: Reference, kv: float) 
         room = max(0.0, limits.upper[i] - q if dq > 0.0 else q - limits.lower[i])
         allowed = min(_GUIDED * limits.velocity[i], math.sqrt(0.5 * limits.acceleration[i] * room))
         view.ddq[i] = -sense * kv * max(0.0, abs(dq) - max(allowed, sense * ref.dq[i]))
-    add_inertial(n, view.terms, view.ddq, view.feedback)
+    add_feedback(n, view)

@@ -2,9 +2,10 @@
 
 from ..core.compile import inline, kernel
 from ..core.linalg import clamp, row_dot
-from ..core.records import Joints, Record
+from ..core.records import Joints, Record, copy_first
 from ..dynamics.newton_euler import Terms
-from .port import Command
+from .controller import Controller, derating
+from .inertia_limit import limit_inertia
 from .setup import Sensed, Setup
 
 _RAMP_TIME = 1.0  # in which the holding torque goes, if the arm does not move
@@ -22,7 +23,6 @@ class Resting(Record):
     near: Joints  # this close to `park` counts as parked
     still: Joints  # a joint that strays no further than this counts as still
     sinking: Joints  # how fast a joint may sink
-    damping: float  # of a unit mass, per second
     after_estop: bool
 
 
@@ -32,6 +32,7 @@ class LetDown(Record):
     over: bool
     share: float  # of the holding torque that is still given
     unexplained: Joints  # the part of the holding torque that the model's gravity did not account for
+    starting: bool  # `unexplained` still holds the whole of that torque
     anchor: Joints
     still_for: float
     limp_for: float
@@ -46,29 +47,37 @@ def parked(n: int, resting: Resting, sensed: Sensed) -> bool:
 
 
 @kernel
-def begin_let_down(n: int, down: LetDown, sensed: Sensed, weight: Terms, tau: Joints) -> None:
-    """`weight` holds the terms at rest, and `tau` is the torque that holds the arm now."""
+def begin_let_down(n: int, down: LetDown, sensed: Sensed, tau: Joints) -> None:
+    """`tau` is the torque that holds the arm now."""
     down.active, down.over, down.share, down.still_for, down.limp_for = True, False, 1.0, 0.0, 0.0
-    for i in range(n):
-        down.anchor[i] = sensed.q[i]
-        down.unexplained[i] = (
-            tau[i] - weight.bias[i] + down.resting.damping * row_dot(n, weight.mass, i, sensed.dq)
-        )
+    down.starting = True
+    copy_first(n, sensed.q, down.anchor)
+    copy_first(n, tau, down.unexplained)
 
 
 @kernel
-def sink(setup: Setup, down: LetDown, sensed: Sensed, weight: Terms, dt: float, demand: Command) -> None:
-    """tau = share · g − k M dq. The share falls, and rises again while the arm sinks too fast."""
+def sink(
+    setup: Setup, down: LetDown, sensed: Sensed, weight: Terms, controller: Controller, dt: float
+) -> None:
+    """tau = share · g − k M dq. The share falls, and rises again while the arm sinks too fast.
+
+    `weight` holds the terms at rest.
+    """
     n, too_fast, lifting = setup.model.n, False, 0.0
+    gains, inertia, demand = controller.tuning.lowering, controller.arm.sized, controller.demand
+    limit_inertia(setup, controller.tuning, weight, controller.payload, gains.headroom, inertia)
     for i in range(n):
         too_fast |= abs(sensed.dq[i]) > down.resting.sinking[i]
         lifting += weight.bias[i] * sensed.dq[i]
     down.share = clamp(down.share + (dt if too_fast and lifting < 0.0 else -dt) / _RAMP_TIME, 0.0, 1.0)
     for i in range(n):
-        holding = down.share * (weight.bias[i] + down.unexplained[i])
-        demand.torque[i] = holding - down.resting.damping * row_dot(n, weight.mass, i, sensed.dq)
+        damping = derating(controller) * gains.kv * row_dot(n, inertia.matrix, i, sensed.dq)
+        if down.starting:
+            down.unexplained[i] += damping - weight.bias[i]
+        demand.torque[i] = down.share * (weight.bias[i] + down.unexplained[i]) - damping
         demand.position[i], demand.velocity[i] = sensed.q[i], 0.0
-        demand.kp[i], demand.kd[i] = 0.0, setup.drive_kd[i]
+        demand.kp[i], demand.kd[i] = 0.0, derating(controller) * setup.drive_kd[i]
+    down.starting = False
 
 
 @kernel

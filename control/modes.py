@@ -12,6 +12,7 @@ from ..core.compile import inline, kernel
 from ..core.linalg import clamp
 from ..core.records import Record, assign
 from ..dynamics.newton_euler import Terms, evaluate
+from .commissioning import restart_commissioning
 from .controller import added_stiffness, calm, drop_effort, floats, outpulls_brake, start_afresh, yields
 from .gripper import check_gripper
 from .guard import allow_pose, check_temperature
@@ -55,6 +56,7 @@ def weigh(state: State) -> Terms:
 def hold_measured_pose(state: State) -> None:
     rest_at(state.setup.model.n, state.motion, state.report.sensed.q)
     allow_pose(state.setup, state.guard, state.report.sensed)
+    restart_commissioning(state.setup.model.n, state.commissioning, state.report.sensed)
 
 
 @kernel
@@ -81,6 +83,8 @@ def _choose_firmness(state: State, notices: Notices) -> None:
     ):
         _brake_from_measured(state, recall(state.motion.stopped_by), notices)
     controller.firm = firm
+    if not faulted(state):
+        controller.deratings, controller.compensates = 0, True
 
 
 @inline
@@ -91,7 +95,7 @@ def _release(state: State) -> None:
         machine.power, machine.releasing, machine.waking = Power.OFF, False, False
         down.active = down.over = False
     elif not down.active:
-        begin_let_down(state.setup.model.n, down, state.report.sensed, weigh(state), state.guard.tau)
+        begin_let_down(state.setup.model.n, down, state.report.sensed, state.guard.tau)
 
 
 @kernel
@@ -123,6 +127,7 @@ def latch(state: State, why: Finding, notices: Notices) -> None:
         post(notices, Kind.FAULT, state.report.tick, why)
     if not faulted(state):
         keep(why, state.machine.fault)
+        state.controller.compensates = False  # the arm may be pressing on someone
     brake(state.motion, why, notices)
 
 
@@ -183,6 +188,7 @@ def _enable(state: State) -> Finding:
     if refusal[0] == Cause.NONE:
         hold_measured_pose(state)
         start_afresh(state.controller)
+        state.commissioning.moved = False
         machine.power, machine.waking, machine.waited, state.guard.late_share = Power.ON, True, 0.0, 0.0
     return refusal
 

@@ -10,6 +10,7 @@ from enum import IntEnum
 from ..core.compile import inline, kernel
 from ..core.records import Array, Record, assign, copy_first
 from .notices import Cause, Finding, Kind, Notices, Reason, because, found, keep, recall
+from .probe import advance_probe
 from .pushes import Pushes, clear_pushes, fade_pushes
 from .setup import Push, Reference, Sensed, Setup
 from .steering import coast
@@ -258,6 +259,9 @@ def advance(setup: Setup, pool: Pool, motion: Motion, sensed: Sensed, dt: float,
     line.tick_time += dt
     if motion.pushes.live:
         fade_pushes(motion.pushes, dt, motion.push)
+    if motion.pushes.probe.running:
+        joint = motion.pushes.probe.signal.joint
+        advance_probe(motion.pushes.probe, motion.now.q[joint] - sensed.q[joint], dt)
     if motion.activity == Activity.BRAKE:
         if _braked(setup, motion.now, dt, motion.now):
             rest_at(n, motion, motion.now.q)

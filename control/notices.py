@@ -26,6 +26,7 @@ class Cause(IntEnum):
     WOULD_FALL = 11
     IS_FLOATING = 12
     STREAM_STOPPED = 13
+    IS_RUNNING = 14
     # Why a motion ended early
     REPLACED = 20
     STOP = 21
@@ -48,6 +49,9 @@ class Cause(IntEnum):
     COLLISION = 47
     CANNOT_BRAKE = 48
     OVERRUNS = 49
+    OSCILLATION = 50
+    DRIFTED = 51
+    TORQUE_REVERSED = 52
     # Faults that end control
     FEEDBACK_OLD = 60
     FEEDBACK_NOT_FINITE = 61

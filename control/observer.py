@@ -6,6 +6,7 @@ from typing import Annotated
 from ..core.compile import inline, kernel
 from ..core.linalg import clamp, row_dot
 from ..core.records import MAX_JOINTS, Array, Joints, Record
+from ..dynamics.friction import dry_friction
 from ..dynamics.newton_euler import Terms
 from .notices import Cause, Finding, because, found
 from .setup import Reference, Sensed, Setup
@@ -40,6 +41,8 @@ class Observer(Record):
     second: Joints
     torque: Joints  # the estimate
     doubt: Joints  # by how much stuck friction may have misled it of late
+    friction_given: Joints  # that the law feeds forward to the joints as they now move
+    residual: Annotated[Array, 3, MAX_JOINTS]  # as `torque`, but beyond that friction. A row a stage.
 
 
 @kernel
@@ -74,6 +77,7 @@ def forget(n: int, observer: Observer, tracker: Tracker) -> None:
     if observer.age > 0.0:
         for i in range(n):
             observer.first[i] = observer.second[i] = observer.torque[i] = observer.doubt[i] = 0.0
+            observer.residual[0, i] = observer.residual[1, i] = observer.residual[2, i] = 0.0
             for row in range(MEMORY):
                 observer.net[row, i] = 0.0
     observer.age = 0.0
@@ -82,13 +86,11 @@ def forget(n: int, observer: Observer, tracker: Tracker) -> None:
 
 
 @inline
-def _friction(setup: Setup, i: int, dq: float, sticking: float) -> tuple[float, float]:
+def _friction(setup: Setup, i: int, dq: float, load: float, sticking: float) -> tuple[float, float]:
     """What joint i loses to friction, and by how much that may be wrong."""
-    friction = setup.friction
-    lost = (
-        friction.viscous[i] * dq + friction.coulomb[i] * clamp(dq / sticking, -1.0, 1.0) + friction.offset[i]
-    )
-    return lost, friction.coulomb[i] * clamp(2.0 - abs(dq) / sticking, 0.0, 1.0)
+    friction, dry = setup.friction, dry_friction(setup.friction, i, dq, load)
+    lost = friction.viscous[i] * dq + dry * clamp(dq / sticking, -1.0, 1.0) + friction.offset[i]
+    return lost, dry * clamp(2.0 - abs(dq) / sticking, 0.0, 1.0)
 
 
 @kernel
@@ -108,6 +110,7 @@ def observe(
     """
     n, estimated, gain = setup.model.n, tuning.estimates_velocity, 1.0 - tuning.observer_pole
     sticking = _STICKING_ESTIMATED if estimated else _STICKING_REPORTED
+    residual, residual_gain = observer.residual, 1.0 - tuning.residual_pole
     # A difference of positions is the speed of half a period ago.
     delay = min(setup.lead / setup.period - (0.0 if estimated else 0.5), MEMORY - 2.0)
     whole = int(delay)
@@ -122,12 +125,22 @@ def observe(
             observer.net[newest, i] = last_tau[i] - observer.spent[i]
             net = observer.net[acted, i]
             net += (delay - whole) * (observer.net[(acted - 1) % MEMORY, i] - net)
-            lost, doubt = _friction(setup, i, tracker.dq[i], sticking)
-            surplus = row_dot(n, terms.mass, i, observer.change) + lost - net
-            observer.first[i] += (gain if estimated else 1.0) * (surplus - observer.first[i])
+            lost, doubt = _friction(setup, i, tracker.dq[i], terms.bias[i], sticking)
+            surplus = row_dot(n, terms.mass, i, observer.change) - net
+            observer.first[i] += (gain if estimated else 1.0) * (surplus + lost - observer.first[i])
             observer.second[i] += gain * (observer.first[i] - observer.second[i])
             observer.torque[i] += gain * (observer.second[i] - observer.torque[i])
             observer.doubt[i] = max(doubt, (1.0 - 0.25 * gain) * observer.doubt[i])
+            surplus += observer.friction_given[i]
+            residual[0, i] += (residual_gain if estimated else 1.0) * (surplus - residual[0, i])
+            residual[1, i] += residual_gain * (residual[0, i] - residual[1, i])
+            residual[2, i] += residual_gain * (residual[1, i] - residual[2, i])
+
+
+@inline
+def disturbance(observer: Observer, i: int) -> float:
+    """The torque on joint i that the law's feed-forward does not cancel."""
+    return observer.residual[2, i]
 
 
 @kernel

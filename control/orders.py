@@ -9,10 +9,12 @@ from ..core.records import Many, Record, assign
 from .controller import ControlOrder, take_control_order
 from .gripper import GripperOrder, take_gripper_order
 from .laws import follows_tool
+from .model_update import JointOrder, commit_model, stage_joint
 from .modes import ModeOrder, motion_refusal, settle_mode, take_mode_order
-from .motion import MotionOrder, PaceOrder, stop, take_motion_order, take_pace_order, take_target
+from .motion import Activity, MotionOrder, PaceOrder, stop, take_motion_order, take_pace_order, take_target
 from .notices import Cause, Finding, Kind, Notices, because, post
 from .port import Disturbance, Port
+from .probe import ProbeSignal, start_probe
 from .pushes import PushOrder, take_push_order
 from .state import State
 from .stream import Target, moves_tool
@@ -30,6 +32,8 @@ class Addressee(IntEnum):
     PUSH = 5
     STREAM = 6
     GRIPPER = 7
+    JOINT = 8
+    PROBE = 9
 
 
 class Order(Record):
@@ -42,6 +46,8 @@ class Order(Record):
     push: PushOrder
     gripper: GripperOrder
     target: Target
+    joint: JointOrder
+    probe: ProbeSignal
     stops: int  # a push or a target is refused unless this is the count of stops so far, or −1
 
 
@@ -68,9 +74,16 @@ def _obey(state: State, port: Port, pool: Pool, order: Order, notices: Notices) 
     if order.to == Addressee.MODE:
         return take_mode_order(state, order.mode, notices)
     if order.to == Addressee.CONTROL:
+        if order.control.model.number != 0:
+            if state.motion.activity != Activity.REST:
+                return because(Cause.IS_RUNNING)
+            commit_model(state.setup, state.model_update, order.control.model)
+            state.motion.epoch += 1  # a motion that is being planned rests on the old model
         take_control_order(state.setup, state.controller, order.control)
         if not _law_suits(state, state.motion.stream.target):
             stop(state.motion, because(Cause.NEEDS_TASK_LAW), notices)
+    elif order.to == Addressee.JOINT:
+        stage_joint(state.model_update, order.joint)
     elif order.to == Addressee.PLANT:
         assign(port.disturbance, order.plant)
     elif order.to == Addressee.PACE:
@@ -89,6 +102,8 @@ def _obey(state: State, port: Port, pool: Pool, order: Order, notices: Notices) 
             return because(Cause.STREAM_STOPPED)
         if order.to == Addressee.PUSH:
             take_push_order(state.motion.pushes, order.push)
+        elif order.to == Addressee.PROBE:
+            start_probe(state.motion.pushes.probe, order.probe)
         elif _law_suits(state, order.target):
             take_target(state.setup, state.motion, order.target, notices)
         else:

@@ -47,7 +47,7 @@ def _widened(field: Field, now: float, full: float, clearance: float, dt: float)
 def _repel(n: int, view: View, tuning: Tuning, field: Field, depth: float, margin: float) -> None:
     """Add the spring along `field.gradient`. Its damping sets in with depth, and it never pulls."""
     copy_first(n, field.gradient, field.whitened)
-    solve_lower(n, view.terms.factor, field.whitened)
+    solve_lower(n, view.sized.factor, field.whitened)
     slope, mobility, opening = 0.0, 0.0, 0.0
     for i in range(n):
         slope += field.gradient[i] ** 2

@@ -3,6 +3,7 @@
 from ..core.compile import inline, kernel
 from ..core.linalg import clamp
 from ..core.records import Array, Joints, Record, assign
+from .probe import Probe, end_probe
 from .setup import Push
 
 FADE_TIME = 0.1
@@ -18,6 +19,7 @@ class Pushes(Record):
     live: bool
     tau: Effort
     wrench: Effort
+    probe: Probe
 
 
 class PushOrder(Record):
@@ -51,4 +53,5 @@ def fade_pushes(pushes: Pushes, dt: float, push: Push) -> None:
 @inline
 def clear_pushes(pushes: Pushes, push: Push) -> None:
     pushes.tau.left = pushes.wrench.left = 0.0
+    end_probe(pushes.probe)
     fade_pushes(pushes, 0.0, push)

@@ -1,6 +1,6 @@
 """What the tick knows of the arm and its drives."""
 
-from ..core.records import JointFlags, Joints, Record, Spatial
+from ..core.records import JointFlags, Joints, Record, Spatial, Square3, Triple
 from ..dynamics.friction import Friction
 from ..kinematics.chain import Model
 from ..kinematics.clearance import Solids
@@ -18,6 +18,16 @@ class Setup(Record):
     has_pd: JointFlags  # the drive closes a PD loop of its own
     drive_kp: Joints
     drive_kd: Joints
+    geared: bool  # the joints have backlash and flex, so feedback must be stable on the rotors alone
+    commissioning: bool
+
+
+class Payload(Record):
+    """A body in the tool's frame."""
+
+    mass: float
+    com: Triple
+    inertia: Square3
 
 
 class Sensed(Record):

@@ -3,12 +3,15 @@
 from enum import IntEnum
 
 from ..core.records import JointFlags, Joints, Record
+from .commissioning import Commissioning
 from .controller import Controller
 from .gripper import Grip
 from .guard import Guard
 from .letdown import LetDown
+from .model_update import ModelUpdate
 from .motion import Motion
 from .notices import Reason
+from .oscillation import Oscillation
 from .port import Inputs, Power, Signals
 from .setup import Reference, Sensed, Setup
 
@@ -46,6 +49,8 @@ class Report(Record):
     tau: Joints
     tau_acting: Joints  # what `tau` will have become when it acts, as a drive's own loop goes on meanwhile
     tau_ext: Joints  # from outside, as the observer estimates it
+    tau_feedforward: Joints  # the part of `tau` that is sent as a torque, and not left to a drive's loop
+    tau_probe: float  # the test torque
     saturated: JointFlags
     inputs: Inputs
 
@@ -62,3 +67,6 @@ class State(Record):
     let_down: LetDown
     controller: Controller
     grip: Grip
+    oscillation: Oscillation
+    commissioning: Commissioning
+    model_update: ModelUpdate

@@ -54,7 +54,7 @@ def gauge(setup: Setup, now: Reference, steering: Steering) -> None:
     n, limits, terms, share = setup.model.n, setup.limits, steering.terms, 1.0
     evaluate(setup.model, now.q, now.dq, terms)
     for i in range(n):
-        load = abs(terms.bias[i] + friction_torque(setup.friction, i, now.dq[i]))
+        load = abs(terms.bias[i] + friction_torque(setup.friction, i, now.dq[i], terms.bias[i]))
         needed = 0.0
         for j in range(n):
             needed += abs(terms.mass[i, j]) * limits.acceleration[j]

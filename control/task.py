@@ -114,9 +114,9 @@ def factor_mobility(task: Task) -> None:
 
 
 @kernel
-def find_mobility(n: int, terms: Terms, task: Task) -> None:
+def find_mobility(n: int, factor: Array, task: Task) -> None:
     """Λ⁻¹ = J M⁻¹ Jᵀ, from the factor of M."""
-    whiten6(n, terms.factor, task.jacobian, task.whitened)
+    whiten6(n, factor, task.jacobian, task.whitened)
     _padded_gram(n, task, task.whitened, task.mobility)
     factor_mobility(task)
 

@@ -11,7 +11,7 @@ from ..core.linalg import clamp, row_dot
 from ..core.records import Record, Spatial, fill_first
 from ..dynamics.newton_euler import Terms
 from ..kinematics.frames import Frames, Motions, place, pose_error, propagate
-from .laws import View, add_inertial, bearable, damp_modes, foresee_motion, foresee_weight, servo
+from .laws import View, add_feedback, bearable, damp_modes, foresee_motion, foresee_weight, servo, spring_zeta
 from .setup import Reference, Setup
 from .task import (
     Task,
@@ -172,7 +172,7 @@ def _cartesian_impedance(n: int, view: View, tuning: Tuning, aim: Aim) -> None:
     for row in range(6):
         spring.stiffness[row] = tuning.tool_stiffness[row] / scale[row] ** 2 if scale[row] > 0.0 else 0.0
         spring.rate[row] = aim.rate[row]
-    damp_modes(6, spring, tuning.zeta)
+    damp_modes(6, spring, spring_zeta(tuning))
     for row in range(6):
         aim.effort[row] = spring.stiffness[row] * aim.error[row] + spring.damping[row]
     add_transposed(n, aim.task, aim.effort, view.feedback)
@@ -197,7 +197,7 @@ def follow_tool(setup: Setup, view: View, ref: Reference, tuning: Tuning, forcin
     if law == Law.RESOLVED_RATE:
         _resolved_rate(n, view, tuning, aim)
     else:
-        find_mobility(n, view.terms, aim.task)
+        find_mobility(n, view.sized.factor, aim.task)
         if forcing:
             _motion_and_force(setup, view, tuning, aim)
         elif law == Law.OPERATIONAL_SPACE:
@@ -211,4 +211,4 @@ def follow_tool(setup: Setup, view: View, ref: Reference, tuning: Tuning, forcin
                 _jacobian_transpose(n, view, tuning, aim)
             else:
                 _cartesian_impedance(n, view, tuning, aim)
-    add_inertial(n, view.terms, view.ddq, view.feedback)
+    add_feedback(n, view)

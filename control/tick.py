@@ -33,10 +33,14 @@ def _end(state: State) -> None:
 def _demand(state: State, dt: float) -> None:
     setup, controller, motion, sensed = state.setup, state.controller, state.motion, state.report.sensed
     if state.let_down.active:
-        sink(setup, state.let_down, sensed, weigh(state), dt, controller.demand)
+        sink(setup, state.let_down, sensed, weigh(state), controller, dt)
     else:
         assign(controller.push, motion.push)
-        control(setup, controller, sensed, motion.now, motion.ahead, state.guard.tau, dt)
+        controller.probe_joint, controller.probe = (
+            motion.pushes.probe.signal.joint,
+            motion.pushes.probe.torque,
+        )
+        control(setup, controller, sensed, motion.now, motion.ahead, state.guard, dt)
 
 
 @inline
@@ -103,6 +107,8 @@ def tick(
         report.tau[i], report.saturated[i] = state.guard.tau[i], state.guard.saturated[i]
         easing = port.command.kp[i] * report.sensed.dq[i] + port.command.kd[i] * report.ref.ddq[i]
         report.tau_acting[i] = report.tau[i] - state.setup.lead * easing
+        report.tau_feedforward[i] = port.command.torque[i]
+    report.tau_probe = state.motion.pushes.probe.torque
     assign(ring[state.reports % len(ring)], report)
     fence()
     state.reports += 1

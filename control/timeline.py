@@ -133,7 +133,8 @@ def _ramp_within_torque(setup: Setup, line: Timeline, direction: float, last: fl
     for i in range(n):
         push, limit = direction * row_dot(n, terms.mass, i, path.dq), setup.limits.torque[i]
         used = row_dot(n, terms.mass, i, path.ddq) * line.rate * line.rate
-        used += terms.bias[i] + friction_torque(setup.friction, i, line.dq[i])
+        used += terms.bias[i]
+        used += friction_torque(setup.friction, i, line.dq[i], used)
         left = max(_LEAST_TORQUE * limit, _TORQUE_SHARE * limit - (used if push > 0.0 else -used))
         left = min(left, abs(push) * max(0.0, direction * last) + rise * limit * setup.period)
         left = min(left, math.sqrt(2.0 * rise * limit * abs(push) * remaining))

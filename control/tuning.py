@@ -1,4 +1,4 @@
-"""The choice of law and its gains, as the tick reads them. `config/controller.py` fills them in."""
+"""The choice of law and its gains, as the tick reads them. `config/gain_design.py` fills them in."""
 
 from enum import IntEnum
 from typing import Annotated
@@ -33,6 +33,7 @@ class Gains(Record):
 
     kp: float
     kv: float
+    headroom: float  # how many times the arm's lightest inertia they may be sized for, or 0 for no limit
 
 
 class Tuning(Record):
@@ -45,8 +46,10 @@ class Tuning(Record):
     omega: float
     zeta: float
     resonance: float
+    rotor: Joints  # on a geared arm: each rotor's inertia as the stability rule takes it
     loop: Gains
     firm: Gains  # for holding after a fault, and for the potentials
+    lowering: Gains  # only its kv counts
     headroom: float  # how many times its gains `loop` could have, and keep its margin
     yielding: bool  # the arm is meant to give way
     forces: bool  # a client's wrench takes the force axes over
@@ -57,6 +60,11 @@ class Tuning(Record):
     damping: float
     joint_stiffness: Joints
     tool_stiffness: Spatial
+    spring_damping_cut: float  # the fraction of a spring's damping that the host's loop cannot give
+    drive_damping: Joints  # the kd that each drive adds to a spring on a geared arm
+    residual_pole: float  # as `observer_pole`, for the disturbance observer
+    disturbance_bandwidth: float  # 0 where the disturbance observer is off
+    dead_band: Joints
 
     axes: AxisFlags
     force_axes: AxisFlags

@@ -3,7 +3,8 @@
 from ..core.compile import inline, kernel
 from ..core.linalg import clamp
 from ..core.records import copy_first
-from .controller import calm, drop_effort, floats, perceive, yields
+from .commissioning import LAG_FACTOR, check_drift, check_holding_torque
+from .controller import calm, cancel_disturbance, derate, drop_effort, floats, perceive, yields
 from .gripper import check_gripper
 from .guard import (
     check_feedback,
@@ -20,12 +21,15 @@ from .modes import fault, faulted, hold_measured_pose, latch, lose_control
 from .motion import Activity, brake, rest_at, stop
 from .notices import Cause, Finding, Kind, Notices, because, found, keep, post, recall
 from .observer import check_collision
+from .oscillation import forget_oscillation, sustained_frequency
 from .port import Power
 from .state import State
 from .tuning import Reflex
 
 _WAKING_TIME = 2.0
 _HOLD_LOST = 3.0  # times the tracking limit: after a fault, straying this far ends control
+_SLOWEST_HALF_CYCLE = 0.5  # seconds
+_SLOWEST_WHEN_COMPLIANT = 0.06  # a hand may shake a compliant arm, but not this fast
 _AHEAD = 0.1  # of its speed limit: how much faster than a joint its reference may be after a fault
 
 
@@ -74,6 +78,43 @@ def watch_drives(state: State, dt: float, notices: Notices) -> None:
 
 
 @inline
+def _lag_factor(state: State) -> float:
+    return LAG_FACTOR if state.guard.bounds.commissioning else 1.0
+
+
+@kernel
+def _check_first_run(state: State) -> Finding:
+    setup, first_run, gravity = state.setup, state.commissioning, state.controller.arm.terms.bias
+    first_run.moved |= state.motion.activity == Activity.RUN
+    why = check_drift(
+        setup.model.n, first_run, state.guard.bounds.tracking, state.report.sensed, state.motion.now
+    )
+    return check_holding_torque(setup, first_run, gravity, state.guard.tau) if why[0] == Cause.NONE else why
+
+
+@kernel
+def _watch_for_oscillation(state: State, notices: Notices) -> None:
+    """After a fault too: each time that it is found, the hold's gains are lowered."""
+    controller, bounds, ref = state.controller, state.guard.bounds, state.motion.now
+    n, dt = state.setup.model.n, state.report.inputs.timing.periods * state.setup.period
+    longest = _SLOWEST_WHEN_COMPLIANT if yields(controller) else _SLOWEST_HALF_CYCLE
+    for i in range(n):
+        error, feedback = ref.q[i] - state.report.sensed.q[i], controller.arm.feedback[i]
+        forced = controller.pushed or controller.probe != 0.0
+        slow = sustained_frequency(
+            state.oscillation.error[i], 0.0 if forced else error, ref.q[i], bounds.swing[i], longest, dt
+        )
+        fast = sustained_frequency(
+            state.oscillation.torque[i], feedback, controller.forcing[i], bounds.torque_swing[i], longest, dt
+        )
+        if max(slow, fast) > 0.0 and bounds.swing[i] > 0.0:
+            fault(state, found(Cause.OSCILLATION, i, max(slow, fast), 0.0), notices)
+            derate(controller)
+            forget_oscillation(n, state.oscillation)
+            return
+
+
+@inline
 def _first_fault(state: State) -> Finding:
     n, guard, report, ref = state.setup.model.n, state.guard, state.report, state.motion.now
     why = check_timing(guard, report.inputs.timing.periods, state.setup.period)
@@ -83,8 +124,10 @@ def _first_fault(state: State) -> Finding:
         why = check_position(state.setup, guard, report.sensed, ref)
     if why[0] == Cause.NONE:
         why = check_saturation(n, guard)
+    if why[0] == Cause.NONE and guard.bounds.commissioning:
+        why = _check_first_run(state)
     if why[0] == Cause.NONE and not yields(state.controller):
-        why = check_tracking(n, guard.bounds, report.sensed, ref, 1.0)
+        why = check_tracking(n, guard.bounds, report.sensed, ref, _lag_factor(state))
     if why[0] == Cause.NONE:
         why = check_temperature(n, guard.bounds, report.inputs.feedback)
     if why[0] == Cause.NONE:
@@ -99,7 +142,7 @@ def _watch_after_fault(state: State, notices: Notices) -> None:
     for i in range(n):
         slack = _AHEAD * bounds.speed[i]
         ref.dq[i] = clamp(ref.dq[i], min(0.0, sensed.dq[i]) - slack, max(0.0, sensed.dq[i]) + slack)
-    cause, joint, error, limit = check_tracking(n, bounds, sensed, ref, _HOLD_LOST)
+    cause, joint, error, limit = check_tracking(n, bounds, sensed, ref, max(_HOLD_LOST, _lag_factor(state)))
     if cause != Cause.NONE:
         lose_control(state, found(Cause.CANNOT_HOLD, joint, error, limit), notices)
 
@@ -145,6 +188,7 @@ def watch_motion(state: State, notices: Notices) -> None:
         if why[0] != Cause.NONE:
             lose_control(state, why, notices)
     elif faulted(state):
+        _watch_for_oscillation(state, notices)
         _watch_after_fault(state, notices)
     else:
         _watch_pushes(state, notices)
@@ -160,5 +204,11 @@ def watch_motion(state: State, notices: Notices) -> None:
             and not floats(state.controller)
         ):
             why = _watch_for_collision(state, notices)
-        if why[0] != Cause.NONE:
+        if why[0] == Cause.NONE:
+            _watch_for_oscillation(state, notices)
+        else:
             fault(state, why, notices)
+        if state.guard.bounds.commissioning and why[0] in (Cause.DRIFTED, Cause.TORQUE_REVERSED, Cause.SPEED):
+            cancel_disturbance(
+                state.controller
+            )  # a wrong gravity torque drives the joint, and must be undone

@@ -28,6 +28,7 @@ _WORDS = {
         "or after a collision send `reset`."
     ),
     Cause.STREAM_STOPPED: "the arm has been stopped since this stream's last message",
+    Cause.IS_RUNNING: "a motion is running, which was checked with the old model. Wait, or send `stop`.",
     Cause.SHUTTING_DOWN: "the daemon is shutting down",
     Cause.REPLACED: "another motion replaced it",
     Cause.STOP: "`stop` was requested",
@@ -46,6 +47,18 @@ _WORDS = {
     ),
     Cause.OVERRUNS: (
         "{value:.0%} of the latest ticks missed a period; the limit is {limit:.0%}. Lower `rate`."
+    ),
+    Cause.OSCILLATION: (
+        "{joint.name} oscillated at {value:.3g} Hz, so the arm is held with lower gains. "
+        "Run `armd tune`, or lower the joint's `rotor_inertia`, `kp` and `kd`."
+    ),
+    Cause.DRIFTED: (
+        "{joint.name} moved {value:.3g} {joint.unit} away from where it was sent; the limit is {limit:.3g}. "
+        "Check its `sign` and `offset`."
+    ),
+    Cause.TORQUE_REVERSED: (
+        "{joint.name} is held by {value:.3g} {joint.effort_unit}, where the arm's weight should need "
+        "{limit:.3g}. Check its `sign` and `offset`."
     ),
     Cause.FEEDBACK_JUMP: "the reading of {joint.name} jumped by {value:.3g} {joint.unit} between two ticks",
     Cause.NOT_POWERED: "the drives had not confirmed power {limit:.3g} s after `enable`",
@@ -74,6 +87,7 @@ _REFUSAL_CODES = {
     Cause.STOPPED_MEANWHILE: "stale",
     Cause.STREAM_STOPPED: "stale",
     Cause.QUEUE_FULL: "busy",
+    Cause.IS_RUNNING: "busy",
     Cause.NEEDS_TASK_LAW: "unsupported",
 }
 

@@ -32,17 +32,26 @@ def _jacobians(chain: Chain, poses: Array, in_tool_axes: bool) -> Array:
 
 
 @functools.lru_cache(maxsize=4)
-def joint_mobilities(chain: Chain) -> Array:
-    """M⁻¹ at each pose."""
-    masses = np.array([mass_matrix(chain, q) for q in _poses(chain)])
-    return np.linalg.pinv(masses, hermitian=True).astype(float)
+def mass_matrices(chain: Chain) -> Array:
+    """M at each pose."""
+    return np.array([mass_matrix(chain, q) for q in _poses(chain)])
+
+
+def heaviest_inertias(chain: Chain) -> Array:
+    """Each joint's inertia, at the pose where it is greatest."""
+    return np.diagonal(mass_matrices(chain), axis1=1, axis2=2).max(axis=0)
 
 
 @functools.lru_cache(maxsize=4)
-def tool_mobilities(chain: Chain, in_tool_axes: bool) -> Array:
-    """J M⁻¹ Jᵀ at each pose."""
-    jacobians = _jacobians(chain, _poses(chain), in_tool_axes)
-    return jacobians @ joint_mobilities(chain) @ jacobians.transpose(0, 2, 1)
+def joint_mobilities(chain: Chain) -> Array:
+    """M⁻¹ at each pose."""
+    return np.linalg.pinv(mass_matrices(chain), hermitian=True).astype(float)
+
+
+@functools.lru_cache(maxsize=4)
+def tool_jacobians(chain: Chain, in_tool_axes: bool) -> Array:
+    """J at each pose."""
+    return _jacobians(chain, _poses(chain), in_tool_axes)
 
 
 def fastest_mode(mobilities: Array, stiffness: Array) -> float:

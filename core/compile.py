@@ -4,6 +4,7 @@
 With NUMBA_DISABLE_JIT=1 both leave the function as it is, for debuggers and coverage.
 """
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -27,6 +28,7 @@ _OPTIONS: dict[str, Any] = {
 OVERLOAD_OPTIONS: Any = {"_nrt": False, "forceinline": True}  # for what Numba's `overload` adds to kernels
 _SETTINGS: Any = config
 _LOCATOR = f"{Locator.__module__}.Locator"
+_PYTHON = f"py{sys.version_info.major}{sys.version_info.minor}{sys.abiflags}"  # as Numba names its files
 _INLINED: list[Kernel] = []  # Numba itself holds them only weakly
 
 
@@ -57,4 +59,4 @@ def is_uncompiled(function: Any) -> bool:
     """Will the first call of this kernel compile it, and keep the result?"""
     if _SETTINGS.DISABLE_JIT or cache_folder() is None:
         return False
-    return not any(Path(function.stats.cache_path).glob(f"*.{function.__name__}-*.nbc"))
+    return not any(Path(function.stats.cache_path).glob(f"*.{function.__name__}-*.{_PYTHON}.*nbc"))

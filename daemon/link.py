@@ -32,6 +32,7 @@ class Link:
         self.outcomes: OrderedDict[int, Message] = OrderedDict()
         self.listeners: list[Callable[[Message], None]] = []  # each is given every event
         self.copies = allocate(State)
+        self.remodelling = False  # a new model is on its way to the tick
         self._state = self.copies[0]
         self._answers: dict[int, Refused | bool] = {}  # for each order that is awaited; True once taken
         self._orders, self._notices = raw(shared.mails[0].orders.slot), raw(shared.mails[0].notices.slot)

@@ -8,7 +8,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..config.load import Config
-from ..config.payload import as_loaded
 from ..control.state import State
 from ..control.timeline import MAX_PLANS
 from ..core.errors import Refused
@@ -61,7 +60,7 @@ class Outset:
 
     @cached_property
     def config(self) -> Config:
-        return as_loaded(self.desk.config, self.state.controller)
+        return self.desk.shared.running_config(self.state)
 
     @property
     def late(self) -> bool:

@@ -1,7 +1,7 @@
 """How a motion request becomes a running plan: planned in the planner process, then offered to the tick."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeVar
 
 from ..client.wire import Message
@@ -14,7 +14,7 @@ from ..trajectory.plan import JointState, Plan
 from .decoding import decode_request
 from .link import Steps
 from .outset import Outset, Planned, find_outset, remember
-from .request import Context, Request, echoed_id, parse
+from .request import Context, Request, Stops, echoed_id, parse
 from .splicing import store
 from .worker import Desk
 
@@ -22,6 +22,7 @@ T = TypeVar("T")
 
 _LEAD = 0.02  # seconds ahead that a running plan is first cut, to leave time for planning
 _TRIES = 5
+_LARGEST_HANDED_BACK = 16 * 1024  # bytes, of a request that the planner decodes and the gateway runs
 
 
 class MotionRequest(Request):
@@ -30,6 +31,7 @@ class MotionRequest(Request):
     path_tolerance: NotNegative | None = None
     goal_tolerance: Positive = 0.01
     settle_time: NotNegative = 1.0
+    stops: Stops | None = None
 
     def plan(self, config: Config, start: JointState) -> Plan:
         """A verified plan from `start`. This runs in the planner."""
@@ -50,7 +52,7 @@ class Heading(NamedTuple):
     """What the gateway needs to know of a request that it has not decoded."""
 
     echo: Message
-    request: Request | Refused  # only the fields that every request has
+    request: Request | Refused  # of a motion, only the fields that every request has
 
 
 def run_large(context: Context, frame: memoryview, admit: Callable[[Heading], None]) -> Steps[Message]:
@@ -61,6 +63,9 @@ def run_large(context: Context, frame: memoryview, admit: Callable[[Heading], No
         heading = yield from context.planner.call(_keep_request, frame=frame)
         admit(heading)
         assert isinstance(heading.request, Request)
+        if heading.request.may_be_large:
+            result = heading.request.run(context)
+            return (yield from result) if isinstance(result, Generator) else result
         launch = _launch(context, turn, arrived, heading.request, None)
         return (yield from _unless_stopped(context, stops, launch))
 
@@ -117,6 +122,8 @@ def _keep_request(desk: Desk) -> Heading:
         desk.kept = request = parse(message)
     except Refused as refusal:
         return Heading(echo, refusal)
+    if request.may_be_large and len(desk.frame or b"") <= _LARGEST_HANDED_BACK:
+        return Heading(echo, request)
     if not isinstance(request, MotionRequest):
         return Heading(
             echo, Refused("too_large", f"only a motion may be as large as {len(desk.frame or b'')} bytes")
@@ -130,6 +137,8 @@ def _plan(desk: Desk, given: MotionRequest | None, lead: float, arrived: float) 
     """The order that starts the motion, and the reply to give once the tick has taken it."""
     request: MotionRequest = given or desk.kept
     outset = find_outset(desk, lead, request.queue, request.start_at, arrived)
+    if request.stops not in (None, outset.state.motion.stops):
+        raise Refused("stale", "the arm has been stopped since the count of `stops` in this request")
     planned = request.compose(outset)
     orders = store(desk.shared, outset.state, planned.start, planned.plan)
     slot = orders[0].motion.slot

@@ -88,7 +88,7 @@ def _assist(config: Config) -> None:
     )
     setup, motion, sensed = state.setup, state.motion, state.report.sensed
     calls: list[tuple[Any, ...]] = [
-        (control, setup, state.controller, sensed, motion.now, motion.ahead, state.guard.tau, 0.0),
+        (control, setup, state.controller, sensed, motion.now, motion.ahead, state.guard, 0.0),
         (watch_motion, state, notices),
         (advance, setup, pool, motion, sensed, 0.0, notices),
     ]

@@ -12,11 +12,13 @@ from ..client.wire import Message
 from ..config.load import Config
 from ..core.errors import Refused
 from ..core.records import Array
-from ..core.schema import Real, Schema, Text, first_fault, spell, suggest
+from ..core.schema import Real, Schema, Text, Whole, first_fault, spell, suggest
 from .lease import Lease
 from .link import Link, Steps
 from .telemetry import Telemetry
 from .worker import Worker
+
+Stops = Annotated[Whole, Field(ge=0, lt=2**63)]  # the count of stops that a client last saw
 
 BULKY = 1024 * 1024
 MOST_BULKY = 6
@@ -60,6 +62,7 @@ class Request(Schema):
     # "read" is open to every client. The rest need the right to command: "command" also obeys the
     # lease, "shared" does not, and "stop" is never refused for being one of too many.
     access: ClassVar[Literal["read", "stop", "shared", "command"]] = "command"
+    may_be_large: ClassVar[bool] = False  # other than a motion, it may be too large for the gateway to decode
 
     def run(self, context: Context) -> Message | Steps[Message]:
         """The reply's fields, at once or in steps. To refuse, raise `Refused` and change nothing."""

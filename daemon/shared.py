@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config.load import Config
+from ..config.running import as_running
 from ..control.orders import Mail
 from ..control.port import Port
 from ..control.state import Report, State
@@ -28,6 +29,7 @@ _SPARE_SECONDS = 2.0  # of the ring, so that history is not overwritten while it
 _POOL_ROWS = 2 * (MAX_SEGMENTS + 64)
 
 Words = Annotated[NDArray[np.uint8], 1024]
+_MEASUREMENT_BYTES = 32 * 1024
 
 
 class Status(Record):
@@ -71,6 +73,8 @@ class Shared:
         self.coefficients = _array(np.float64, _POOL_ROWS, config.chain.n, ORDER)
         self.ring = _records(Report, math.ceil((HISTORY_SECONDS + _SPARE_SECONDS) / config.period))
         self.stats, self.statuses = _records(Stats), _records(Status)
+        # `set_model`'s JSON: that in effect, and that which the tick has yet to take.
+        self._config, self._measurements = config, _array(np.uint8, 2, _MEASUREMENT_BYTES)
         self.journal = Journal(self.knots, self.coefficients, config.period)
         self.status = self.statuses[0]
         self.bell = os.eventfd(0, os.EFD_NONBLOCK)  # the servo rings it when it has posted a notice
@@ -87,6 +91,17 @@ class Shared:
     def tick_arguments(self) -> tuple[Many[State], Many[Port], Many[Mail], Any, Any, Many[Report]]:
         return self.states, self.ports, self.mails, self.knots, self.coefficients, self.ring
 
+    def store_measurements(self, number: int, text: bytes) -> None:
+        """Before the order that puts the model with this number into effect."""
+        self._measurements[number % 2] = np.frombuffer(text.ljust(_MEASUREMENT_BYTES), np.uint8)
+
+    def running_config(self, state: State) -> Config:
+        """The configuration, with the model and the payload that the tick has in this state."""
+        number = state.model_update.number
+        return as_running(
+            self._config, self._measurements[number % 2].tobytes() if number else b"", state.controller
+        )
+
     def snapshot(self, copies: Many[State], brief: bool = False) -> None:
         """Copy the tick's state as it stands between two ticks. If `brief`, only what `state` shows."""
         for attempt in range(1000):
@@ -101,6 +116,7 @@ def _copy_shown(state: State, copy: State) -> None:
     assign(copy.report, state.report)
     assign(copy.grip, state.grip)
     copy.motion.paused, copy.motion.slowed_by = state.motion.paused, state.motion.slowed_by
+    copy.motion.stops = state.motion.stops
     copy.controller.gave_way = state.controller.gave_way
 
 

@@ -1,13 +1,14 @@
 """The tick's reports as the wire shows them: the latest as `state`, and many as `history`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, cast
 
 import msgpack
 import numpy as np
 
 from ..client.wire import Message
+from ..control.notices import Cause
 from ..control.state import Mode, Report
 from ..control.wrench import tool_wrenches
 from ..core.errors import Refused
@@ -29,6 +30,11 @@ JOINT_VECTORS = {
     "ddq_ref": "ref.ddq",
 }
 _PAST_VECTORS = JOINT_VECTORS | {"tau_acting": "tau_acting"}
+USUAL_HISTORY = (*NUMBERS, *_PAST_VECTORS, "pose", "wrench_ext")
+# These come only when they are asked for.
+_PAST_NUMBERS = NUMBERS | {"tau_probe": "tau_probe"}
+_PAST_VECTORS |= {"tau_feedforward": "tau_feedforward", "dq_reported": "inputs.feedback.dq"}
+HISTORY_FIELDS = (*_PAST_NUMBERS, *_PAST_VECTORS, "pose", "wrench_ext")
 
 _MODES = [mode.name.lower() for mode in Mode]
 _ROWS_A_TURN = 128
@@ -58,6 +64,7 @@ class Telemetry:
             cell(link.copies, "motion.paused"),
             cell(link.copies, "motion.slowed_by"),
         )
+        self._stops = cell(link.copies, "motion.stops")
         self._q, self._saturated = column(reports, "sensed.q")[:, :n], column(reports, "saturated")[0, :n]
         self._tau_ext, self._gave_way = (
             column(reports, "tau_ext")[:, :n],
@@ -77,6 +84,8 @@ class Telemetry:
         state["saturated"] = list(map(bool, self._saturated.tolist()))
         state["gripper"] = gripper_state(self._link.copies[0].grip) if self._link.config.rig.gripper else None
         state["fault"] = self._link.words(self._report.fault) if self._cause[0] else None
+        state["cause"] = Cause(self._cause[0]).name.lower() if self._cause[0] else None
+        state["stops"] = self._stops[0]
         state["drives"] = None if self._link.config.driver.simulated else self._drives()
         return state
 
@@ -91,25 +100,28 @@ class Telemetry:
         codes = enumerate(feedback.fault[:count].tolist())
         return drives | {"fault": [driver.explain(i, code) if code else None for i, code in codes]}
 
-    def history(self, since: int) -> Steps[Message]:
+    def history(self, since: int, fields: Sequence[str] = USUAL_HISTORY) -> Steps[Message]:
         """A little at a time, so that no `estop` waits behind it."""
         link, ring, packer = self._link, raw(self._link.shared.ring), msgpack.Packer()
-        n, end = link.config.chain.n, link.ticks
+        end = link.ticks
         first = min(max(since, end - round(HISTORY_SECONDS / link.config.period), 0), end)
-        parts = {
-            name: Packed([packer.pack_array_header(end - first)])
-            for name in [*NUMBERS, *_PAST_VECTORS, "pose", "wrench_ext"]
-        }
+        parts = {name: Packed([packer.pack_array_header(end - first)]) for name in ("tick", *fields)}
         for start in range(first, end, _ROWS_A_TURN):
             rows = cast(Many[Report], ring[np.arange(start, min(start + _ROWS_A_TURN, end)) % len(ring)])
             if link.ticks - start >= len(ring):
                 raise Refused("busy", "the history was overwritten while it was being read. Ask for less.")
-            values: dict[str, Any] = {name: column(rows, path).tolist() for name, path in NUMBERS.items()}
-            values |= {name: column(rows, path)[:, :n].tolist() for name, path in _PAST_VECTORS.items()}
-            q, tau_ext = column(rows, "sensed.q")[:, :n], column(rows, "tau_ext")[:, :n]
-            values["pose"] = _poses(link, q)
-            values["wrench_ext"] = tool_wrenches(link.config.chain, q, tau_ext).tolist()
-            for name, entries in values.items():
-                parts[name].append(b"".join(map(packer.pack, entries)))
+            for name, part in parts.items():
+                part.append(b"".join(map(packer.pack, self._past(rows, name))))
             yield True
         return dict(parts)
+
+    def _past(self, rows: Many[Report], name: str) -> Iterable[Any]:
+        chain = self._link.config.chain
+        if name in _PAST_NUMBERS:
+            return column(rows, _PAST_NUMBERS[name]).tolist()
+        if name in _PAST_VECTORS:
+            return column(rows, _PAST_VECTORS[name])[:, : chain.n].tolist()
+        q = column(rows, "sensed.q")[:, : chain.n]
+        if name == "pose":
+            return _poses(self._link, q)
+        return tool_wrenches(chain, q, column(rows, "tau_ext")[:, : chain.n]).tolist()

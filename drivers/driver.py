@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +22,30 @@ class Gearing(NamedTuple):
     ratio: float = 1.0
     sign: float = 1.0
     offset: float = 0.0
+
+
+class MotorData(NamedTuple):
+    """What is known of a model of motor, on the side of the gears that its drive speaks of. 0 is unknown.
+
+    The first five are defaults for its joint's keys. An emulated motor has all of them.
+    """
+
+    torque: float = 0.0  # peak
+    velocity: float = 0.0  # with no load
+    rotor_inertia: float = 0.0
+    viscous: float = 0.0
+    coulomb: float = 0.0
+    load_friction: float = 0.0  # the fraction of the load that adds to dry friction
+    backlash: float = 0.0
+    output_encoder: bool = False  # it measures beyond the backlash, and not at the rotor
+
+
+class Starter(NamedTuple):
+    """A driver's part of the file that `armd init` prints."""
+
+    rate: float
+    section: str
+    motors: Sequence[tuple[str, MotorData]] = ()  # the model that the section names for each joint, if any
 
 
 class Axis(NamedTuple):
@@ -92,6 +117,8 @@ class Driver(ABC):
         motors = rig.robot.chain.n + (rig.gripper is not None)
         self.has_pd = [False] * motors  # which drives close a PD loop of their own
         self.most_gains = [(math.inf, math.inf)] * motors  # the kp and kd that such a loop takes
+        self.resolution = [0.0] * motors  # of each position that it reports, where that is known
+        self.output_encoder = [False] * motors  # which are known to measure it beyond the gear's backlash
 
     def prepare(self) -> None:  # noqa: B027 (optional)
         """Compile whatever the driver needs, without touching a device."""
@@ -159,6 +186,19 @@ class DriverSettings(Schema, ABC):
     @abstractmethod
     def build(self, rig: Rig) -> Driver:
         """The driver, not yet open. A `ConfigError`'s key counts from this section."""
+
+    def is_rigid(self) -> bool:
+        """Do the joints have neither backlash nor flex? Real ones are taken to have both."""
+        return False
+
+    def motor_data(self) -> dict[str, MotorData]:
+        """By joint, for the motors whose model is known."""
+        return {}
+
+    @classmethod
+    def starter_for(cls, name: str, joints: list[str], weights: list[float]) -> Starter:
+        """As `starter`, for a family that can choose models. `weights` is the most that gravity asks of each."""
+        return Starter(*cls.starter(name, joints))
 
     @classmethod
     def starter(cls, name: str, joints: list[str]) -> tuple[float, str]:

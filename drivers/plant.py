@@ -8,7 +8,7 @@ from ..core.compile import inline, kernel
 from ..core.linalg import clamp, solve
 from ..core.records import MAX_JOINTS, Array, JointMatrix, Joints, Many, Record, copy_first, fill_first
 from ..core.space import add, cross, vec
-from ..dynamics.friction import Friction
+from ..dynamics.friction import Friction, dry_friction
 from ..dynamics.newton_euler import Terms, accelerate, along_joint, evaluate
 from ..kinematics.chain import Model
 
@@ -68,14 +68,22 @@ def _acceleration(plant: Plant, command: Command, push: Disturbance, q: Array, d
     accelerate(model, terms, plant.force, ddq)
 
 
-@inline
-def _safe_step(plant: Plant, command: Command) -> float:
-    """Fill `mobility`, and give a step short enough for the fastest damping in the arm."""
-    n, fastest = plant.model.n, 0.0
+@kernel
+def find_mobility(plant: Plant) -> None:
+    """M⁻¹, from the factor in `plant.terms`."""
+    n = plant.model.n
     for i in range(n):
         fill_first(n, 0.0, plant.mobility[i])
         plant.mobility[i, i] = 1.0
         solve(n, plant.terms.factor, plant.mobility[i])
+
+
+@inline
+def _safe_step(plant: Plant, command: Command) -> float:
+    """Fill `mobility`, and give a step short enough for the fastest damping in the arm."""
+    n, fastest = plant.model.n, 0.0
+    find_mobility(plant)
+    for i in range(n):
         drive = plant.drives.damping[i] if command.power == Power.DAMP else command.kd[i]
         fastest += (drive + plant.friction.viscous[i]) * plant.mobility[i, i]
     return max(_SHORTEST_STEP, _LONGEST_STEP / max(1.0, 0.5 * fastest * _LONGEST_STEP))
@@ -87,7 +95,7 @@ def _stick_or_slip(plant: Plant, h: float, ddq: Array) -> None:
     n = plant.model.n
     for _ in range(_SWEEPS):
         for i in range(n):
-            most = plant.friction.coulomb[i]
+            most = dry_friction(plant.friction, i, plant.dq[i], plant.terms.bias[i])
             if most > 0.0:
                 wanted = plant.dry[i] - (plant.dq[i] / h + ddq[i]) / plant.mobility[i, i]
                 change = clamp(wanted, -most, most) - plant.dry[i]

@@ -41,6 +41,9 @@ class PlantSettings(DriverSettings, PerJoint):
     velocity_noise: NotNegative = 0.0
     torque_noise: NotNegative = 0.0
 
+    def is_rigid(self) -> bool:
+        return True
+
     def mass_factors(self, n: int) -> Array:
         """By how much each link is heavier in the plant than in the model."""
         return 1 + self.mass_error * np.random.default_rng([self.seed, 0]).uniform(-1, 1, n)
@@ -54,6 +57,7 @@ class PlantSettings(DriverSettings, PerJoint):
         n, model, torque = rig.robot.chain.n, rig.robot.friction[0], rig.robot.limit("torque")
         friction.viscous[:n] = self.per_joint("viscous", model.viscous[:n])
         friction.coulomb[:n] = self.per_joint("coulomb", model.coulomb[:n])
+        friction.load[:n], friction.stribeck[:n] = model.load[:n], model.stribeck[:n]
         drives.offset[:n] = self.per_joint("torque_offset", model.offset[:n])
         drives.limit[:n] = self.per_joint("torque_limit", np.full(n, math.inf))
         drives.damping[:n], drives.falls = torque / rig.robot.limit("velocity"), self.falls
@@ -98,6 +102,7 @@ class SimulatedDriver(Driver):
         if settings.encoder_bits:  # across a turn, or across a metre
             spans = [1.0 if joint.slides else math.tau for joint in rig.robot.chain.joints]
             wire.step[:n] = np.array(spans) / 2**settings.encoder_bits
+            self.resolution[:n] = wire.step[:n].tolist()
         self._noise = wire.noise if wire.spread.any() else None
         self._random = np.random.default_rng([settings.seed, 1])
 

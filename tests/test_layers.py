@@ -14,6 +14,7 @@ LAYERS = [
     "config",
     "client",
     "daemon",
+    "tools",
     "cli",
 ]
 

@@ -21,7 +21,6 @@ from .verify import verify
 EXTRA_MARGIN = 0.02  # metres from every obstacle and between capsules, beyond their own margins
 _INSET = 0.1  # of a joint's range, and at most of a radian, kept free at each end
 _TORQUE_SHARE = 0.7
-_METRES_A_RADIAN = 0.25
 _LEG_TIMES = (0.8, 2.2)
 _TRIES = 200
 
@@ -37,8 +36,8 @@ def excitation(
     No joint goes farther from `start` than `span` radians, or a quarter as many metres if it slides, nor
     uses more than the share `speed` of its velocity and acceleration limits.
     """
-    chain, random, careful = robot.chain, np.random.default_rng(seed), _careful(robot, start)
-    unit = np.array([_METRES_A_RADIAN if joint.slides else 1.0 for joint in chain.joints])
+    chain, random, careful = robot.chain, np.random.default_rng(seed), careful_robot(robot, start)
+    unit = chain.scale
     inset = _INSET * np.minimum(chain.upper - chain.lower, unit)
     lower = np.maximum(start - span * unit, np.minimum(chain.lower + inset, start))
     upper = np.minimum(start + span * unit, np.maximum(chain.upper - inset, start))
@@ -73,9 +72,10 @@ def excitation(
 
 
 def as_plan(points: TimedPoints) -> Plan:
-    """The curve through points at which the arm rests."""
+    """The curve through points at which the arm does not accelerate, and rests unless they have velocities."""
     still = np.zeros_like(points.q)
-    return Plan.from_segments(points.times, quintics(points.times, points.q, still, still), points.q[-1])
+    dq = still if points.dq is None else points.dq
+    return Plan.from_segments(points.times, quintics(points.times, points.q, dq, still), points.q[-1])
 
 
 def _leg(start: Array, goal: Array, time: float) -> Plan:
@@ -99,7 +99,7 @@ def _copy(records: Many[R]) -> Many[R]:
     return cast(Many[R], raw(records).copy())
 
 
-def _careful(robot: Robot, start: Array) -> Robot:
+def careful_robot(robot: Robot, start: Array) -> Robot:
     """The robot with less torque and wider margins."""
     limits, solids, torque = _copy(robot.limits), _copy(robot.scene.solids), robot.limit("torque")
     weight = np.minimum(np.abs(gravity(robot.chain, start)), torque)

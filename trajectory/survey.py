@@ -202,5 +202,5 @@ def _survey_torque(
                 place_bodies(model, work.q, work.terms)
             newton_euler(model, work.terms, work.dq, work.ddq, work.tau)
             for i in range(model.n):
-                tau = work.tau[i] + friction_torque(frictions[0], i, work.dq[i])
+                tau = work.tau[i] + friction_torque(frictions[0], i, work.dq[i], work.tau[i])
                 _note(peaks[0], i, abs(tau), knots[k] + t)

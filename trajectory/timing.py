@@ -139,7 +139,9 @@ def _squared_rates(robot: Robot, along: JointState, terms: Array, grid: Array, p
     friction, limit = robot.friction[0], np.tile(robot.limit("torque"), 2)
     ahead = np.maximum(_both_sides(tangent), 0.0)  # friction that would help is not counted on
     load = _both_sides(weight) + np.tile(friction.coulomb[:n], 2) * (ahead > 0)
-    room = np.maximum(pace.torque_share * limit - load, (limit - load) / 2)
+    # Friction that grows with the load takes a fraction of whatever else the joint gives.
+    efficiency = 1 / (1 + np.tile(friction.load[:n] + friction.stribeck[:n], 2) * (ahead > 0))
+    room = np.maximum(pace.torque_share * limit * efficiency - load, (limit * efficiency - load) / 2)
     room = np.where(room > 0, room, limit) * effort  # verification names a joint that cannot hold the arm
     drag = np.tile(friction.viscous[:n], 2) * ahead
 

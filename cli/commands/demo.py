@@ -46,6 +46,16 @@ def _drive(config: Path) -> dict[str, Any]:
         return {"tracking_error": errors, "stats": arm.stats()}
 
 
+def _tune_geared_arm() -> dict[str, dict[str, float] | None]:
+    """The error on the same test moves, before and after."""
+    from ...tools import tune
+
+    with launch("geared6", lockstep=True) as daemon, Arm(daemon.command, timeout=60) as arm:
+        print("armd: tuning a simulated arm with backlash, flex and friction", file=sys.stderr, flush=True)
+        result = tune(arm, duration=20)
+    return {"before": result.before and result.before._asdict(), "after": result.after._asdict()}
+
+
 def _write_report(folder: Path, page: Path) -> None:
     from ...daemon.recording import read_recording
     from ...daemon.recording.report import report_page
@@ -62,7 +72,7 @@ def demo(
     report: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("armd-demo.html"),
     as_json: JsonOption = False,
 ) -> None:
-    """Drive a simulated Panda in real time over ZeroMQ, print how well it went, and write a report."""
+    """Drive a simulated Panda in real time, tune a simulated geared arm, and write a report."""
     with tempfile.TemporaryDirectory(prefix="armd-") as folder:
         config = Path(folder, "panda.yaml")
         config.write_bytes((BUNDLED / "panda.yaml").read_bytes() + _SETTINGS)
@@ -77,7 +87,14 @@ def demo(
             rows = ([law, 1e3 * e["peak"], 1e3 * e["rms"]] for law, e in result["tracking_error"].items())
             print(f"\n{table(['tracking error, mrad', 'peak', 'rms'], rows)}\n\n{timing(result['stats'])}")
         _write_report(config.parent, report)
+    geared = _tune_geared_arm()
     if as_json:
-        print_json(result | {"report": str(report.absolute())})
+        print_json(result | {"geared": geared, "report": str(report.absolute())})
     else:
+        rows = (
+            [f"{when} `armd tune`", *(round(1e3 * x, 2) for x in e.values())]
+            for when, e in geared.items()
+            if e
+        )
+        print(f"\n{table(['geared arm, mrad', 'peak', 'final'], rows)}\n")
         print(printable(f"Open the report in a browser: {report.absolute()}"))

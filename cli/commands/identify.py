@@ -1,9 +1,6 @@
 """`armd identify`"""
 
-import os
-import signal
 import sys
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +8,8 @@ import typer
 
 from ...client.arm import Arm
 from ...core.errors import ArmdError, InputError
-from ..app import CommandOption, JsonOption, app
+from ..app import CommandOption, ForceOption, JsonOption, SeedOption, SpanOption, YesOption, app
+from ..moving import ask_to_move, interrupted_by_any_signal
 from ..output import print_json, printable
 
 if TYPE_CHECKING:
@@ -36,10 +34,10 @@ def identify(
     end: Annotated[float | None, typer.Option("--to", help="In a recording, end at this second.")] = None,
     duration: Annotated[float, typer.Option(help="Seconds of motion, from 10 to 600.")] = 60.0,
     speed: Annotated[float, typer.Option(help="A share of the velocity and acceleration limits.")] = 0.5,
-    span: Annotated[float, typer.Option(help="How far each joint may go from where it is, in rad.")] = 0.8,
-    seed: Annotated[int, typer.Option(min=0, help="Another seed gives another motion.")] = 0,
-    yes: Annotated[bool, typer.Option("--yes", help="Move without asking.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")] = False,
+    span: SpanOption = 0.8,
+    seed: SeedOption = 0,
+    yes: YesOption = False,
+    force: ForceOption = False,
     as_json: JsonOption = False,
     command: CommandOption = None,
 ) -> None:
@@ -54,12 +52,14 @@ def identify(
     if not recording and (start, end) != (None, None):
         raise InputError("--from and --to choose a part of a recording. Give --recording, or --duration.")
     output = output or Path("payload.yaml" if payload else "identified.yaml")
-    _check_output(output, force)
 
     from ...config.identified import file_text
     from ...dynamics.identification import identify as fit_model
+    from ...tools import identification
+    from ...tools.files import check_writable, write_whole
     from .. import identifying
 
+    check_writable(output, force)
     if recording:
         from ..recorded_motion import recorded_motion
 
@@ -68,9 +68,9 @@ def identify(
         model, log = _measure(command, duration, speed, span, seed, yes)
     torque = model.robot.limit("torque")
     fit = fit_model(model.parameters, log, torque, payload)
-    identifying.require_better(fit, torque)
-    _write(output, file_text(fit, model.name, payload))
-    warnings = identifying.warnings(fit, torque, payload)
+    identification.require_better(fit, torque)
+    write_whole(output, file_text(fit, model.name, payload))
+    warnings = identification.warnings(fit, torque, payload)
     if as_json:
         return print_json(identifying.findings(fit, payload) | {"warnings": warnings, "file": str(output)})
     print(identifying.report(fit, payload))
@@ -89,11 +89,13 @@ def _measure(
     from rich.progress import Progress
 
     from ...config.description import read_description
+    from ...tools.identification import perform
+    from ...tools.session import Session, resting_pose
     from ...trajectory.excitation import excitation
     from .. import identifying
 
     with Arm(command) as arm:
-        start, told = identifying.start_of(arm), arm.request("model")
+        start, told = resting_pose(arm), arm.request("model")
         model = read_description(told)
         points = excitation(model.robot, start, duration, speed, span, seed)
         print(identifying.preview(model, points), file=sys.stderr)
@@ -101,53 +103,15 @@ def _measure(
         if disabled:
             print("The arm will be enabled, and left holding.", file=sys.stderr)
         if not yes:
-            _ask()
+            ask_to_move()
         # The question may have stood for long, and the answer is for this arm in this place.
-        if abs(identifying.start_of(arm) - start).max() > 0.01:
+        if abs(resting_pose(arm) - start).max() > 0.01:
             raise ArmdError("the arm has moved since the excitation was planned. Run this again.")
         if arm.request("model")["payload"] != told["payload"]:
             raise ArmdError("the payload has changed since the excitation was planned. Run this again.")
         if disabled:
             arm.enable()
-        for number in (signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, signal.default_int_handler)  # so that these stop the arm too
+        interrupted_by_any_signal()
         with Progress(console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task("Moving. Ctrl-C stops the arm.", total=float(points.times[-1]))
-            return model, identifying.perform(
-                arm, model, points, lambda done: bar.update(task, completed=done)
-            )
-
-
-def _ask() -> None:
-    print(
-        "\nIs everything and everybody clear of the arm? Type yes to move it: ",
-        end="",
-        file=sys.stderr,
-        flush=True,
-    )
-    if sys.stdin is None or sys.stdin.readline().strip().lower() not in ("y", "yes"):
-        raise ArmdError("nothing was moved. Answer yes, or give --yes.")
-
-
-def _check_output(path: Path, force: bool) -> None:
-    """Before the arm moves, so that a minute of motion is not lost to a wrong path."""
-    if os.path.exists(path) and not os.path.isfile(path):
-        raise InputError(f"{path}: is not a file")
-    if os.path.exists(path) and not force:
-        raise InputError(f"{path}: exists. Give --force to replace it, or another --output.")
-    try:
-        tempfile.TemporaryFile(dir=path.resolve().parent).close()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-
-
-def _write(path: Path, text: str) -> None:
-    """All or nothing: a configuration may include the file that this replaces."""
-    target = path.resolve()
-    draft = target.with_name(f".{os.getpid()}.identified")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(target)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+            return model, perform(Session(arm, lambda done: bar.update(task, completed=done)), model, points)

@@ -24,7 +24,8 @@ def plan_page(robot: Robot, plan: Plan, peaks: Array, title: str, about: str, re
     chain, times = robot.chain, np.union1d(np.linspace(0, plan.duration, _SAMPLES), peaks)
     q, dq, ddq = sample(plan, times)
     tau = np.array([inverse_dynamics(chain, *state) for state in zip(q, dq, ddq, strict=True)])
-    tau += [[friction_torque(robot.friction[0], i, v) for i, v in enumerate(row)] for row in dq]
+    for loads, speeds in zip(tau, dq, strict=True):
+        loads += [friction_torque(robot.friction[0], i, speeds[i], loads[i]) for i in range(chain.n)]
     keys = (f'<span class="key j{i}">{escape(name)}</span>' for i, name in enumerate(chain.joint_names))
     shares = (
         f"<h2>{name.capitalize()}</h2>"

@@ -7,15 +7,16 @@ from pydantic import Field, model_validator
 
 from ...client.wire import Message
 from ...config.controller import ControllerSettings, NoMargin
-from ...config.load import Config
+from ...config.gain_design import design_gains
+from ...config.load import Config, store_payload
 from ...config.model import BodySettings
-from ...config.payload import as_loaded, carrying
+from ...config.running import carrying
 from ...control.controller import Controller, yields
 from ...control.orders import Addressee, Order
 from ...control.port import Power
 from ...control.state import State
 from ...control.tuning import Tuning
-from ...control.workspace import tool_mobilities
+from ...control.workspace import joint_mobilities, tool_jacobians
 from ...core.errors import ConfigError, ModelError, Refused
 from ...core.records import Many, allocate, assign
 from ...core.schema import NotNegative, Real, Schema, Six, Three, spell
@@ -28,16 +29,18 @@ from ..request import Context, Request, joint_vector, op
 _HEAVIEST = 1e6  # kg, and the same number of metres and kg·m²: anything more would overflow in the model
 
 
-def _retuned(config: Config, state: State, changes: dict[str, Any]) -> Many[Order]:
+def retuned(
+    config: Config, state: State, changes: dict[str, Any], lower: bool = False
+) -> tuple[Many[Order], list[str]]:
+    """The order that gives the running controller these changes, and the warnings of gains that were lowered."""
     orders = allocate(Order)
     orders[0].to = Addressee.CONTROL
     settings = ControllerSettings.changed(state.controller.tuning, changes)
     try:
-        settings.tune(config.rig, config.driver, orders[0].control.tuning)
+        return orders, design_gains(settings, config.plant, orders[0].control.tuning, lower)
     except ConfigError as error:
         code = "limit" if isinstance(error, NoMargin) else "bad_request"
         raise Refused(code, f"{spell(error.key)}: {error}") from None
-    return orders
 
 
 def _stiffens(controller: Controller, new: Tuning) -> bool:
@@ -72,17 +75,18 @@ class SetController(Request, ControllerSettings):
 
     def run(self, context: Context) -> Steps[Message]:
         state = context.link.look()
-        config = as_loaded(context.config, state.controller)
+        config = context.link.shared.running_config(state)
         changes = self.model_dump(include=self.model_fields_set - set(Request.model_fields))
-        orders = _retuned(config, state, changes)
+        orders, warnings = retuned(config, state, changes)
         if _stiffens(state.controller, orders[0].control.tuning):
             _check_near_reference(config, state)
         yield from context.link.order(orders)
-        return {}
+        return {"warnings": warnings} if warnings else {}
 
     @classmethod
     def rehearse(cls, config: Config) -> None:
-        tool_mobilities(config.chain, True)
+        tool_jacobians(config.chain, True)
+        joint_mobilities(config.chain)
         gravity(config.chain, config.rig.start)
 
 
@@ -98,12 +102,12 @@ class SetPayload(Request, BodySettings):
             raise Refused(
                 "busy", "the running motion was checked with the old payload. Wait, or send `stop`."
             )
-        config = carrying(context.config, payload)
-        _check_bearable(config, state)
-        orders = _retuned(config, state, {})
+        config = carrying(context.link.shared.running_config(state), payload)
+        check_bearable(config, state, "this payload")
+        orders = retuned(config, state, {}, lower=True)[0]
         order = orders[0].control
-        order.reloads, order.payload.mass = True, payload.mass
-        order.payload.com[:], order.payload.inertia[:] = payload.com, payload.inertia
+        order.reloads = True
+        store_payload(payload, order.payload)
         assign(order.last_link, config.chain.model[0].link[config.chain.n - 1])
         yield from context.link.order(orders)
         return {}
@@ -118,17 +122,17 @@ class SetPayload(Request, BodySettings):
         return payload
 
 
-def _check_bearable(config: Config, state: State) -> None:
+def check_bearable(config: Config, state: State, change: str) -> None:
     chain, limit = config.chain, config.robot.limit("torque")
     q = state.report.sensed.q[: chain.n]
     try:
         require_inertia(chain, q)
     except ModelError as error:
-        raise Refused("limit", f"with this payload, {error}") from None
+        raise Refused("limit", f"with {change}, {error}") from None
     weight = np.abs(gravity(chain, q))
     for i in np.flatnonzero(weight > limit) if state.machine.power == Power.ON else ():
         joint = chain.joints[i]
-        need = f"{joint.name} would need {weight[i]:.3g} {joint.effort_unit} to hold this payload here"
+        need = f"{joint.name} would need {weight[i]:.3g} {joint.effort_unit} to hold {change} here"
         raise Refused("limit", f"{need}, but its limit is {limit[i]:.3g}")
 
 

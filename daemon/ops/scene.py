@@ -3,15 +3,34 @@
 import numpy as np
 
 from ...client.wire import Message
+from ...config.controller import chosen_keys
 from ...config.description import describe_model
 from ...config.load import Config
+from ...config.running import payload_of
+from ...control.tuning import Tuning
 from ...core.errors import Refused
 from ...core.schema import Real
-from ...kinematics.body import Body
 from ...kinematics.scene import clearances
 from ...trajectory.collisions import check_clear
 from ...trajectory.plan import Plan
 from ..request import Context, Request, joint_vector, op
+
+_TUNED_KEYS = (
+    "omega",
+    "velocity",
+    "velocity_bandwidth",
+    "disturbance_bandwidth",
+    "dead_band",
+    "collision_torque",
+)
+
+
+def _overrides(config: Config, tuning: Tuning) -> list[str]:
+    """The keys that were given, and whose defaults follow from what `armd tune` measures."""
+    keys = [f"controller.{key}" for key in _TUNED_KEYS if key in chosen_keys(tuning)]
+    for name, own in zip(config.chain.joint_names, config.joints, strict=True):
+        keys += [f"joints.{name}.{key}" for key in ("kp", "kd") if getattr(own, key) is not None]
+    return keys
 
 
 @op("model")
@@ -19,10 +38,26 @@ class GetModel(Request):
     access = "read"
 
     def run(self, context: Context) -> Message:
-        controller = context.link.look().controller
-        own = controller.payload
-        carried = Body(float(own.mass), own.com.copy(), own.inertia.copy()) if controller.reloaded else None
-        return describe_model(context.config, carried)
+        state = context.link.look()
+        config = context.link.shared.running_config(state)
+        bounds, drivetrain, n = state.guard.bounds, config.plant.drivetrain, config.chain.n
+        return describe_model(config, payload_of(state.controller)) | {
+            "measurements": config.measurements.model_dump(exclude_none=True),
+            "drives": {
+                "kp": drivetrain.drive_kp,
+                "kd": drivetrain.drive_kd,
+                "resolution": drivetrain.resolution,
+            },
+            "rotor_inertia": [own.rotor_inertia * own.gear_ratio**2 for own in config.joints],
+            "geared": drivetrain.geared,
+            "driver_delay": config.driver.delay,
+            "overrides": _overrides(config, state.controller.tuning),
+            "safety": {
+                "commissioning": bool(bounds.commissioning),
+                "tracking_error": bounds.tracking[:n],
+                "torque_rate": bounds.torque_rate[:n],
+            },
+        }
 
 
 @op("clearance")

@@ -10,11 +10,12 @@ from ...config.controller import ControllerSettings
 from ...config.gripper import gripper_limits
 from ...config.summary import limits_of
 from ...core.errors import Refused
-from ...core.schema import Whole
+from ...core.schema import Text, Whole, suggest
 from ..link import Steps
 from ..request import Context, Request, op
 from ..shared import read_words
 from ..stats import summary
+from ..telemetry import HISTORY_FIELDS, USUAL_HISTORY
 
 _MOST_STEPS = 10_000_000
 
@@ -54,9 +55,16 @@ class GetState(Request):
 class History(Request):
     access = "read"
     since: Annotated[Whole, Field(ge=0)] = 0
+    fields: Annotated[list[Text], Field(max_length=len(HISTORY_FIELDS))] | None = None
 
     def run(self, context: Context) -> Steps[Message]:
-        return context.holding_bulk(context.telemetry.history(self.since))
+        for name in self.fields or ():
+            if name not in HISTORY_FIELDS:
+                raise Refused(
+                    "bad_request", f"fields: there is no {name[:40]!r}. {suggest(name, list(HISTORY_FIELDS))}"
+                )
+        fields = USUAL_HISTORY if self.fields is None else self.fields
+        return context.holding_bulk(context.telemetry.history(self.since, fields))
 
 
 @op("stats")

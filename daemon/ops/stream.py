@@ -14,12 +14,12 @@ from ...control.state import State
 from ...control.stream import Feed
 from ...core.errors import Refused
 from ...core.records import Array, allocate, column
-from ...core.schema import NotNegative, Positive, Real, Six, Whole
+from ...core.schema import NotNegative, Positive, Real, Six
 from ...kinematics.forward import jacobian
 from ...trajectory.verify import check_goal
 from ..link import Link, Steps
 from ..planning import MotionRequest
-from ..request import Context, Request, joint_vector, op
+from ..request import Context, Request, Stops, joint_vector, op
 from .cartesian import WirePose
 
 _FIELDS = ("q", "dq", "pose", "twist", "tau", "wrench")
@@ -68,7 +68,7 @@ class Stream(Request):
     angular_speed: Annotated[Real, Field(ge=0.001)] | None = None
     goal_tolerance: Positive = _PLANNED.goal_tolerance
     settle_time: NotNegative = _PLANNED.settle_time
-    stops: Annotated[Whole, Field(ge=0, lt=2**63)] | None = None
+    stops: Stops | None = None
 
     def run(self, context: Context) -> Steps[Message]:
         given = [name for name in _FIELDS if getattr(self, name) is not None]

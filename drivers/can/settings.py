@@ -60,9 +60,10 @@ class CanFamilySettings(FamilySettings, ABC):
     bus: CanSettings
 
     @staticmethod
-    def starter_section(name: str, joints: list[str], keys: str, remarks: str) -> str:
-        """For `armd init`. `keys` follow each motor's id."""
-        motors = "".join(f"\n    {joint}: {{id: {k + 1}{keys}}}" for k, joint in enumerate(joints))
+    def starter_section(name: str, joints: list[str], keys: str | list[str], remarks: str) -> str:
+        """For `armd init`. `keys` follow each motor's id: the same for all, or an entry a motor."""
+        keys = [keys] * len(joints) if isinstance(keys, str) else keys
+        motors = "".join(f"\n    {joint}: {{id: {k + 1}{keys[k]}}}" for k, joint in enumerate(joints))
         return (
             "# Give each joint its `sign`, `offset` and `gear_ratio` above. `armd calibrate` helps.\n"
             "# To try this file against `armd emulate`, use `interface: slcan` and `channel: can.pty`.\n"

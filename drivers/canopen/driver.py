@@ -41,6 +41,7 @@ class CanopenMotor(MotorSettings):
             wrap=2**32 / self.counts_per_turn * math.tau,
             coarse_velocity=True,
             brake=self.brake,
+            resolution=math.tau / self.counts_per_turn,
         )
 
 

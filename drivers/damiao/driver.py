@@ -11,11 +11,12 @@ from ...core.records import Many, allocate
 from ...core.schema import Positive, Text, Whole, suggest
 from ..can import CanBus, CanFamilySettings, CanGroup
 from ..can.bus import BOX, Slot, pack
-from ..driver import Rig
+from ..driver import MotorData, Rig, Starter
 from ..emulation.device import Device, Shaft
 from ..motors import Group, Member, MotorSettings, Rating
 from ..motors.limits import advised_rate
-from . import codec
+from ..motors.settings import suggested_models
+from . import codec, models
 from .codec import Ranges, Register
 from .cycle import NOT_FOUND, Drive, decode_all, encode_all
 from .emulator import DamiaoDevice
@@ -53,7 +54,11 @@ class DamiaoMotor(MotorSettings):
             damping=_DAMPING * torque,
             turn=math.tau,
             wrap=2 * position,
+            resolution=2 * position / 0xFFFF,
         )
+
+    def data(self) -> MotorData:
+        return models.DATA.get(self.model, MotorData())
 
 
 class DamiaoSettings(CanFamilySettings):
@@ -63,13 +68,15 @@ class DamiaoSettings(CanFamilySettings):
         return DamiaoGroup(self.bus.build(rig.folder), members)
 
     @classmethod
-    def starter(cls, name: str, joints: list[str]) -> tuple[float, str]:
+    def starter_for(cls, name: str, joints: list[str], weights: list[float]) -> Starter:
+        motors = suggested_models(models.COMMON, weights)
         remarks = (
-            "  # Set each motor's id and model. A motor applies its own gearbox, so `gear_ratio` stays 1.\n"
-            "  # `kp` and `kd` under `joints` hand stiffness to the drives' own fast loop."
+            "  # Set each motor's id and model: these are guessed from the arm's weight. The model gives its\n"
+            "  # joint's rotor inertia, friction and gains. A motor has its own gearbox, so `gear_ratio` stays 1."
         )
         rate = min(advised_rate(270e-6 * len(joints)), 400)
-        return rate, cls.starter_section(name, joints, ", model: DM4340", remarks)
+        keys = [f", model: {model}" for model, _ in motors]
+        return Starter(rate, cls.starter_section(name, joints, keys, remarks), motors)
 
 
 class DamiaoGroup(CanGroup):

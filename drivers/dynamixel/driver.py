@@ -9,9 +9,10 @@ from pydantic import Field, field_validator
 
 from ...core.errors import DriverError
 from ...core.schema import Positive, Text, Whole, suggest
-from ..driver import Rig
+from ..driver import MotorData, Rig, Starter
 from ..motors import Group, Member, MotorSettings, Rating
 from ..motors.limits import advised_rate
+from ..motors.settings import suggested_models
 from ..serial_bus import BITS_A_BYTE, SerialBus
 from ..serial_settings import SerialSettings
 from . import codec, table
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _EXPIRED, _RESTARTED = 0x100, 0x200  # fault codes, above the bits of the hardware errors
 _STATUS, _ANSWER = int(Instruction.STATUS), 1 + BLOCK.size
+_COMMON = ("XM430-W350", "XM540-W270")
 _USB_TIME = 0.001  # that an adapter adds to a round trip, at best
 _LATE_READS = 3  # past the deadline: enough for what is there already, and no babbler holds the loop
 
@@ -49,7 +51,17 @@ class DynamixelMotor(MotorSettings):
         model = table.MODELS[self.model]
         amps = min(model.stall_current, model.current_limit * model.amps_a_count)
         torque = amps * self.newton_metres_an_amp()
-        return Rating(torque, model.speed, turn=math.tau, wrap=math.tau, coarse_velocity=True)
+        return Rating(
+            torque,
+            model.speed,
+            turn=math.tau,
+            wrap=math.tau,
+            coarse_velocity=True,
+            resolution=RADIANS_A_COUNT,
+        )
+
+    def data(self) -> MotorData:
+        return table.MODELS[self.model].data()
 
 
 class DynamixelSettings(SerialSettings):
@@ -63,16 +75,20 @@ class DynamixelSettings(SerialSettings):
         return baud
 
     def group(self, rig: Rig, members: list[Member]) -> Group:
-        bare = {joint.name for joint in rig.robot.chain.joints if not joint.armature}
-        return DynamixelGroup(self.serial_bus(rig), members, bare)
+        return DynamixelGroup(self.serial_bus(rig), members)
 
     @classmethod
-    def starter(cls, name: str, joints: list[str]) -> tuple[float, str]:
+    def starter_for(cls, name: str, joints: list[str], weights: list[float]) -> Starter:
+        models = suggested_models({model: table.MODELS[model].data() for model in _COMMON}, weights)
         motors = "".join(
-            f"\n    {joint}: {{id: {k}, model: XM430-W350}}" for k, joint in enumerate(joints, 1)
+            f"\n    {joint}: {{id: {k + 1}, model: {models[k][0]}}}" for k, joint in enumerate(joints)
         )
+        remark = "# Set each servo's id and model. The model gives its joint's rotor inertia and friction."
         rate = advised_rate(_cycle_bytes(len(joints)) * BITS_A_BYTE / 1e6 + _USB_TIME)
-        return rate, f"driver:\n  type: {name}\n  port: /dev/ttyUSB0\n  baud: 1000000\n  motors:{motors}"
+        section = (
+            f"driver:\n  type: {name}\n  port: /dev/ttyUSB0\n  baud: 1000000\n  {remark}\n  motors:{motors}"
+        )
+        return Starter(rate, section, models)
 
 
 def _cycle_bytes(count: int) -> int:
@@ -84,10 +100,8 @@ class DynamixelGroup(Group):
     family = "Dynamixel"
     bus: SerialBus
 
-    def __init__(self, bus: SerialBus, members: list[Member], bare: set[str]) -> None:
-        """`bare` names the joints that have no rotor inertia."""
+    def __init__(self, bus: SerialBus, members: list[Member]) -> None:
         super().__init__(bus, members)
-        self._bare = [member.axis.name for member in members if member.axis.name in bare]
         self._servos = [Servo(bus, member) for member in members]
         self._ids = [member.id for member in members]
         self._by_id = {servo: k for k, servo in enumerate(self._ids)}
@@ -222,11 +236,6 @@ class DynamixelGroup(Group):
         notes = []
         if self.cycle_time() + _USB_TIME > self.period:
             notes.append(f"{self.bus.name}: a USB adapter adds about 1 ms, for which the period has no room")
-        if self._bare:
-            notes.append(
-                f"{', '.join(self._bare)}: set `rotor_inertia`. Through its gears a Dynamixel's rotor "
-                "outweighs a light link, and a law that lacks it is far too soft."
-            )
         return notes
 
     def emulate(self, shafts: "list[Shaft]") -> "Device":

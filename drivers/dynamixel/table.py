@@ -5,6 +5,8 @@ import struct
 from enum import IntEnum
 from typing import NamedTuple
 
+from ..driver import MotorData
+
 COUNTS_A_TURN = 4096
 RADIANS_A_COUNT = math.tau / COUNTS_A_TURN
 SPEED_A_COUNT = 0.229 * math.tau / 60
@@ -68,6 +70,13 @@ _GATHERED = (
 BLOCK_MAP = struct.pack(f"<{BLOCK.size}H", *_GATHERED)
 
 
+# Rotor inertia, dry and viscous friction as Rhoban's `bam` identified them: on an XL330-M288, an MX-64 and an
+# MX-106. The last number is the gear ratio of the X-series servo that each is taken to stand for.
+_MEASURED = ((0.0018, 0.013, 0.0037, 288.4), (0.012, 0.09, 0.012, 353.5), (0.027, 0.104, 0.035, 272.5))
+_LOAD_FRICTION = 0.2
+_BACKLASH = math.radians(0.25)
+
+
 class Model(NamedTuple):
     """Torque and speed are those of the output shaft, at the recommended voltage."""
 
@@ -78,6 +87,7 @@ class Model(NamedTuple):
     stall_current: float
     rpm: float  # with no load
     volts: float
+    gears: float  # the ratio
     small: bool = False  # of the 330 series, whose indirect data moved with firmware 53
 
     @property
@@ -88,21 +98,30 @@ class Model(NamedTuple):
     def speed(self) -> float:
         return self.rpm * math.tau / 60
 
+    def data(self) -> MotorData:
+        """ROBOTIS publishes neither inertia nor friction. These are scaled from servos of the same size."""
+        inertia, coulomb, viscous, gears = _MEASURED[0 if self.small else 1 if self.stall_torque < 5 else 2]
+        ratio = self.gears / gears
+        figures = inertia * ratio**2, viscous * ratio**2, coulomb * ratio
+        return MotorData(
+            self.stall_torque, self.speed, *figures, _LOAD_FRICTION, _BACKLASH, output_encoder=True
+        )
+
     def block_address(self, firmware: int) -> int:
         return 208 if self.small and firmware <= 52 else 224
 
 
 MODELS = {
-    "XM430-W210": Model(1030, 0.00269, 1193, 3.0, 2.3, 77, 12.0),
-    "XM430-W350": Model(1020, 0.00269, 1193, 4.1, 2.3, 46, 12.0),
-    "XM540-W150": Model(1130, 0.00269, 2047, 7.3, 4.4, 53, 12.0),
-    "XM540-W270": Model(1120, 0.00269, 2047, 10.6, 4.4, 30, 12.0),
-    "XH430-W210": Model(1010, 0.00269, 648, 2.5, 1.3, 50, 12.0),
-    "XH430-W350": Model(1000, 0.00269, 648, 3.4, 1.3, 30, 12.0),
-    "XH430-V350": Model(1040, 0.00134, 689, 3.3, 0.7, 31, 24.0),
-    "XH540-W150": Model(1110, 0.00269, 2047, 7.1, 4.9, 70, 12.0),
-    "XH540-W270": Model(1100, 0.00269, 2047, 9.9, 4.9, 39, 12.0),
-    "XL330-M288": Model(1200, 0.001, 1750, 0.52, 1.47, 103, 5.0, small=True),
-    "XC330-T288": Model(1220, 0.001, 910, 0.92, 0.8, 65, 11.1, small=True),
+    "XM430-W210": Model(1030, 0.00269, 1193, 3.0, 2.3, 77, 12.0, 212.6),
+    "XM430-W350": Model(1020, 0.00269, 1193, 4.1, 2.3, 46, 12.0, 353.5),
+    "XM540-W150": Model(1130, 0.00269, 2047, 7.3, 4.4, 53, 12.0, 152.3),
+    "XM540-W270": Model(1120, 0.00269, 2047, 10.6, 4.4, 30, 12.0, 272.5),
+    "XH430-W210": Model(1010, 0.00269, 648, 2.5, 1.3, 50, 12.0, 212.6),
+    "XH430-W350": Model(1000, 0.00269, 648, 3.4, 1.3, 30, 12.0, 353.5),
+    "XH430-V350": Model(1040, 0.00134, 689, 3.3, 0.7, 31, 24.0, 353.5),
+    "XH540-W150": Model(1110, 0.00269, 2047, 7.1, 4.9, 70, 12.0, 152.3),
+    "XH540-W270": Model(1100, 0.00269, 2047, 9.9, 4.9, 39, 12.0, 272.5),
+    "XL330-M288": Model(1200, 0.001, 1750, 0.52, 1.47, 103, 5.0, 288.4, small=True),
+    "XC330-T288": Model(1220, 0.001, 910, 0.92, 0.8, 65, 11.1, 288.35, small=True),
 }
 NO_CURRENT_MODE = {1060: "XL430-W250", 1070: "XC430-W150", 1080: "XC430-W240"}

@@ -2,42 +2,40 @@
 
 from ...control.port import Command, Disturbance, Power
 from ...core.records import allocate
-from ..driver import Axis, Rig
+from ..driver import Rig
+from ..gears import end_stops
 from ..gripper import Jaws
 from ..motors.group import Member
-from ..plant import advance
-from ..sim import SimSettings
+from ..sim import SimSettings, SimulatedArm
 from .device import Shaft
 from .settings import EmulatorSettings
 
 _LONGEST_CATCH_UP = 1.0  # seconds simulated after a stall, so that catching up cannot itself stall
 _BRAKE = 1000.0  # the dry friction of a joint that is held, in units of its torque limit
-_PLAY = {False: 0.05, True: 0.0125}  # from a limit to its end stop: rad, or m for a joint that slides
-
-
-def _stops(axis: Axis, start: float) -> tuple[float, float]:
-    return min(axis.lower - _PLAY[axis.slides], start), max(axis.upper + _PLAY[axis.slides], start)
 
 
 class Bench:
-    """`shafts`, `q` and `dq` are in the port's order, and the last two are on the joints' side."""
+    """`shafts`, `q` and `dq` are in the port's order, and the last two are what the encoders measure, on the joints' side."""
 
     def __init__(self, rig: Rig, members: list[Member], settings: EmulatorSettings) -> None:
         self.shafts = [Shaft(member) for member in sorted(members, key=lambda member: member.slot)]
         self._n, self._falls = rig.robot.chain.n, settings.falls
-        self._plants = SimSettings(type="sim", **settings.model_dump(exclude={"faults"})).plant(rig)
+        motors = [shaft.member.settings.data() for shaft in self.shafts[: self._n]]
+        self.arm = SimulatedArm(
+            rig, SimSettings(type="sim", **settings.model_dump(exclude={"faults"})), motors
+        )
+        self.arm.settle()
         self._commands, self.pushes = allocate(Command), allocate(Disturbance)
-        plant, command = self._plants[0], self._commands[0]
+        plant, command = self.arm.plant, self._commands[0]
         plant.drives.falls = False  # here each joint is held or not by itself
-        self.q, self.dq, self._tau = plant.q, plant.dq, plant.tau
+        self.q, self.dq, self._tau = self.arm.q_read, self.arm.dq_read, plant.tau
         self._limit, self._dry, self._coulomb = plant.drives.limit, plant.dry, plant.friction.coulomb
         self._friction = self._coulomb.copy()
         self._command = command.position, command.velocity, command.kp, command.kd, command.torque
         self._held: list[bool] = []
-        self._stops = [
-            _stops(shaft.member.axis, q)
-            for shaft, q in zip(self.shafts[: self._n], self.q.tolist(), strict=False)
-        ]
+        # A geared plant has end stops of its own.
+        stops = end_stops(rig.robot.chain, self.q[: self._n]) if self.arm.gears is None else ([], [])
+        self._stops = list(zip(*stops, strict=True))
         self._at_stop = [0] * len(self.shafts)  # −1 at the lower one, and 1 at the upper
         self._jaws = rig.gripper and Jaws(rig.gripper)
         self.advance(0.0)
@@ -53,7 +51,7 @@ class Bench:
         duration = min(duration, _LONGEST_CATCH_UP)
         command, n = self._commands[0], self._n
         command.power = Power.OFF if all(held[:n]) else Power.ON
-        advance(self._plants, self._commands, self.pushes, duration)
+        self.arm.advance(self._commands, self.pushes, duration)
         self._meet_stops()
         if jaws := self._jaws:
             command.power = Power.OFF if held[n] else Power.ON
@@ -69,6 +67,7 @@ class Bench:
     def place(self, slot: int, q: float) -> None:
         """Put a joint or the gripper somewhere, at rest. Its shaft follows at the next `advance`."""
         self.q[slot], self.dq[slot], self._at_stop[slot] = q, 0.0, 0
+        self.arm.settle()
         if self._jaws and slot == self._n:
             self._jaws.q, self._jaws.dq = q, 0.0
 

@@ -7,6 +7,7 @@ from pydantic import Field
 from ...core.errors import ConfigError
 from ...core.schema import Coordinate, Flag, NotNegative, Positive, Real, Schema, Text, Whole, suggest
 from ..driver import Rig
+from ..gears import GearedPlantSettings, GearSettings
 
 
 class Fault(Schema):
@@ -23,7 +24,7 @@ class Fault(Schema):
     temperature: Real = 130.0
 
 
-class EmulatorSettings(Schema):
+class EmulatorSettings(GearedPlantSettings):
     """But for `faults`, these mean what they do for `sim`."""
 
     start: list[Coordinate] | None = None
@@ -32,13 +33,17 @@ class EmulatorSettings(Schema):
     mass_error: Annotated[NotNegative, Field(lt=1)] = 0.0
     viscous: NotNegative | list[NotNegative] | None = None
     coulomb: NotNegative | list[NotNegative] | None = None
+    armature: NotNegative | list[NotNegative] | None = None
+    gears: Flag | GearSettings = True
     faults: list[Fault] = Field(default_factory=list)
 
     def check(self, rig: Rig) -> None:
         names, n = [axis.name for axis in rig.axes()], rig.robot.chain.n
-        for key in ("start", "viscous", "coulomb"):
+        for key in ("start", "viscous", "coulomb", "armature"):
             if isinstance(value := getattr(self, key), list) and len(value) != n:
                 raise ConfigError(f"has {len(value)} entries, but the arm has {n} joints", ("emulator", key))
+        if gears := self.gear_settings():
+            gears.check(rig, ("emulator", "gears"))
         for k, fault in enumerate(self.faults):
             if fault.motor is not None and fault.motor not in names:
                 unknown = f"is not a joint of the arm. {suggest(fault.motor, names)}"

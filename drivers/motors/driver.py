@@ -67,6 +67,8 @@ class MotorDriver(Driver):
             motor.scale, motor.offset, motor.wrap = scale, member.axis.gearing.offset, rating.wrap
             motor.age, motor.temperature, motor.voltage = math.inf, math.nan, math.nan
             self.has_pd[i], self.most_gains[i] = rating.kd > 0, (rating.kp / scale**2, rating.kd / scale**2)
+            self.output_encoder[i] = member.settings.data().output_encoder
+            self.resolution[i] = rating.resolution * abs(scale)
 
     def prepare(self) -> None:
         motors, ports = allocate(Motor, 0), allocate(Port)

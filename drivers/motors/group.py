@@ -29,6 +29,7 @@ class Rating(NamedTuple):
     wrap: float = 0.0  # its position on the wire wraps with this period
     coarse_velocity: bool = False  # it reports no speed, or a worse one than its positions give
     brake: bool = False
+    resolution: float = 0.0  # of the positions that it reports, if that is known
 
 
 @dataclass(frozen=True)

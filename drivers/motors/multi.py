@@ -6,7 +6,7 @@ from pydantic import Field, ValidationError
 
 from ...core.errors import ConfigError
 from ...core.schema import first_fault
-from ..driver import RateError, Rig
+from ..driver import MotorData, RateError, Rig
 from ..registry import settings_for
 from .group import Group
 from .settings import FamilySettings, MotorsSettings
@@ -27,6 +27,15 @@ class MultiSettings(MotorsSettings):
             except ConfigError as error:
                 raise ConfigError(str(error), ("buses", k, *error.key)) from None
         return groups
+
+    def motor_data(self) -> dict[str, MotorData]:
+        data: dict[str, MotorData] = {}
+        for k, section in enumerate(self.buses):
+            try:
+                data |= _family(section).motor_data()
+            except ConfigError as error:
+                raise ConfigError(str(error), ("buses", k, *error.key)) from None
+        return data
 
     @classmethod
     def starter(cls, name: str, joints: list[str]) -> tuple[float, str]:

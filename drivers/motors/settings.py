@@ -7,12 +7,23 @@ from pydantic import Field
 
 from ...core.errors import ConfigError
 from ...core.schema import NotNegative, Positive, Schema, Whole, suggest
-from ..driver import Driver, DriverSettings, Rig
+from ..driver import Driver, DriverSettings, MotorData, Rig
 from ..emulation.settings import EmulatorSettings
 from .driver import MotorDriver
 from .group import Group, Member, Rating
 
+_SPARE = 1.5  # times its joint's weight: the peak torque of a motor that `armd init` suggests
 _WATCHDOG = 0.2  # seconds: twice the stall that the guard bears by default
+
+
+def suggested_models(models: dict[str, MotorData], weights: list[float]) -> list[tuple[str, MotorData]]:
+    """For each joint the first of these that carries it with torque to spare, or else the last.
+
+    No joint gets a weaker one than a joint beyond it.
+    """
+    needed = [_SPARE * max(weights[i:]) for i in range(len(weights))]
+    last = list(models.items())[-1]
+    return [next((pair for pair in models.items() if pair[1].torque >= torque), last) for torque in needed]
 
 
 class MotorSettings(Schema, ABC):
@@ -23,6 +34,10 @@ class MotorSettings(Schema, ABC):
 
     @abstractmethod
     def rating(self) -> Rating: ...
+
+    def data(self) -> MotorData:
+        """The figures of this model of motor, where the family knows them."""
+        return MotorData()
 
 
 class MotorsSettings(DriverSettings, ABC):
@@ -53,6 +68,9 @@ class FamilySettings(MotorsSettings, ABC):
     @abstractmethod
     def group(self, rig: Rig, members: list[Member]) -> Group:
         """The family's driver for these motors, which come in the port's order."""
+
+    def motor_data(self) -> dict[str, MotorData]:
+        return {name: motor.data() for name, motor in self.motors.items()}
 
     def groups(self, rig: Rig) -> list[Group]:
         group = self.group(rig, self._members(rig))

@@ -25,7 +25,6 @@ joints:
   elbow: {gear_ratio: 100, sign: 1, offset: 0, rotor_inertia: 5e-5, viscous: 4, coulomb: 2}
 
 home: [0, 1.2, -1.5]
-controller: {law: computed_torque, omega: 40}
 
 driver:
   type: canopen

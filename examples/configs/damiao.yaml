@@ -24,21 +24,18 @@ model:
 rate: 400   # seven motors take 1.89 ms of the wire. For 1000 Hz, use CAN FD
 limits: {velocity: 2.5, acceleration: 8, torque: 25}
 
-# A Damiao applies its own gearbox, so `gear_ratio` stays 1, and `rotor_inertia` is the rotor as felt
-# through the gears. `kp` and `kd` hand stiffness to each motor's own fast loop, which a light wrist needs.
-# `armd calibrate` finds each `sign` and `offset`.
+# A Damiao applies its own gearbox, so `gear_ratio` stays 1. Each motor's `model`, below, gives its joint's
+# rotor inertia, friction and drive gains. `armd calibrate` finds each `sign` and `offset`.
 joints:
-  waist: {sign: 1, offset: 0, kp: 60, kd: 3, rotor_inertia: 0.032, viscous: 0.1, coulomb: 0.3}
-  shoulder: {sign: -1, offset: 3.1, kp: 80, kd: 4, rotor_inertia: 0.032, viscous: 0.1, coulomb: 0.3}
-  elbow: {sign: 1, offset: -3, kp: 60, kd: 3, rotor_inertia: 0.032, viscous: 0.1, coulomb: 0.3}
-  wrist_pitch: {sign: 1, offset: 0, torque: 7, kp: 20, kd: 0.8, rotor_inertia: 0.002, coulomb: 0.06}
-  wrist_yaw: {sign: 1, offset: 0, torque: 7, kp: 15, kd: 0.5, rotor_inertia: 0.002, coulomb: 0.06}
-  wrist_roll: {sign: 1, offset: 0, torque: 7, kp: 10, kd: 0.3, rotor_inertia: 0.002, coulomb: 0.06}
+  waist: {sign: 1, offset: 0}
+  shoulder: {sign: -1, offset: 3.1}
+  elbow: {sign: 1, offset: -3}
+  wrist_pitch: {sign: 1, offset: 0, torque: 7}
+  wrist_yaw: {sign: 1, offset: 0, torque: 7}
+  wrist_roll: {sign: 1, offset: 0, torque: 7}
 
 home: [0, 1.9, -1.9, 0, 0, 0]
 park: [0, 3.05, -2.95, 0, 0, 0]   # folded onto its rest. These motors have no brakes
-
-controller: {law: computed_torque, omega: 30}
 
 # In metres of opening and newtons. The jaws open 25 mm for each radian of the motor.
 gripper: {position: [0, 0.07], velocity: 0.1, effort: 40, gear_ratio: 40}

@@ -20,18 +20,16 @@ model:
 rate: 250   # five servos take 1.8 ms of the wire at 1 Mbaud, and USB adds about 1 ms
 limits: {velocity: 2, acceleration: 6, torque: 3}
 
-# A Dynamixel reports its output shaft, so `gear_ratio` stays 1, and `rotor_inertia` is the rotor as
-# felt through the gears. It outweighs the links. `armd calibrate` finds each `sign` and `offset`.
+# A Dynamixel reports its output shaft, so `gear_ratio` stays 1. Each servo's `model`, below, gives its
+# joint's rotor inertia and friction. `armd calibrate` finds each `sign` and `offset`.
 joints:
-  waist: {sign: 1, offset: -3.1416, rotor_inertia: 0.012, viscous: 0.05, coulomb: 0.04}
-  shoulder: {sign: -1, offset: 4.7124, rotor_inertia: 0.012, viscous: 0.05, coulomb: 0.04}
-  elbow: {sign: -1, offset: 1.5708, rotor_inertia: 0.012, viscous: 0.05, coulomb: 0.04}
-  wrist: {sign: -1, offset: 3.1416, rotor_inertia: 0.012, viscous: 0.05, coulomb: 0.04}
+  waist: {sign: 1, offset: -3.1416}
+  shoulder: {sign: -1, offset: 4.7124}
+  elbow: {sign: -1, offset: 1.5708}
+  wrist: {sign: -1, offset: 3.1416}
 
 home: [0, 1.57, -1.57, 0]
 park: [0, 2.7, -2.6, -1.6]   # folded onto its rest, where it can be left without torque
-
-controller: {law: computed_torque, omega: 20}
 
 # In metres of opening and newtons. The jaws open 25 mm for each radian of the motor.
 gripper: {position: [0, 0.04], velocity: 0.05, effort: 20, gear_ratio: 40, offset: -0.06}

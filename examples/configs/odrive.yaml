@@ -25,7 +25,6 @@ joints:
 
 home: [0.4, 0.9]
 park: [0, 2.3]
-controller: {law: computed_torque, omega: 40}
 
 driver:
   type: odrive

@@ -124,6 +124,8 @@ def test_the_demonstration_ends_with_a_report(tmp_path):
     assert result.returncode == 0, result.stderr
     assert list(json.loads(result.stdout)["tracking_error"]) == ["computed_torque", "operational_space"]
     assert "motion 6 done" in page
+    before, after = json.loads(result.stdout)["geared"].values()
+    assert after["peak"] < before["peak"] / 2
 
 
 def test_loading_the_fixture_costs_another_project_no_imports():

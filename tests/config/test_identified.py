@@ -105,7 +105,7 @@ def test_a_file_for_another_arm_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "words"),
     [
-        (lambda text: text.replace("version: 1", "version: 2\nnews: 1"), "is 2, but this armd reads 1"),
+        (lambda text: text.replace("version: 1", "version: 3\nnews: 1"), "is 3, but this armd reads 2"),
         (lambda text: text[: len(text) // 2].rpartition("\n")[0], "is not a whole file"),
         (lambda text: text.replace("zz: 0.04", "zz: 4"), r"found.yaml:4: joints.shoulder: is no real body"),
         (lambda text: text.replace("coulomb: 1.0", "coulomb: -1"), "joints.shoulder.coulomb"),

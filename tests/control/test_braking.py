@@ -19,7 +19,7 @@ def _end(arm, how):
 
 def _jammed(arm):
     """Holds every joint where it is, as a wall or a person might."""
-    arm.config.driver._plants[0].friction.coulomb[:3] = 1e4
+    arm.config.driver.arm.plant.friction.coulomb[:3] = 1e4
     return arm
 
 

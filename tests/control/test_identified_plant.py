@@ -8,8 +8,8 @@ import os
 import numpy as np
 import pytest
 
-from armd.cli.identifying import warnings
 from armd.config import load_config
+from armd.tools.identification import warnings
 from support.identified import HOME, identified_config, measure, unidentified_config
 from support.inline import InlineArm
 from support.traces import arrive, enabled, trace

@@ -99,9 +99,9 @@ def test_integral_action_leaves_nothing_of_a_constant_force(inline, law):
 def test_the_integral_does_not_wind_up_while_the_torque_is_at_its_limit(inline):
     safety = {"saturation_time": 10, "tracking_error": 1}
     arm = enabled(inline("rpp", controller={"integral": True}, limits={"torque": 30}, safety=safety))
-    arm.config.driver._plants[0].friction.coulomb[1] = 1e4  # jammed
+    arm.config.driver.arm.plant.friction.coulomb[1] = 1e4  # jammed
     assert _step(arm, [0, -0.01], 2000).saturated[-1, 1]
-    arm.config.driver._plants[0].friction.coulomb[1] = 1e-9
+    arm.config.driver.arm.plant.friction.coulomb[1] = 1e-9
     seen = run(arm, 1000)
     assert seen.error[:, 1].max() < 0.003
     assert np.abs(seen.error[-1]).max() < 1e-5

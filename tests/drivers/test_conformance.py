@@ -55,6 +55,19 @@ def test_it_tracks_a_move_through_gears_signs_and_offsets(rigs, family):
     assert not any(energised(arm.bench))
 
 
+def test_with_backlash_flex_and_sticking_friction_it_arrives_and_then_stands_still(rigs, family):
+    arm = rigs.holding(family, geared=True)
+    assert arm.move_joint(GOAL, duration=1.5, settle_time=2).wait().outcome == "done"
+    since = arm.pass_time(1.0).tick
+    assert arm.pass_time(1.0).fault is None
+    assert np.ptp(arm.history(since).q, axis=0).max() < 0.004
+    links, twist = (
+        arm.bench.emulator.bench.arm.q[:3],
+        0.003 / 2 + 35 / (60 * 35) / 2,
+    )  # half the play, and the flex
+    assert links == pytest.approx(GOAL, abs=0.01 + twist)
+
+
 def test_a_setpoint_that_a_drive_still_holds_never_acts(rigs, family):
     dead = rigs.holding(family)
     shoulder, device, seen = dead.bench.shafts[0], dead.bench.devices[0], []

@@ -227,12 +227,11 @@ def test_what_cannot_work_is_refused_by_check(tmp_path, changes, words):
         load_config(example(tmp_path, "dynamixel", **changes))
 
 
-def test_check_notes_a_missing_rotor_inertia_and_a_rate_with_no_room_for_usb(tmp_path):
+def test_check_notes_a_rate_with_no_room_for_usb(tmp_path):
     assert len(load_config(example(tmp_path, "dynamixel")).driver.notes()) == 1
-    path = example(tmp_path, "dynamixel", rate=400, joints={"wrist": {"rotor_inertia": 0}})
-    load, usb, rotor = load_config(path).driver.notes()
+    path = example(tmp_path, "dynamixel", rate=400)
+    load, usb = load_config(path).driver.notes()
     assert load.endswith("73% of the period") and "no room" in usb  # 1830 µs of 2500
-    assert rotor.startswith("wrist: set `rotor_inertia`")
 
 
 def test_no_well_formed_packet_upsets_the_driver_or_the_emulator(arm):

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from armd.config import load_config
+from armd.config.simulated import merged
 from armd.core.errors import ConfigError, Refused
 from armd.drivers.link import codec
 from armd.drivers.link.codec import Kind, Mode
+from support.motors import RIGID
 from support.serial_arms import arm_on, bench_for, example
 
 GOAL = [0.8, -0.5]
@@ -44,7 +46,7 @@ def arm(start):
     ],
 )
 def test_each_kind_of_board_tracks_a_move(start, changes):
-    arm = start(**changes)
+    arm = start(**merged(RIGID, changes))
     for goal in (GOAL, [0, 0]):
         arm.enable()
         arm.pass_time(0.15)

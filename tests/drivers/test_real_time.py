@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from armd.config import load_config
+from armd.config.simulated import merged
 from support import motors
 from support.command import armd
 from support.configs import write_config
 from support.emulated import Bench, emulating
-from support.motors import FAMILIES, GOAL, PATIENT, energised, harmless, motor_config
+from support.motors import FAMILIES, GOAL, PATIENT, RIGID, energised, harmless, motor_config
 from support.waiting import eventually
 
 thorough = pytest.mark.skipif(not os.environ.get("ARMD_THOROUGH"), reason="needs ARMD_THOROUGH=1")
@@ -29,7 +30,7 @@ def every_family_at_once(folder):
         motors.dynamixel(folder, seven),
     ]
     driver = {"type": "multi", "buses": [bus | {"watchdog": 2.5} for bus in buses]}
-    return write_config(folder, **PATIENT, gravity=[0, 0, 0], driver=driver)
+    return write_config(folder, **PATIENT, gravity=[0, 0, 0], **merged(RIGID, {"driver": driver}))
 
 
 def tracks(arm, goal):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from armd.client import Refused
+from armd.control.guard import admit
 from armd.control.port import Power
 from support.puppet import MASS, PERIOD, WEIGHT
 
@@ -276,15 +277,30 @@ def test_a_drives_own_loop_takes_its_gains_and_the_torque_stays_the_same(puppet,
 
 
 @each_side
-def test_a_drives_own_loop_cannot_pass_the_torque_limit_once_the_host_is_dead(puppet, side):
-    """At worst the joint stops dead, and strays as far as the tracking limit."""
+def test_a_drives_spring_cannot_pass_the_torque_limit_once_the_host_is_dead_and_it_keeps_its_damping(
+    puppet, side
+):
+    """At worst the joint strays by the tracking limit."""
     arm = puppet(joints={"shoulder": {"kp": 400, "kd": 20}}, gravity=[0, -9.81 * side, 0]).enabled()
     arm.move_joint([side * 1.0, 0], speed=0.3)
     state = arm.step(20)
     state = arm.reads(q=state.q[0] + PERIOD * state.dq[0] - side * 0.01, dq=state.dq[0] - side * 0.1)
-    command, own_loop = arm.command, state.tau[0] - arm.command.torque[0]
-    assert abs(command.velocity[0]) > 0.1 and abs(own_loop) > 0.5
-    reach = command.kp[0] * 0.2 + command.kd[0] * abs(command.velocity[0])
-    assert abs(state.tau[0]) + abs(own_loop) + reach == pytest.approx(40)
-    assert command.kp[0] / command.kd[0] == pytest.approx(400 / 20)
+    command = arm.command
+    reach = command.kp[0] * (0.2 + abs(command.position[0] - state.q[0]))
+    assert 35 < abs(state.tau[0]) + reach <= 40
+    assert command.kd[0] == 20
     assert whole_torque(arm) == pytest.approx(state.tau)
+
+
+@each_joint
+@each_side
+def test_the_guard_itself_lowers_a_kp_that_the_law_has_not(puppet, joint, side):
+    arm = puppet([0.5, 0.5]).enabled()
+    inner, demand = arm.inner, arm.inner.controller.demand
+    inner.guard.primed = False
+    demand.position[:2], demand.velocity[:2], demand.kp[:2], demand.kd[:2] = 0.5 + side * 0.01, 0.25, 400, 20
+    demand.torque[:2] = side * 6 - 5
+    admit(inner.setup, inner.guard, inner.report.sensed, demand, arm.command)
+    assert inner.guard.tau[joint] == pytest.approx(side * 10)
+    assert (arm.command.kp[joint], arm.command.kd[joint]) == pytest.approx(((40 - 10) / (0.2 + 0.01), 20))
+    assert whole_torque(arm)[joint] == pytest.approx(side * 10)

@@ -33,7 +33,7 @@ def test_a_law_that_gives_way_turns_firm_where_the_arm_is(puppet, how):
 
 def test_commissioning_is_firm_whatever_the_law(puppet):
     arm = puppet(controller=SOFT, safety={"commissioning": True}).enabled()
-    assert "from its reference" in arm.reads(q=0.04).fault
+    assert "away from where it was sent" in arm.reads(q=0.04).fault
 
 
 def test_a_fault_in_commissioning_holds_the_arm_right_where_it_is(puppet):

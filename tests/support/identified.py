@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from armd.cli.identifying import perform
 from armd.config import load_config
 from armd.config.description import read_description
 from armd.config.identified import file_text
 from armd.dynamics.identification import identify
+from armd.tools.identification import perform
+from armd.tools.session import Session
 from armd.trajectory.excitation import excitation
 from support.configs import write_config
 from support.inline import InlineArm
@@ -40,7 +41,7 @@ def measure(arm, duration=30.0, payload_only=False, speed=0.5, span=0.8):
     """What `armd identify` does, to an arm that is enabled. Gives the fit."""
     model = read_description(arm.request("model"))
     points = excitation(model.robot, np.array(arm.state().q_ref), duration, speed, span, seed=0)
-    log = perform(arm, model, points, lambda elapsed: None)
+    log = perform(Session(arm), model, points)
     return identify(model.parameters, log, model.robot.limit("torque"), payload_only)
 
 

@@ -16,6 +16,7 @@ from support.waiting import FORGIVING
 JOINTS = ["shoulder", "elbow", "wrist"]
 HOME, GOAL = [0.5, 0.8, -0.6], [0.9, 0.4, -0.1]
 SIGNS, OFFSETS = [1, -1, 1], [0.0, 0.3, -0.2]
+RIGID = {"rigid": True, "driver": {"emulator": {"gears": False}}}
 PATIENT = {  # for real time, on a machine that may stall
     "rate": 50,
     "controller": {"omega": 5},
@@ -106,6 +107,7 @@ class Family(NamedTuple):
     changes: dict = {}  # noqa: RUF012 (never changed) to the configuration, beside the usual
 
 
+_ROTORS = [0.4, 0.15, 0.05]  # through the gears
 _OWN_PD = {"joints": {name: {"kp": 20, "kd": 0.5} for name in JOINTS}}
 _GEARED_SERVOS = {"gravity": [0, -1, 0], "joints": {name: {"rotor_inertia": 0.05} for name in JOINTS}}
 FAMILIES = {
@@ -121,15 +123,27 @@ FAMILIES = {
 every_family = pytest.mark.parametrize("family", FAMILIES)
 
 
-def motor_config(folder, family, **changes):
-    """The path of a configuration. No joint is at its motor's zero, and one turns the other way."""
+def motor_config(folder, family, geared=False, **changes):
+    """The path of a configuration. No joint is at its motor's zero, and one turns the other way.
+
+    Unless it is `geared`, the emulated arm is rigid, so that any error in a driver's numbers shows.
+    """
     own = FAMILIES[family]
     joints = {
         name: {"gear_ratio": own.gear_ratio, "sign": sign, "offset": offset}
         for name, sign, offset in zip(JOINTS, SIGNS, OFFSETS, strict=True)
     }
     usual = {"rate": 100, "joints": joints, "limits": {"torque": 35}, "driver": own.section(folder)}
-    return write_config(folder, "planar3r", **merged(merged(usual, own.changes), changes))
+    usual = merged(usual, own.changes)
+    if geared:
+        rotors = {
+            name: {"rotor_inertia": rotor / own.gear_ratio**2}
+            for name, rotor in zip(JOINTS, _ROTORS, strict=True)
+        }
+        usual = merged(usual, {"rate": 200, "joints": rotors})
+    else:
+        usual = merged(usual, RIGID)
+    return write_config(folder, "planar3r", **merged(usual, changes))
 
 
 def energised(bench):

@@ -1,0 +1,148 @@
+"""The drivetrain's figures, from the configuration, the motors' data and what `armd tune` measured."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..control import drivetrain as design
+from ..control.drivetrain import Drivetrain
+from ..control.gains import rounded_down
+from ..control.workspace import heaviest_inertias, mass_matrices
+from ..core.errors import ConfigError
+from ..core.records import Array
+from ..drivers.driver import Driver, Rig
+from .identified import DrivetrainFound, DrivetrainJoint
+from .joints import JointSettings
+from .safety import heaviest
+
+Warn = Callable[[str], None]
+
+_UNLOADED = 0.02  # of its torque limit: a joint on which gravity never asks more
+
+
+def build_drivetrain(
+    rig: Rig,
+    driver: Driver,
+    joints: list[JointSettings],
+    geared: bool,
+    found: DrivetrainFound | None,
+    warn: Warn,
+) -> Drivetrain:
+    """`rig` has the model as it was identified, and `joints` have their motors' defaults."""
+    chain, n = rig.robot.chain, rig.robot.chain.n
+    probed = [found.joints.get(name) if found else None for name in chain.joint_names]
+
+    def column(read: Callable[[DrivetrainJoint], float | None], otherwise: float) -> Array:
+        return np.array([(own and read(own)) or otherwise for own in probed], dtype=float)
+
+    if found and found.delay is not None and not math.isclose(found.rate * rig.period, 1, rel_tol=1e-6):
+        warn(
+            f"the arm was tuned at {found.rate:g} Hz, so its measured delay is not used at "
+            f"{1 / rig.period:g} Hz, and the gains are lower. Run `armd tune` again."
+        )
+        found = None
+    timed = found if found and found.delay is not None else None
+    delay = max(driver.delay, timed.delay or 0.0) if timed else driver.delay
+    given = np.array([own.rotor_inertia * own.gear_ratio**2 for own in joints])
+    rotor = np.where(
+        column(lambda own: own.rotor_inertia, 0.0) > 0, column(lambda own: own.rotor_inertia, 0.0), given
+    )
+    uncertainty = np.array([own.uncertainty if own else design.DATA_SHEET_UNCERTAINTY for own in probed])
+    if not timed:  # the delay is in doubt too
+        uncertainty = np.maximum(uncertainty, design.DATA_SHEET_UNCERTAINTY)
+    known, stiffness = rotor > 0, column(lambda own: own.stiffness, math.inf)
+    if geared and not known.all():
+        rotor = np.where(known, rotor, design.assumed_rotor(mass_matrices(chain), rig.robot.limit("torque")))
+        warn(
+            f"no `rotor_inertia` is given for {', '.join(np.array(chain.joint_names)[~known])}, so a light "
+            "rotor is assumed and the gains are low. Give it, or run `armd tune`."
+        )
+    derated = rotor * np.exp(-uncertainty)
+    _check_drive_gains(rig, driver, joints)
+    kp, kd = (np.array([getattr(own, name) or 0.0 for own in joints]) for name in ("kp", "kd"))
+    if geared:
+        lead = delay + rig.period / 2
+        kd = _drive_kd(rig, driver, joints, derated, np.where(known, rotor, math.inf), warn)
+        kp = _drive_kp(rig, driver, joints, kd, derated, stiffness, lead, warn)
+    return Drivetrain(
+        geared=geared,
+        delay=delay,
+        stated_delay=driver.delay,
+        coarse_velocity=timed.velocity == "estimated" if timed and timed.velocity else driver.coarse_velocity,
+        velocity_lag=timed.velocity_lag if timed else 0.0,
+        velocity_bandwidth=timed.velocity_bandwidth if timed else None,
+        rotor=rotor,
+        least_rotor=derated,
+        rattles=_rattles(rig, np.array(driver.output_encoder[:n]) | np.isfinite(stiffness)),
+        stiffness=stiffness,
+        resolution=np.maximum(column(lambda own: own.resolution, 0.0), driver.resolution[:n]),
+        stiction=column(lambda own: own.stiction, 0.0),
+        collision_torque=column(lambda own: own.collision_torque, 0.0),
+        drive_kp=kp,
+        drive_kd=kd,
+        tuned=timed is not None,
+    )
+
+
+def _rattles(rig: Rig, output_encoder: Array) -> Array:
+    if not output_encoder.any():
+        return output_encoder
+    return output_encoder & (heaviest(rig.robot) < _UNLOADED * rig.robot.limit("torque"))
+
+
+def _check_drive_gains(rig: Rig, driver: Driver, joints: list[JointSettings]) -> None:
+    for i, (name, own) in enumerate(zip(rig.robot.chain.joint_names, joints, strict=True)):
+        if (own.kp or own.kd) and not driver.has_pd[i]:
+            key = ("joints", name, "kp" if own.kp else "kd")
+            raise ConfigError("this joint's drive has no PD loop of its own. Remove `kp` and `kd`.", key)
+        for key, gain, most in zip(("kp", "kd"), (own.kp, own.kd), driver.most_gains[i], strict=True):
+            if gain is not None and gain > most:
+                fault = f"{gain:g} is more than the {most:g} that this joint's drive takes"
+                raise ConfigError(fault, ("joints", name, key))
+
+
+def _drive_kd(
+    rig: Rig, driver: Driver, joints: list[JointSettings], derated: Array, rotor: Array, warn: Warn
+) -> Array:
+    usual = np.minimum(
+        design.default_drive_kd(derated), [most[1] for most in driver.most_gains[: len(joints)]]
+    )
+    return _given_or_default("kd", rig, driver, joints, usual, design.most_drive_kd(rotor), warn)
+
+
+def _drive_kp(
+    rig: Rig,
+    driver: Driver,
+    joints: list[JointSettings],
+    kd: Array,
+    derated: Array,
+    stiffness: Array,
+    lead: float,
+    warn: Warn,
+) -> Array:
+    usual = design.default_drive_kp(
+        kd, np.maximum(heaviest_inertias(rig.robot.chain), derated), stiffness, lead
+    )
+    usual = np.minimum(usual, [most[0] for most in driver.most_gains[: len(joints)]])
+    # Near its torque limit the guard hands a drive's stiffness to the host.
+    return _given_or_default(
+        "kp", rig, driver, joints, usual, design.host_stiffness_on_drive_damping(kd, lead), warn
+    )
+
+
+def _given_or_default(
+    key: str, rig: Rig, driver: Driver, joints: list[JointSettings], usual: Array, most: Array, warn: Warn
+) -> Array:
+    gains = np.zeros(len(joints))
+    for i, (name, own) in enumerate(zip(rig.robot.chain.joint_names, joints, strict=True)):
+        given = getattr(own, key)
+        if given is None:
+            gains[i] = rounded_down(usual[i]) if driver.has_pd[i] else 0.0
+        elif given > most[i]:
+            gains[i] = rounded_down(most[i])
+            why = "on its rotor alone" if key == "kd" else "with its `kd`, at this delay"
+            warn(f"joints.{name}.{key}: {given:g} is not stable {why}, so it is lowered to {gains[i]:g}")
+        else:
+            gains[i] = given
+    return gains

@@ -1,0 +1,57 @@
+"""An arm whose model or payload has been changed while it runs."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from ..control.controller import Controller
+from ..kinematics.body import Body
+from .drivetrain import build_drivetrain
+from .gain_design import Plant
+from .identified import Measurements, as_measured
+from .load import Config
+
+
+def carrying(config: Config, payload: Body) -> Config:
+    """The same arm with this payload, in the tool's frame, in place of the one that it has."""
+    plant = config.plant.carrying(payload)
+    return replace(config, rig=plant.rig, plant=plant)
+
+
+def remeasured(config: Config, measurements: Measurements) -> tuple[Config, list[str]]:
+    """The configured arm with these in place of what its files gave, and the warnings that they lead to."""
+    settings, rig, warnings = config.settings, config.rig, []
+    unloaded = replace(rig.robot, chain=config.plant.unloaded)
+    if measurements.joints:
+        unloaded = as_measured(unloaded, measurements.joints, settings.tool_body())
+    rig = replace(rig, robot=replace(unloaded, chain=unloaded.chain.with_payload(settings.payload_body())))
+    found, geared = measurements.drivetrain or config.measurements.drivetrain, config.plant.drivetrain.geared
+    drivetrain = build_drivetrain(rig, config.driver, config.joints, geared, found, warnings.append)
+    plant = Plant(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
+    measurements = Measurements(joints=measurements.joints or config.measurements.joints, drivetrain=found)
+    return replace(config, rig=plant.rig, plant=plant, measurements=measurements), warnings
+
+
+def payload_of(controller: Controller) -> Body:
+    own = controller.payload
+    return Body(float(own.mass), own.com.copy(), own.inertia.copy())
+
+
+def as_running(config: Config, measurements: bytes, controller: Controller) -> Config:
+    """The arm as a running controller has it. `measurements` is `set_model`'s JSON, or empty."""
+    config = _remeasured(config, measurements) if measurements else config
+    if not controller.reloaded:
+        return config
+    payload = controller.payload
+    return _loaded(config, float(payload.mass), *payload.com.tolist(), *payload.inertia.ravel().tolist())
+
+
+@functools.lru_cache(maxsize=1)
+def _remeasured(config: Config, measurements: bytes) -> Config:
+    return remeasured(config, Measurements.model_validate_json(measurements))[0]
+
+
+@functools.lru_cache(maxsize=1)
+def _loaded(config: Config, mass: float, *numbers: float) -> Config:
+    return carrying(config, Body(mass, np.array(numbers[:3]), np.reshape(numbers[3:], (3, 3))))

@@ -1,0 +1,121 @@
+"""The ops that `armd tune` needs: replacing the arm's model while it runs, and a test torque."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from ...client.wire import Message
+from ...config.gain_design import Plant
+from ...config.identified import Measurements
+from ...config.running import carrying, payload_of, remeasured
+from ...control.model_update import JointModel
+from ...control.orders import Addressee, Order
+from ...core.errors import ConfigError, Refused
+from ...core.records import allocate, assign
+from ...core.schema import NotNegative, Positive, Real, Text, spell, suggest
+from ..link import Steps
+from ..request import Context, Request, Stops, op
+from .control import check_bearable, retuned
+
+_MOST_PROBE = 0.5  # of the joint's torque limit
+_MOST_PROBE_RATE = 0.8  # of the rate at which the guard lets torque change
+_LEAST_SAMPLES = 3  # ticks in a cycle
+
+
+@op("set_model")
+class SetModel(Request, Measurements):
+    """Takes an identified file's `joints` and `drivetrain`. One that is left out is as it was at the start."""
+
+    may_be_large = True
+
+    def run(self, context: Context) -> Steps[Message]:
+        link, state = context.link, context.link.look()
+        if state.motion.line.count > 0 or link.remodelling:
+            raise Refused("busy", "the model changes only while the arm is at rest. Wait, or send `stop`.")
+        measurements = Measurements(joints=self.joints, drivetrain=self.drivetrain)
+        try:
+            measurements.check(context.config.chain)
+            config, warnings = remeasured(context.config, measurements)
+        except ConfigError as error:
+            raise Refused("bad_request", f"{spell(error.key)}: {error}") from None
+        config = carrying(config, payload_of(state.controller))
+        check_bearable(config, state, "this model")
+        orders, lowered = retuned(config, state, {}, lower=True)
+        model, drivetrain = orders[0].control.model, config.plant.drivetrain
+        model.number = state.model_update.number + 1
+        model.lead = drivetrain.delay + config.period / 2
+        link.shared.store_measurements(model.number, measurements.model_dump_json(exclude_none=True).encode())
+        link.remodelling = True
+        try:
+            for i in range(config.chain.n):
+                joints = allocate(Order)
+                joints[0].to, joints[0].joint.index = Addressee.JOINT, i
+                _describe_joint(config.plant, i, joints[0].joint.joint)
+                link.post(joints)
+            yield from link.order(orders)
+        finally:
+            link.remodelling = False
+        return {"warnings": warnings + lowered}
+
+
+def _describe_joint(plant: Plant, i: int, joint: JointModel) -> None:
+    robot, drivetrain = plant.rig.robot, plant.drivetrain
+    friction = robot.friction[0]
+    assign(joint.link, robot.chain.model[0].link[i])
+    joint.viscous, joint.coulomb = friction.viscous[i], friction.coulomb[i]
+    joint.stribeck = friction.stribeck[i]
+    joint.load_friction, joint.offset = friction.load[i], friction.offset[i]
+    joint.drive_kp, joint.drive_kd = drivetrain.drive_kp[i], drivetrain.drive_kd[i]
+
+
+@op("probe")
+class Probe(Request):
+    """Adds a test torque to one joint. It and its frequency change exponentially from first to last."""
+
+    joint: Text
+    duration: Annotated[Positive, Field(le=60)]
+    torque: Annotated[list[Real], Field(min_length=2, max_length=2)]
+    frequency: Annotated[list[NotNegative], Field(min_length=2, max_length=2)] = Field(default=[0.0, 0.0])
+    travel: Positive
+    stops: Stops | None = None
+
+    def run(self, context: Context) -> Steps[Message]:
+        names, orders = context.config.chain.joint_names, allocate(Order)
+        if self.joint not in names:
+            raise Refused("bad_request", f"joint: is not a joint of the arm. {suggest(self.joint, names)}")
+        i = names.index(self.joint)
+        self._check(context, i)
+        orders[0].to, signal = Addressee.PROBE, orders[0].probe
+        orders[0].stops = -1 if self.stops is None else self.stops
+        signal.joint, signal.duration, signal.travel = i, self.duration, self.travel
+        signal.first_torque, signal.last_torque = self.torque
+        signal.first_frequency, signal.last_frequency = self.frequency
+        yield from context.link.order(orders)
+        return {}
+
+    def _check(self, context: Context, i: int) -> None:
+        config, bounds = context.config, context.config.initial[0].guard.bounds
+        joint, (first, last) = config.chain.joints[i], self.torque
+        if min(abs(first), abs(last)) < 1e-9 or (first > 0) != (last > 0):
+            raise Refused("bad_request", "torque: the two must have the same sign, and neither may be 0")
+        if max(self.frequency) > 0 and min(self.frequency) < 1e-3:
+            raise Refused("bad_request", "frequency: must be 0.001 Hz or more, or both 0 for a ramp")
+        slope = max(
+            abs(torque) * math.tau * hertz for torque, hertz in zip(self.torque, self.frequency, strict=True)
+        )
+        for key, value, most, unit in (
+            (
+                "torque",
+                max(abs(first), abs(last)),
+                _MOST_PROBE * config.robot.limit("torque")[i],
+                joint.effort_unit,
+            ),
+            ("frequency", max(self.frequency), 1 / (_LEAST_SAMPLES * config.period), "Hz"),
+            ("torque", slope, _MOST_PROBE_RATE * bounds.torque_rate[i], f"{joint.effort_unit}/s"),
+            ("travel", self.travel, bounds.tracking[i] / 2, joint.unit),
+        ):
+            if value > most:
+                raise Refused(
+                    "limit", f"{key}: {value:.4g} {unit} is above the {most:.4g} allowed for {joint.name}"
+                )

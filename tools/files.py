@@ -1,0 +1,31 @@
+"""Writing a result that took minutes of the arm's time to get."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from ..core.errors import InputError
+
+
+def check_writable(path: Path, force: bool) -> None:
+    """Before the arm moves, so that its motion is not lost to a wrong path."""
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"{path}: is not a file")
+    if os.path.exists(path) and not force:
+        raise InputError(f"{path}: exists. Give --force to replace it, or another --output.")
+    try:
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def write_whole(path: Path, text: str) -> None:
+    """All or nothing: a configuration may include the file that this replaces."""
+    target = path.resolve()
+    draft = target.with_name(f".{os.getpid()}.identified")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(target)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -1,0 +1,151 @@
+"""Every motion that tuning will make, worked out and checked before the arm moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...client.arm import Arm
+from ...client.connection import Reply
+from ...config.description import Description, read_description
+from ...core.errors import ArmdError, InputError, Refused
+from ...core.records import Array
+from ...trajectory.excitation import as_plan, careful_robot, excitation
+from ...trajectory.plan import JointState, Plan
+from ...trajectory.point_to_point import move_to
+from ...trajectory.robot import Robot
+from ...trajectory.timed_points import TimedPoints
+from ...trajectory.verify import verify
+from ..session import resting_pose
+
+SWEEP_TIME = 1.4  # seconds
+SLIDE_SLACK = 0.15  # seconds at a steady speed, before and after a sweep
+PAUSE = 0.8  # after each test move
+_SLIDE_SPEED = 0.25  # rad/s
+_SLIDE_RISE = 0.3  # seconds, at least
+_INSET = 0.1  # rad from each position limit, at which the probes are made
+_APPROACH_SPEED = 0.1  # of the limits
+_TEST_MOVES, _TEST_SPAN = 3, 0.5  # how many, and how far in rad
+_BRISK_MOVES, _BRISK_SPAN = 3, 0.2  # the same, of those at the full acceleration
+_PROBE_TIME = 7.0  # seconds, about, for a joint's breakaway probes
+_TRIES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class TuningPlan:
+    """What `run_tuning` will do. Poses are joint vectors, in rad or m."""
+
+    model: Description
+    told: Reply  # the daemon's reply to `model`
+    start: Array
+    base: Array  # where the probes are made: the start, moved clear of the position limits
+    slides: list[TimedPoints]  # each joint's slow way out from there, during which it is swept
+    excitation: TimedPoints
+    test_poses: list[Array]  # the last of these, and of the brisk ones, is the base
+    brisk_poses: list[Array]
+    speed: float
+    seconds: float  # about how long it all takes
+    approach_speed: float = _APPROACH_SPEED
+
+    def poses(self) -> Array:
+        """A row for each pose that the arm visits, in order."""
+        slides = [pose for slide in self.slides for pose in (slide.q[-1], self.base)]
+        return np.array(
+            [self.start, self.base, *slides, *self.excitation.q, *self.test_poses, *self.brisk_poses]
+        )
+
+
+def plan_tuning(
+    arm: Arm, duration: float = 60.0, speed: float = 0.5, span: float = 0.8, seed: int = 0
+) -> TuningPlan:
+    """Plan the tuning of an arm at rest. Nothing moves.
+
+    `duration` is the seconds of motion that identification gets, and `speed` the fraction of the velocity
+    and acceleration limits that it uses. No joint goes further than `span` from where the probes are made:
+    in rad, or a quarter as many metres. Another `seed` gives other motions.
+    """
+    for name, value, least, most in (
+        ("duration", duration, 10, 600),
+        ("speed", speed, 0.05, 1),
+        ("span", span, 0.2, 3.2),
+    ):
+        if not least <= value <= most:
+            raise InputError(f"{name} must be from {least} to {most}, not {value:g}")
+    state, told = arm.state(), arm.request("model")
+    start = np.array(state.q_ref) if state.cause == "oscillation" else resting_pose(arm)
+    if told.safety["commissioning"]:
+        raise ArmdError(
+            "tuning moves all joints at once. Finish commissioning, and remove `safety.commissioning`."
+        )
+    if state.speed != 1:
+        raise ArmdError(f"the speed override is {state.speed:g}. Set it to 1 with `armd speed 1`.")
+    model = read_description(told)
+    robot, chain = model.robot, model.robot.chain
+    inset = np.minimum(_INSET * chain.scale, (chain.upper - chain.lower) / 4)
+    base = np.clip(start, chain.lower + inset, chain.upper - inset)
+    careful, random = careful_robot(robot, base), np.random.default_rng(seed)
+    approach = move_to(robot, JointState.at_rest(start), base, _APPROACH_SPEED)
+    slides = [_slide(careful, base, i, span) for i in range(chain.n)]
+    points = excitation(robot, base, duration, speed, span, seed)
+    if not np.array_equal(points.q[-1], base):
+        raise ArmdError("the arm is too near an obstacle to be tuned here. Move it into the open.")
+    tests, test_time = _round_trip(careful, base, _TEST_MOVES, min(span, _TEST_SPAN), speed, random)
+    brisk, brisk_time = _round_trip(careful, base, _BRISK_MOVES, min(span, _BRISK_SPAN), 1.0, random)
+    probing = sum(4 * slide.times[-1] + _PROBE_TIME for slide in slides)
+    seconds = approach.duration + probing + points.times[-1] + 2 * test_time + brisk_time
+    return TuningPlan(model, told, start, base, slides, points, tests, brisk, speed, float(seconds))
+
+
+def reversed_points(points: TimedPoints) -> TimedPoints:
+    assert points.dq is not None
+    return TimedPoints(points.times[-1] - points.times[::-1], points.q[::-1], -points.dq[::-1], points.ddq)
+
+
+def _slide(robot: Robot, base: Array, i: int, span: float) -> TimedPoints:
+    """Joint i alone at a steady speed, toward whichever side has room, and more slowly if neither has."""
+    chain, steady = robot.chain, SWEEP_TIME + 2 * SLIDE_SLACK
+    fastest = min(_SLIDE_SPEED * chain.scale[i], robot.limit("velocity")[i] / 4)
+    rise = max(_SLIDE_RISE, 2 * fastest / robot.limit("acceleration")[i])
+    fastest = min(fastest, span * chain.scale[i] / (steady + rise))
+    times = np.cumsum([0, rise, steady, rise])
+    inward = 1 if chain.upper[i] - base[i] >= base[i] - chain.lower[i] else -1
+    refusal = None
+    for fraction in (1, -1, 0.5, -0.5, 0.25, -0.25):
+        velocity = np.eye(chain.n)[i] * inward * fraction * fastest
+        q = base + np.outer(np.cumsum([0, rise / 2, steady, rise / 2]), velocity)
+        points = TimedPoints(times, q, np.outer([0, 1, 1, 0], velocity), np.zeros_like(q))
+        try:
+            verify(robot, as_plan(points))
+        except Refused as error:
+            refusal = error
+        else:
+            return points
+    raise Refused("limit", f"{chain.joint_names[i]} has no room to move here: {refusal}")
+
+
+def _round_trip(
+    robot: Robot, base: Array, moves: int, span: float, speed: float, random: np.random.Generator
+) -> tuple[list[Array], float]:
+    """Random goals for `move_joint`, and then the base; and the seconds that they take, with their pauses."""
+    chain = robot.chain
+    inset = np.minimum(_INSET * chain.scale, (chain.upper - chain.lower) / 4)
+
+    def move(start: Array, goal: Array) -> Plan:
+        return move_to(robot, JointState.at_rest(start), goal, speed)
+
+    poses, seconds, refusal = [base], 0.0, None
+    while len(poses) <= moves:
+        for attempt in range(_TRIES):
+            reach = span * chain.scale * (1 - attempt / _TRIES)
+            away = random.choice([-1, 1], chain.n) * random.uniform(0.4, 1, chain.n) * reach
+            goal = np.clip(base + away, chain.lower + inset, chain.upper - inset)
+            try:
+                leg, _ = move(poses[-1], goal), move(goal, base)
+            except Refused as error:
+                refusal = error
+            else:
+                poses.append(goal)
+                seconds += leg.duration + PAUSE
+                break
+        else:
+            raise Refused("limit", f"the arm has no room to move here: {refusal}")
+    return [*poses[1:], base], seconds + move(poses[-1], base).duration + PAUSE

@@ -1,0 +1,355 @@
+"""The stages of tuning: probe each joint, set safe gains, identify the arm, set final gains, and test them."""
+
+import contextlib
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ...client.arm import Arm
+from ...config.description import read_description
+from ...config.identified import DrivetrainFound, file_text, joints_found
+from ...control.drivetrain import DATA_SHEET_UNCERTAINTY, assumed_rotor
+from ...control.gains import rounded_down
+from ...control.workspace import mass_matrices
+from ...core.errors import ArmdError
+from ...core.records import Array
+from ...dynamics.identification import Fit, identify
+from ...dynamics.joint_space import gravity, mass_matrix
+from .. import identification
+from ..files import write_whole
+from ..session import Interrupted, Session
+from .joint_fit import Belief
+from .plan import PAUSE, TuningPlan, plan_tuning
+from .probes import SweptJoint, breakaway, refitted, sweep
+from .timing import choose_timing
+
+T = TypeVar("T")
+Progress = Callable[[str, float], None]  # is told the stage in words, and the seconds that have passed
+
+_ROTOR_A_FRICTION = 0.01  # s²: no geared actuator has much less rotor inertia for its breakaway torque
+_DATA_SHEET, _GUESSED = 0.5, 1.5  # the uncertainty of a rotor's inertia, before its sweep
+_FAR_OFF = 2.0  # times: a data sheet's rotor inertia is no further off than this
+_BACKING_OFF = 3.0  # by which rotors are taken to be lighter, after an oscillation
+_LEAST_UNCERTAINTY = 0.2  # friction that grows with the load changes a motor's effect by this much
+_MORE_UNCERTAINTY = 0.4  # that a measured rotor gets, after one
+_MOST_OSCILLATIONS = 4
+_THRESHOLD_MARGIN, _THRESHOLD_FLOOR = 1.5, 0.02  # times the peak that was seen; and of the torque limit
+
+
+class TrackingError(NamedTuple):
+    """Of the worst joint on the test moves, in rad or m."""
+
+    peak: float
+    final: float  # `PAUSE` after the end of a move
+
+
+@dataclass(frozen=True, eq=False)
+class TuningResult:
+    """Arrays have an entry a joint, in SI units on the joint's side of the gear."""
+
+    fit: Fit
+    drivetrain: DrivetrainFound
+    breakaway: Array
+    resonance: list[float | None]  # rad/s, where one showed
+    before: TrackingError | None  # None if the untuned arm strayed by half of `tracking_error`
+    after: TrackingError
+    seconds: float  # of the arm's time
+    warnings: list[str]
+    name: str | None
+
+    def text(self) -> str:
+        """The file for the configuration's key `identified`."""
+        return file_text(self.fit, self.name, payload_only=False, drivetrain=self.drivetrain)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write that file whole, or not at all."""
+        write_whole(Path(path), self.text())
+
+
+def tune(arm: Arm, progress: Progress | None = None, **options: Any) -> TuningResult:
+    """Plan and run the tuning, without asking. `options` are those of `plan_tuning`."""
+    return run_tuning(arm, plan_tuning(arm, **options), progress)
+
+
+def run_tuning(arm: Arm, plan: TuningPlan, progress: Progress | None = None) -> TuningResult:
+    """Move the arm as planned, and leave it holding with its new model and gains. A disabled arm is enabled.
+
+    After any error, Ctrl-C or `stop`, the arm is stopped and has the model that it had before.
+    """
+    if np.abs(np.array(arm.state().q_ref) - plan.start).max() > 0.01:
+        raise ArmdError("the arm has moved since the tuning was planned. Run this again.")
+    if arm.request("model").payload != plan.told.payload:
+        raise ArmdError("the payload has changed since the tuning was planned. Run this again.")
+    law, tuner = arm.describe().law, _Tuner(arm, plan, progress or (lambda stage, seconds: None))
+    try:
+        with tuner.session.stopping_on_error():
+            if law != "computed_torque":
+                arm.set_controller("computed_torque")
+            return tuner.run()
+    except BaseException:
+        with contextlib.suppress(ArmdError):
+            tuner.restore()
+        raise
+    finally:
+        if law != "computed_torque":
+            with contextlib.suppress(ArmdError):
+                arm.set_controller(law)
+
+
+def _rotor_of(joint: SweptJoint) -> tuple[float, float]:
+    """The rotor's inertia to design for, and its uncertainty."""
+    fit, belief = joint.fit, joint.belief
+    if fit.rotor_doubt > DATA_SHEET_UNCERTAINTY:  # the sweep says little, so it only bounds what was believed
+        doubt = math.exp(fit.rotor_doubt)
+        return min(max(belief.rotor, fit.rotor / doubt), fit.rotor * doubt), DATA_SHEET_UNCERTAINTY
+    # Behind a stiff gear the link can pass for rotor, until the backlash opens.
+    rotor = min(fit.rotor, max(_FAR_OFF * belief.rotor, fit.rotor - belief.link))
+    return rotor, max(fit.rotor_doubt, _LEAST_UNCERTAINTY)
+
+
+class _Tuner:
+    def __init__(self, arm: Arm, plan: TuningPlan, progress: Progress) -> None:
+        self.arm, self.plan, self.chain = arm, plan, plan.model.robot.chain
+        self.stage = "starting"
+        self.session = Session(arm, lambda seconds: progress(self.stage, seconds))
+        self.torque, self.parameters = plan.model.robot.limit("torque"), plan.model.parameters
+        earlier = plan.told.measurements.get("drivetrain", {"rate": 1 / plan.model.period, "joints": {}})
+        self.timing = {key: value for key, value in earlier.items() if key != "joints"}
+        rotors = np.array(plan.told.rotor_inertia)
+        self.guessed = np.array([name not in earlier["joints"] for name in self.chain.joint_names]) & (
+            rotors == 0
+        )
+        rotors = np.where(rotors > 0, rotors, assumed_rotor(mass_matrices(self.chain), self.torque))
+        self.joints: list[dict[str, Any]] = [
+            dict(earlier["joints"].get(name, {"rotor_inertia": max(float(rotor), 1e-9)}))
+            for name, rotor in zip(self.chain.joint_names, rotors, strict=True)
+        ]
+        self.untuned = self._drivetrain()
+        self.oscillations, self.changed, self.swept = 0, False, False
+        self.warnings: list[str] = []
+
+    def run(self) -> TuningResult:
+        plan, names = self.plan, self.chain.joint_names
+        self._stage("moving clear of the limits", self._approach)
+        inward = list(reversed(range(self.chain.n)))  # from the tool, as the lightest joints do least harm
+        friction, holding = np.zeros((2, self.chain.n))
+        for i in inward:
+            friction[i], holding[i] = self._stage(
+                f"friction of {names[i]}", lambda i=i: breakaway(self.session, plan, i)
+            )
+        self._expect_friction(friction, holding)
+        swept = [self._stage(f"inertia of {names[i]}", lambda i=i: self._sweep(i)) for i in inward][::-1]
+        swept, lead = refitted(swept)
+        self._set_safe_gains(swept, lead)
+        self.swept = True
+        fit = self._stage("identifying the whole arm", lambda: self._identify(friction))
+        after = self._stage("testing the new gains", self._test_and_set_thresholds)
+        before = self._test_untuned()
+        warnings = (
+            self._apply() + self.warnings + identification.warnings(fit, self.torque, payload_only=False)
+        )
+        warnings += [
+            f"the configuration's `{key}` overrides what tuning chose" for key in plan.told.overrides
+        ]
+        if before and after.peak > before.peak:
+            warnings.append("the arm tracks less closely than before: its old gains had too little margin")
+        return TuningResult(
+            fit=fit,
+            drivetrain=DrivetrainFound.model_validate(self._drivetrain()),
+            breakaway=friction,
+            resonance=[joint.fit.resonance for joint in swept],
+            before=before,
+            after=after,
+            seconds=self.session.elapsed,
+            warnings=warnings,
+            name=plan.model.name,
+        )
+
+    def restore(self) -> None:
+        if self.changed:
+            self._await_rest()
+            self.arm.request("set_model", **self.plan.told.measurements)
+
+    def _drivetrain(self) -> dict[str, Any]:
+        joints = {name: dict(own) for name, own in zip(self.chain.joint_names, self.joints, strict=True)}
+        return self.timing | {"joints": joints}
+
+    def _rotors(self) -> Array:
+        return np.array([own["rotor_inertia"] for own in self.joints])
+
+    def _apply(self) -> list[str]:
+        """Give the daemon all that is known so far."""
+        self.changed = True
+        reply = self.arm.request(
+            "set_model", joints=joints_found(self.parameters), drivetrain=self._drivetrain()
+        )
+        self.session.let_pass(0.3)  # the torque blends from the old model's to the new
+        return reply.warnings
+
+    def _await_rest(self) -> None:
+        for _ in range(100):
+            if not any(self.arm.state().dq_ref):
+                break
+            self.session.let_pass(0.1)
+        self.session.let_pass(0.1)
+
+    def _stage(self, name: str, work: Callable[[], T]) -> T:
+        """Run it. If the arm oscillates, lower the gains, and run it again from the base pose."""
+        self.stage = name
+        while True:
+            try:
+                if np.any(self.session.state().q_ref != self.plan.base):
+                    self._approach()
+                return work()
+            except Interrupted as error:
+                if error.cause != "oscillation" or self.oscillations == _MOST_OSCILLATIONS:
+                    raise
+                self._back_off()
+
+    def _back_off(self) -> None:
+        """Take the rotor that oscillated to be lighter. Until they are measured, all of them are suspect."""
+        self.oscillations += 1
+        what = self.arm.state().fault.partition(", so the arm")[0]
+        self.warnings.append(f"{what} during tuning ({self.stage}), so its gains are lower than usual")
+        for name, own in zip(self.chain.joint_names, self.joints, strict=True):
+            if not self.swept:
+                own["rotor_inertia"] /= _BACKING_OFF
+            elif what.startswith(f"{name} oscillated"):
+                own["uncertainty"] = round(own["uncertainty"] + _MORE_UNCERTAINTY, 2)
+        stops = self.arm.state().stops
+        self._await_rest()
+        self._apply()
+        self.session.let_pass(1.0)
+        if self.arm.state().stops != stops:
+            raise Interrupted("the arm was stopped, or went on oscillating")
+        self.arm.reset()
+        self.session.carry_on()
+
+    def _approach(self) -> None:
+        session = self.session
+        if session.state().mode == "disabled":
+            self.arm.enable()
+            session.wait(1.0)
+        since = session.state().tick
+        session.complete(session.move(self.plan.base, self.plan.approach_speed), since)
+
+    def _expect_friction(self, friction: Array, holding: Array) -> None:
+        """So that even a soft joint follows its slide."""
+        for own, guessed, torque in zip(self.joints, self.guessed, friction, strict=True):
+            if guessed and not self.oscillations:
+                own["rotor_inertia"] = max(own["rotor_inertia"], _ROTOR_A_FRICTION * torque)
+        offset = holding - gravity(self.chain, self.plan.base)
+        self._learn(coulomb=0.8 * friction, offset=offset, load=0 * friction, stribeck=0 * friction)
+        self._apply()
+
+    def _learn(self, **friction: Array) -> None:
+        bare = self.parameters.bare
+        joints = [
+            replace(joint, armature=float(rotor))
+            for joint, rotor in zip(bare.joints, self._rotors(), strict=True)
+        ]
+        self.parameters = replace(self.parameters, bare=bare.with_joints(joints), **friction)
+
+    def _sweep(self, i: int) -> SweptJoint:
+        """A rotor that proves far from what was believed is swept again, with gains and a torque to suit."""
+        link = (
+            mass_matrix(self.chain, self.plan.slides[i].q.mean(axis=0))[i, i] - self.chain.joints[i].armature
+        )
+        torque = self.torque[i] / self.chain.scale[i]
+        doubt = _GUESSED if self.guessed[i] or self.oscillations else _DATA_SHEET
+
+        def swept() -> SweptJoint:
+            drives, rotor = self.arm.request("model").drives, self.joints[i]["rotor_inertia"]
+            belief = Belief(
+                rotor, doubt, link, torque, drives["kp"][i], drives["kd"][i], self.plan.model.lead
+            )
+            return sweep(self.session, self.plan, i, belief)
+
+        found = swept()
+        surprise = math.log(found.fit.rotor / found.belief.rotor)
+        if abs(surprise) - 2 * found.fit.rotor_doubt < math.log(_FAR_OFF):
+            return found
+        self.joints[i]["rotor_inertia"] = min(found.fit.rotor, 10 * found.belief.rotor)
+        self._learn()
+        self._apply()
+        return swept()
+
+    def _set_safe_gains(self, swept: list[SweptJoint], lead: float) -> None:
+        for own, joint in zip(self.joints, swept, strict=True):
+            fit, (rotor, uncertainty) = joint.fit, _rotor_of(joint)
+            own.clear()
+            own["rotor_inertia"], own["uncertainty"] = float(f"{rotor:.3g}"), round(uncertainty, 2)
+            own["resolution"] = rounded_down(joint.resolution)
+            if fit.stiffness and fit.output_encoder:
+                own["stiffness"] = rounded_down(fit.stiffness)
+        period = self.plan.model.period
+        delay = max(self.plan.told.driver_delay, float(f"{lead - period / 2:.3g}"))
+        timing = choose_timing(swept, self._rotors(), self.torque, period, delay)
+        self.timing = {"rate": 1 / period} | timing
+        self._learn(coulomb=np.array([joint.sliding for joint in swept]))
+        self._apply()
+
+    def _identify(self, breakaway: Array) -> Fit:
+        model = read_description(self.arm.request("model"))
+        log = identification.perform(self.session, model, self.plan.excitation, path_tolerance=0)
+        # The offsets were a stand-in for the error in the arm's weight, which the fit now takes over.
+        prior = replace(self.parameters, offset=self.plan.model.parameters.offset)
+        fit = identify(prior, log, self.torque, geared=True)
+        identification.require_better(fit, self.torque)
+        self.parameters = found = fit.found
+        sliding = found.coulomb + (found.load + found.stribeck) * np.abs(gravity(found.chain, self.plan.base))
+        for own, stiction in zip(self.joints, breakaway - sliding, strict=True):
+            own["stiction"] = rounded_down(stiction)
+        self._apply()
+        return fit
+
+    def _test(self, poses: list[Array], speed: float, **fields: Any) -> tuple[TrackingError, Array]:
+        """The error over these moves, and each joint's peak of `tau_ext`."""
+        session, peak, final, outside = self.session, 0.0, 0.0, np.zeros(self.chain.n)
+        names = ("q", "q_ref", "tau_ext")
+        for goal in poses:
+            since = session.state().tick
+            moving = session.complete(session.move(goal, speed, **fields), since, names)
+            session.wait(PAUSE)
+            resting = session.history(int(moving["tick"][-1]), names)
+            for ticks in (moving, resting):
+                errors = np.abs(ticks["q"] - ticks["q_ref"]).max(axis=1)
+                peak, outside = (
+                    max(peak, errors.max()),
+                    np.maximum(outside, np.abs(ticks["tau_ext"]).max(axis=0)),
+                )
+            final = max(final, np.abs(resting["q"][-1] - resting["q_ref"][-1]).max())
+        return TrackingError(float(peak), float(final)), outside
+
+    def _test_and_set_thresholds(self) -> TrackingError:
+        error, outside = self._test(self.plan.test_poses, self.plan.speed)
+        outside = np.maximum(outside, self._test(self.plan.brisk_poses, 1.0)[1])
+        for own, peak, limit in zip(self.joints, outside, self.torque, strict=True):
+            own["collision_torque"] = rounded_down(_THRESHOLD_MARGIN * peak + _THRESHOLD_FLOOR * limit)
+        return error
+
+    def _test_untuned(self) -> TrackingError | None:
+        """Last, when these moves are known to be clear. A rotor that proved lighter is not overrated again."""
+        self.stage = "testing the old gains"
+        for own, rotor in zip(self.untuned["joints"].values(), self._rotors(), strict=True):
+            own["rotor_inertia"] = min(own["rotor_inertia"], 2 * rotor)
+        self.arm.request(
+            "set_model", joints=joints_found(self.plan.model.parameters), drivetrain=self.untuned
+        )
+        self.session.wait(0.3)
+        tolerance = min(self.plan.told.safety["tracking_error"]) / 2
+        stops = self.session.state().stops
+        try:
+            return self._test(self.plan.test_poses, self.plan.speed, path_tolerance=tolerance)[0]
+        except Interrupted as error:
+            if error.cause or "strayed" not in str(error) or self.arm.state().stops != stops + 1:
+                raise
+        self.session.carry_on()
+        self._apply()
+        self._approach()
+        return None
