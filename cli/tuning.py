@@ -22,7 +22,8 @@ def preview(plan: TuningPlan, disabled: bool) -> str:
         *(["Move slowly clear of the position limits."] if np.any(plan.start != plan.base) else []),
         "Push each joint in turn until it moves by a few mrad, to measure its friction.",
         "Turn each joint slowly out and back while it hums, to measure its rotor, resonance and delay.",
-        f"Move all joints for {plan.excitation.times[-1]:.0f} s, at {plan.speed:.0%} of their limits, to identify the arm.",
+        f"Move all joints for {plan.excitation.times[-1]:.0f} s, at {plan.speed:.0%} of their limits, "
+        "to identify the arm.",
         "Make test moves, some short ones at the full acceleration, with the new gains and with the old.",
     ]
     columns = chain.joint_names, *np.round([plan.start, poses.min(axis=0), poses.max(axis=0)], 2)
@@ -95,8 +96,10 @@ def report(result: TuningResult, controller: Mapping[str, Any]) -> str:
     return "\n".join(
         [
             table(["joint", *columns], rows),
-            f"\nThe delay is {1e3 * (result.drivetrain.delay or 0):.3g} ms, and the speed is {controller['velocity']}. "
-            f"omega is {controller['omega']:g} rad/s, and disturbance_bandwidth {controller['disturbance_bandwidth']:g}.\n",
+            f"\nThe delay is {1e3 * (result.drivetrain.delay or 0):.3g} ms, "
+            f"and the speed is {controller['velocity']}. "
+            f"omega is {controller['omega']:g} rad/s, "
+            f"and disturbance_bandwidth {controller['disturbance_bandwidth']:g}.\n",
             table(["tracking error, mrad", "peak", "final"], errors),
             *(printable(f"warning: {warning}") for warning in result.warnings),
         ]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..control import drivetrain as design
 from ..control.drivetrain import Drivetrain
@@ -85,7 +86,7 @@ def build_drivetrain(
     )
 
 
-def _rattles(rig: Rig, output_encoder: Array) -> Array:
+def _rattles(rig: Rig, output_encoder: NDArray[np.bool_]) -> NDArray[np.bool_]:
     if not output_encoder.any():
         return output_encoder
     return output_encoder & (heaviest(rig.robot) < _UNLOADED * rig.robot.limit("torque"))

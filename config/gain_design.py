@@ -67,7 +67,8 @@ def design_gains(
     """Fill a blank `tuning`, and give a warning for each gain that had to be lowered.
 
     Gains that are unstable even on the rigid, loaded arm raise `NoMargin`. So does a spring that is too
-    stiff for the rotors or the empty hand, unless it is to be lowered. An error's key counts from the section.
+    stiff for the rotors or the empty hand, unless it is to be lowered.
+    An error's key counts from the section.
     """
     design = _Design(settings, plant, tuning, lower)
     design.run()
@@ -269,7 +270,8 @@ class _Design:
         ]
         if lowered:
             self.warnings.append(
-                f"controller.{key}: {getattr(self.settings, key):g} is not stable on the rotors alone, so the "
+                f"controller.{key}: {getattr(self.settings, key):g} is not stable on the rotors alone, "
+                "so the "
                 f"host's feedback is lowered: for {', '.join(lowered)}, at worst"
             )
 
@@ -284,7 +286,8 @@ class _Design:
             if k < _TOO_SOFT * most
         ]:
             self.warnings.append(
-                f"stable gains leave {', '.join(soft)} so soft that a fiftieth of the torque limit deflects it by over "
+                f"stable gains leave {', '.join(soft)} so soft that "
+                "a fiftieth of the torque limit deflects it by over "
                 f"{0.02 / _TOO_SOFT:g} rad. Raise `rate`, or run `armd tune`."
             )
 

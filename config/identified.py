@@ -1,4 +1,4 @@
-"""The file that `armd identify` or `armd tune` writes, and how the key `identified` brings it into a configuration."""
+"""The file that `armd identify` or `armd tune` writes, and how the key `identified` reads it."""
 
 import math
 from collections.abc import Iterable

@@ -153,7 +153,7 @@ def _chain(settings: Settings, folder: Path) -> tuple[Chain, UrdfSource | None]:
 
 
 def _unloaded(settings: Settings, rig: Rig, configured: Chain, measurements: Measurements) -> Robot:
-    """The rig's robot as it was measured, or else with the `configured` links; in either case with no payload."""
+    """The rig's robot with no payload: as it was measured, or else with the `configured` links."""
     robot = rig.robot
     if measurements.joints:
         return as_measured(robot, measurements.joints, settings.tool_body())

@@ -301,7 +301,7 @@ def _integrate(setup: Setup, controller: Controller, last_tau: Joints) -> None:
 def _observe_disturbance(
     setup: Setup, controller: Controller, now: Reference, sensed: Sensed, dt: float
 ) -> None:
-    """Move the estimate toward the residual. It stands still while a client's effort may press on something."""
+    """Move the estimate toward the residual. It is frozen while a client's effort may press on something."""
     tuning, estimate = controller.tuning, controller.integral
     gain = (
         1.0 if controller.takes_over else min(1.0, derating(controller) * tuning.disturbance_bandwidth * dt)

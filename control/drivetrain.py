@@ -106,7 +106,7 @@ def host_stiffness_on_drive_damping(kd: Array, lead: float) -> Array:
 
 
 def default_omega(loop: Loop, zeta: float, drivetrain: Drivetrain, heaviest: Array, torque: Array) -> float:
-    """The highest ω at which the joints that the host alone controls stay damped, and softer than their gears.
+    """The highest ω at which joints that only the host controls stay damped, and softer than their gears.
 
     `torque` is each one's limit, over the length that stands for a radian if it slides.
     """

@@ -197,7 +197,7 @@ class DriverSettings(Schema, ABC):
 
     @classmethod
     def starter_for(cls, name: str, joints: list[str], weights: list[float]) -> Starter:
-        """As `starter`, for a family that can choose models. `weights` is the most that gravity asks of each."""
+        """As `starter`, for a family that can choose models. `weights` is each joint's peak gravity."""
         return Starter(*cls.starter(name, joints))
 
     @classmethod

@@ -96,7 +96,7 @@ def _step(plant: Plant, gears: Gears, command: Command, h: float) -> None:
 
 @kernel
 def _weigh_links(plant: Plant, gears: Gears, push: Disturbance, ahead: float) -> float:
-    """Evaluate the links where they will be `ahead` seconds from now. Gives a step short enough for the gears."""
+    """Evaluate the links `ahead` seconds from now. Gives a step that is short enough for the gears."""
     model, terms, wrench, squared = plant.model, plant.terms, push.wrench, 0.0
     for i in range(model.n):
         plant.trial_q[i] = plant.q[i] + ahead * plant.dq[i]

@@ -48,7 +48,7 @@ class SimSettings(PlantSettings, GearedPlantSettings):
 
 
 class SimulatedArm:
-    """The plant that `settings` describe. `q` and `dq` are the links', and the drives measure the other two."""
+    """The plant that `settings` describe. `q` and `dq` are the links', not what the drives measure."""
 
     def __init__(self, rig: Rig, settings: SimSettings, motors: list[MotorData] | None = None) -> None:
         own, motors = settings.gear_settings(), motors or [MotorData()] * rig.robot.chain.n

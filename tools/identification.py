@@ -29,7 +29,8 @@ def perform(session: Session, model: Description, points: TimedPoints, **fields:
             raise
     if ending.outcome != "done":
         cure = _STIFFEN if "strayed" in (ending.reason or "") else ""
-        why = f"the excitation ended as {ending.outcome}: {ending.reason.rstrip('.')}. Nothing was fitted.{cure}"
+        why = f"the excitation ended as {ending.outcome}: {ending.reason.rstrip('.')}."
+        why += f" Nothing was fitted.{cure}"
         raise Interrupted(why, session.arm.state().cause)
     time, q, tau = (ticks[name][ticks["motion"] == started.motion] for name in ("time", "q", "tau_acting"))
     return Log(time, q, tau, model.period, model.lead)

@@ -116,7 +116,7 @@ class Session:
         return {name: np.array(rows) for name, rows in self.arm.history(since, fields).items()}
 
     def record(self, started: Reply, since: int, fields: Sequence[str]) -> tuple[Reply, Ticks]:
-        """Wait for the motion that was `started`. Gives how it ended, and the ticks from `since` until then."""
+        """Wait for the motion that was `started`. Gives how it ended, and the ticks from `since` on."""
         parts, ending, began = [], None, self.arm.state().time
         while ending is None:
             ending, past = self._ending(started.motion), self.history(since, ("time", *fields))

@@ -72,7 +72,7 @@ def excitation(
 
 
 def as_plan(points: TimedPoints) -> Plan:
-    """The curve through points at which the arm does not accelerate, and rests unless they have velocities."""
+    """The curve through the points. At each, acceleration is zero, and so is speed unless it is given."""
     still = np.zeros_like(points.q)
     dq = still if points.dq is None else points.dq
     return Plan.from_segments(points.times, quintics(points.times, points.q, dq, still), points.q[-1])

@@ -32,7 +32,7 @@ _HEAVIEST = 1e6  # kg, and the same number of metres and kg·m²: anything more 
 def retuned(
     config: Config, state: State, changes: dict[str, Any], lower: bool = False
 ) -> tuple[Many[Order], list[str]]:
-    """The order that gives the running controller these changes, and the warnings of gains that were lowered."""
+    """The order that gives the running controller these changes, and a warning for each lowered gain."""
     orders = allocate(Order)
     orders[0].to = Addressee.CONTROL
     settings = ControllerSettings.changed(state.controller.tuning, changes)

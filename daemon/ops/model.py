@@ -25,7 +25,7 @@ _LEAST_SAMPLES = 3  # ticks in a cycle
 
 @op("set_model")
 class SetModel(Request, Measurements):
-    """Takes an identified file's `joints` and `drivetrain`. One that is left out is as it was at the start."""
+    """Takes an identified file's `joints` and `drivetrain`. One that is left out is as at the start."""
 
     may_be_large = True
 

@@ -71,8 +71,9 @@ class DamiaoSettings(CanFamilySettings):
     def starter_for(cls, name: str, joints: list[str], weights: list[float]) -> Starter:
         motors = suggested_models(models.COMMON, weights)
         remarks = (
-            "  # Set each motor's id and model: these are guessed from the arm's weight. The model gives its\n"
-            "  # joint's rotor inertia, friction and gains. A motor has its own gearbox, so `gear_ratio` stays 1."
+            "  # Set each motor's id and model: these are guessed from the arm's weight.\n"
+            "  # The model gives its joint's rotor inertia, friction and gains.\n"
+            "  # A motor has its own gearbox, so `gear_ratio` stays 1."
         )
         rate = min(advised_rate(270e-6 * len(joints)), 400)
         keys = [f", model: {model}" for model, _ in motors]

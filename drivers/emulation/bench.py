@@ -15,7 +15,7 @@ _BRAKE = 1000.0  # the dry friction of a joint that is held, in units of its tor
 
 
 class Bench:
-    """`shafts`, `q` and `dq` are in the port's order, and the last two are what the encoders measure, on the joints' side."""
+    """`shafts`, `q` and `dq` are in the port's order, and the encoders measure `q` and `dq`."""
 
     def __init__(self, rig: Rig, members: list[Member], settings: EmulatorSettings) -> None:
         self.shafts = [Shaft(member) for member in sorted(members, key=lambda member: member.slot)]

@@ -9,8 +9,8 @@ from armd.config.load import find_config
 from armd.config.simulated import merged, simulated
 from support.pages import ROOT
 
-# Each is an example's arm, and what its drives are like: the gear's stiffness for each N·m of the torque limit,
-# and then keys of `sim` and of its `gears`.
+# Each is an example's arm, and what its drives are like: the gear's stiffness for each N·m of
+# the torque limit, and then keys of `sim` and of its `gears`.
 KINDS = {
     "damiao": (60, {"encoder_bits": 14, "velocity_noise": 0.01}, {}),
     "dynamixel": (
@@ -27,7 +27,7 @@ _ROTORS = {"panda": [0.6, 0.6, 0.45, 0.45, 0.2, 0.2, 0.2], "rpp": [0.3, 1.0, 1.0
 
 
 def geared_arm(kind, seed=None, **changes):
-    """The settings. Without a seed the plant is as the configuration says; with one, it is drawn at random."""
+    """The settings. Without a seed the plant is as configured; with one, it is drawn at random."""
     if kind in _ROTORS:
         settings = Document(find_config(kind)).data
         names = [link["name"] for link in settings["model"]["links"] if link.get("joint") != "fixed"]
@@ -65,7 +65,7 @@ def geared_arm(kind, seed=None, **changes):
 
 
 def watched(arm, seconds):
-    """Let time pass. Gives the links' true positions and the commanded torques, every few ticks and every tick."""
+    """Let time pass. Gives the links' true positions every 20 ms, and each tick's error and torque."""
     links, since, n = [], arm.state().tick + 1, arm.config.chain.n
     for _ in range(round(seconds / 0.02)):
         arm.step(max(1, round(0.02 / arm.config.period)))

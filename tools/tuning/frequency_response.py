@@ -62,7 +62,7 @@ def response(
 
 
 def velocity_lag(found: Response) -> float | None:
-    """By how many seconds a reported speed is late, from its response to the position. None if that did not show."""
+    """The lag in seconds of a reported speed behind the position, or None if that did not show."""
     ratio, good = found.ratio / (1j * found.omega), found.doubt < 0.25
     if good.sum() < 4:
         return None

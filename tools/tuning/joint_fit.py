@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.records import Array
 from .frequency_response import Response
@@ -48,7 +49,7 @@ class JointFit(NamedTuple):
     output_encoder: bool
 
 
-def _modelled(x: Array, s: Array, belief: Belief, output_encoder: bool) -> Array:
+def _modelled(x: Array, s: NDArray[np.complexfloating], belief: Belief, output_encoder: bool) -> Array:
     rotor, link, lag, zeta_1, zeta_2, split, lead, mode_1, mode_2, viscous = np.exp(x)
 
     def follows(omega: float, zeta: float) -> Array:
@@ -125,6 +126,6 @@ def fit_joint(found: Response, belief: Belief) -> JointFit:
 
 
 def common_lead(fits: list[JointFit]) -> float:
-    """The weighted lower quartile. Modes can mislead one joint's figure far, and backlash passes for delay."""
+    """The weighted lower quartile. Resonances can mislead one joint's fit, and backlash looks like delay."""
     leads, weights = np.array(sorted((fit.lead, fit.lead_doubt**-2) for fit in fits)).T
     return float(np.interp(0.25 * weights.sum(), np.cumsum(weights) - weights / 2, leads))

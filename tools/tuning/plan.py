@@ -112,7 +112,7 @@ def _slide(robot: Robot, base: Array, i: int, span: float) -> TimedPoints:
     for fraction in (1, -1, 0.5, -0.5, 0.25, -0.25):
         velocity = np.eye(chain.n)[i] * inward * fraction * fastest
         q = base + np.outer(np.cumsum([0, rise / 2, steady, rise / 2]), velocity)
-        points = TimedPoints(times, q, np.outer([0, 1, 1, 0], velocity), np.zeros_like(q))
+        points = TimedPoints(times, q, np.outer(np.array([0.0, 1.0, 1.0, 0.0]), velocity), np.zeros_like(q))
         try:
             verify(robot, as_plan(points))
         except Refused as error:

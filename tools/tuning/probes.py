@@ -81,7 +81,7 @@ def sweep_band(period: float) -> tuple[float, float]:
 
 
 def sweep(session: Session, plan: TuningPlan, i: int, belief: Belief) -> SweptJoint:
-    """Slide joint i out and back under a swept sine, and again while its encoder's steps hide the response."""
+    """Slide joint i out and back under a swept sine, and again if its encoder's steps hide the response."""
     robot, slide, band = plan.model.robot, plan.slides[i], sweep_band(session.period)
     assert slide.dq is not None
     omega, speed = math.tau * np.array(band), slide.dq[1, i]
@@ -150,7 +150,8 @@ def _swept_part(session: Session, plan: TuningPlan, ticks: Ticks, i: int) -> Swe
         raise ArmdError(
             f"{name} strayed too far under a small test torque. Check its `rotor_inertia` and `gear_ratio`."
         )
-    grid = np.arange(time[probed[0]] - SLIDE_SLACK / 2, time[probed[-1]] + SLIDE_SLACK / 2, session.period)
+    first, last = float(time[probed[0]]), float(time[probed[-1]])
+    grid = np.arange(first - SLIDE_SLACK / 2, last + SLIDE_SLACK / 2, session.period)
     grid += time[0] + round((grid[0] - time[0]) / session.period) * session.period - grid[0]
     held = np.searchsorted(time, grid + session.period / 2) - 1
     error, reported = ticks["q"] - ticks["q_ref"], ticks["dq_reported"] - ticks["dq_ref"]

@@ -1,4 +1,4 @@
-"""The stages of tuning: probe each joint, set safe gains, identify the arm, set final gains, and test them."""
+"""The stages of tuning: probe each joint, set safe gains, identify the arm, set final gains, test."""
 
 import contextlib
 import math
@@ -334,7 +334,7 @@ class _Tuner:
         return error
 
     def _test_untuned(self) -> TrackingError | None:
-        """Last, when these moves are known to be clear. A rotor that proved lighter is not overrated again."""
+        """Last, when these moves are known to be clear. A rotor that proved lighter stays so."""
         self.stage = "testing the old gains"
         for own, rotor in zip(self.untuned["joints"].values(), self._rotors(), strict=True):
             own["rotor_inertia"] = min(own["rotor_inertia"], 2 * rotor)
