@@ -4,6 +4,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.records import Array
 from .gains import GAIN_MARGIN, Loop, largest, rounded_down
@@ -46,7 +47,7 @@ class Drivetrain:
     velocity_bandwidth: float | None  # that suits the encoders, where it has been worked out
     rotor: Array  # its inertia
     least_rotor: Array  # less one standard deviation
-    rattles: Array  # true where the encoder is beyond the gear, and no weight keeps the backlash closed
+    rattles: NDArray[np.bool_]  # the encoder is beyond the gear, and no weight keeps the backlash closed
     stiffness: Array  # of the gear, or infinite where it is not known
     resolution: Array  # of the encoder, or 0
     stiction: Array  # by how much the breakaway torque exceeds sliding friction

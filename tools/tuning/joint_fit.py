@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from ...core.records import Array
 from .frequency_response import Response
 
+Complex = NDArray[np.complexfloating]
+
 _MODEL_ERROR = 0.06  # of the response: what this model cannot explain, however clean the data
 _DRIVE_LAG = 0.0006  # seconds, typical of a drive's own loop
 _ZETA = 0.1  # typical of a mode, with friction in the joints beyond it
-_STIFFNESS, _STIFFNESS_DOUBT = (
-    90.0,
-    1.0,
-)  # of a gear, for each N·m of its peak torque. Backlash only softens it.
+_STIFFNESS = 90.0  # of a gear, for each N·m of its peak torque. Backlash only softens it.
+_STIFFNESS_DOUBT = 1.0
 _STARTS = 6
 # Each unknown but the last is a logarithm. The modes' frequencies are those with the rotor held still.
 _ROTOR, _LINK, _LAG, _ZETA_1, _ZETA_2, _SPLIT, _LEAD, _MODE_1, _MODE_2, _VISCOUS = range(10)
@@ -49,10 +49,10 @@ class JointFit(NamedTuple):
     output_encoder: bool
 
 
-def _modelled(x: Array, s: NDArray[np.complexfloating], belief: Belief, output_encoder: bool) -> Array:
+def _modelled(x: Array, s: Complex, belief: Belief, output_encoder: bool) -> Complex:
     rotor, link, lag, zeta_1, zeta_2, split, lead, mode_1, mode_2, viscous = np.exp(x)
 
-    def follows(omega: float, zeta: float) -> Array:
+    def follows(omega: float, zeta: float) -> Complex:
         """The motion of a mode's mass, for each unit of the rotor's."""
         spring = omega * (omega + 2 * zeta * s)
         return spring / (s * s + spring)
