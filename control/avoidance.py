@@ -9,28 +9,19 @@ import math
 
 from ..core.compile import inline, kernel
 from ..core.linalg import clamp
-from ..core.records import Array, Joints, Record
+from ..core.records import Array
 from ..kinematics.clearance import Gaps, find_gaps
-from ..kinematics.frames import Frames, place
+from ..kinematics.frames import place
+from .braking import NOT_CLOSING, SIGHT, Braking
 from .setup import Reference, Setup
-from .steering import Steering, follow, halt, runway_time
+from .steering import Steering, follow, runway_time
 
-_SIGHT = 0.2  # m: gaps wider than this slow nothing
 _NEAREST = 2e-4  # m beyond the margin: where a head-on approach comes to rest
 _GLIDE = 1e-3  # and where a glancing one passes
 _GLANCING = 0.1  # the sine of the steepest approach, in joint space, that is turned aside and not stopped
 _CLOSING = 0.5  # of the steering's gain: how fast a gap may close, per second
 _SPACING = 0.1  # rad or m between the poses looked at along the runway
 _MOST_POSES = 8
-_ROUNDING = 1e-7  # m/s: a gap that closes more slowly than this does not close
-
-
-class Avoidance(Record):
-    q: Joints
-    dq: Joints
-    drift: Joints  # the velocity of the runway's end
-    frames: Frames
-    gaps: Gaps
 
 
 @kernel
@@ -42,11 +33,11 @@ def _dot(n: int, a: Array, b: Array) -> float:
 
 
 @kernel
-def _look(setup: Setup, now: Reference, time: float, scratch: Avoidance) -> None:
+def _look(setup: Setup, now: Reference, time: float, scratch: Braking) -> None:
     for i in range(setup.model.n):
-        scratch.q[i] = now.q[i] + time * now.dq[i]
-    place(setup.model, scratch.q, scratch.frames)
-    find_gaps(setup.model, setup.solids, scratch.frames, _SIGHT, scratch.gaps)
+        scratch.path.q[i] = now.q[i] + time * now.dq[i]
+    place(setup.model, scratch.path.q, scratch.terms.frames)
+    find_gaps(setup.model, setup.solids, scratch.terms.frames, SIGHT, scratch.gaps)
 
 
 @inline
@@ -64,11 +55,10 @@ def _turn_aside(n: int, steering: Steering, gaps: Gaps) -> None:
 
 
 @kernel
-def follow_clear(
-    setup: Setup, now: Reference, steering: Steering, together: bool, scratch: Avoidance
-) -> None:
-    """As `follow`, but never toward a state from which the arm could not stop in the clear."""
+def follow_clear(setup: Setup, now: Reference, steering: Steering, together: bool, scratch: Braking) -> bool:
+    """As `follow`, but keep the runway clear. False if it is blocked already."""
     n, period, gaps = setup.model.n, setup.period, scratch.gaps
+    drift = scratch.path.dq  # the velocity of the runway's end
     time, length = runway_time(n, now.dq, steering), 0.0
     _look(setup, now, time, scratch)
     _turn_aside(n, steering, gaps)
@@ -79,7 +69,7 @@ def follow_clear(
     next_time = runway_time(n, scratch.dq, steering)
     for i in range(n):
         moved = scratch.dq[i] * (next_time + 0.5 * period) - now.dq[i] * (time - 0.5 * period)
-        scratch.drift[i] = moved / period
+        drift[i] = moved / period
 
     poses, kept = int(clamp(length / _SPACING + 1.0, 1.0, _MOST_POSES)), 1.0
     for pose in range(poses, 0, -1):
@@ -87,13 +77,13 @@ def follow_clear(
             _look(setup, now, time * pose / poses, scratch)
         for k in range(gaps.count):
             gap = gaps.gap[k]
-            if gap.clearance < 0.0 and _dot(n, gap.gradient, now.dq) < -_ROUNDING:
-                halt(setup, now, steering)
-                return
-            closing = -_dot(n, gap.gradient, scratch.drift) * pose / poses
-            allowed = _CLOSING * steering.gain * max(gap.clearance - _NEAREST, 0.0) + _ROUNDING
+            if gap.clearance < 0.0 and _dot(n, gap.gradient, now.dq) < -NOT_CLOSING:
+                return False
+            closing = -_dot(n, gap.gradient, drift) * pose / poses
+            allowed = _CLOSING * steering.gain * max(gap.clearance - _NEAREST, 0.0) + NOT_CLOSING
             if kept * closing > allowed:
                 kept = allowed / closing
     gentle = 2.0 * time - 1.0 / steering.gain
     for i in range(n):
         now.ddq[i] = kept * now.ddq[i] - (1.0 - kept) * now.dq[i] / gentle
+    return True

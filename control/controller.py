@@ -17,7 +17,7 @@ from .laws import View, computed_torque, follows_tool, gravity, joint_impedance,
 from .model_update import ModelOrder
 from .observer import Observer, Tracker, disturbance, forget, observe, track
 from .port import Command
-from .potentials import Field, add_potentials, has_potentials
+from .potentials import Field, add_potentials, age_field, has_potentials
 from .setup import Payload, Push, Reference, Sensed, Setup
 from .task_laws import Aim, follow_tool
 from .tuning import Gains, Law, Tuning
@@ -44,6 +44,7 @@ class Regime(IntEnum):
 
 class ControlOrder(Record):
     tuning: Tuning
+    takes_up: bool  # the reference is to go to where the arm is, which the new stiffness would snatch back
     reloads: bool  # the payload changes too, and with it the last link
     payload: Payload
     last_link: LinkModel
@@ -119,7 +120,7 @@ def take_control_order(setup: Setup, controller: Controller, order: ControlOrder
     if order.tuning.gravity_compensation != controller.tuning.gravity_compensation:
         controller.integral[:] = 0.0
     assign(controller.tuning, order.tuning)
-    controller.rebase = controller.field.new = True
+    controller.rebase = True
     if order.reloads:
         assign(controller.payload, order.payload)
         assign(setup.model.link[setup.model.n - 1], order.last_link)
@@ -419,7 +420,7 @@ def control(
     """Fill `controller.demand`."""
     n, view, regime = setup.model.n, controller.arm, _regime(controller)
     if regime != controller.regime or controller.fresh:
-        controller.regime, controller.rebase, controller.field.new = regime, True, True
+        controller.regime, controller.rebase = regime, True
         if controller.firm:
             controller.gave_way = controller.pressing = False
     # The torque acts a lead from now. By then the arm will have accelerated as the reference has.
@@ -431,6 +432,7 @@ def control(
     view.slowest = 1.0
     for i in range(n):
         view.forward[i] = view.feedback[i] = 0.0
+    age_field(controller.field, controller.fresh)
     _run_law(setup, controller, ahead, dt)
     _share_with_drives(setup, controller, ahead)
 

@@ -4,9 +4,12 @@ import numpy as np
 
 from ..core.errors import Refused
 from ..core.records import Array
+from .motion import is_handing_over
 from .state import State
 from .steering import runway_time
 from .stream import is_streaming
+
+_ENDLESS = "queue: a stream is running, and has no end to wait for"
 
 
 def departure(state: State, queue: bool) -> Array | None:
@@ -14,8 +17,10 @@ def departure(state: State, queue: bool) -> Array | None:
     motion, line = state.motion, state.motion.line
     if is_streaming(motion.stream):
         if queue and not motion.departing:
-            raise Refused("not_ready", "queue: a stream is running, and has no end to wait for")
+            raise Refused("not_ready", _ENDLESS)
         return None if queue else _end_of_runway(state)
+    if queue and is_handing_over(motion):
+        raise Refused("not_ready", _ENDLESS)
     standing = line.waiting or line.rate == line.goal_rate == 0.0
     if line.count == 0 or (standing and not queue):
         return motion.now.q[: state.setup.model.n].copy()

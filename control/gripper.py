@@ -1,4 +1,4 @@
-"""The gripper in the tick: its orders, its law and its guard. It has the port's slot after the last joint.
+"""The gripper in the tick: its orders and its law. It has the port's slot after the last joint.
 
 A spring draws the jaws after a reference that moves no faster than the speed limit, and that never
 leads them by more than effort / kp. So they press on an object with just the effort that was asked
@@ -11,10 +11,12 @@ from enum import IntEnum
 from ..core.compile import inline, kernel
 from ..core.linalg import clamp
 from ..core.records import Record
-from .guard import Bounds
+from .guard import Bounds, check_gripper, gripper_is_live
 from .notices import Cause, Finding, because, found
 from .port import Command, Feedback, Power
 
+_EASED = 0.2  # of its effort limit: the most with which a hot gripper presses
+_EASING_TIME = 0.3
 _SETTLE_TIME = 0.1
 _SETTLE_BAND = 0.005  # of the range
 
@@ -54,7 +56,7 @@ class GripperReport(Record):
 class Grip(Record):
     setup: GripperSetup
     goal: GripperOrder
-    epoch: int  # the arm's count of stops, when the goal was set
+    stops: int  # the arm's count of stops, when the goal was set
     ref: float
     resting_at: float
     resting_for: float
@@ -62,54 +64,61 @@ class Grip(Record):
 
 
 @kernel
-def check_gripper(grip: Grip, slot: int, bounds: Bounds, feedback: Feedback) -> Finding:
-    """What is wrong with the gripper's drive. The arm can still be held, whatever it is."""
-    if not grip.setup.fitted:
-        return because(Cause.NONE)
-    if not feedback.age[slot] <= bounds.feedback_age:
-        return found(Cause.FEEDBACK_OLD, slot, feedback.age[slot], bounds.feedback_age)
-    if not math.isfinite(feedback.q[slot] + feedback.dq[slot]):
-        return found(Cause.FEEDBACK_NOT_FINITE, slot, 0.0, 0.0)
-    if feedback.fault[slot] != 0:
-        return found(Cause.DRIVE_FAULT, slot, float(feedback.fault[slot]), 0.0)
-    if feedback.temperature[slot] > bounds.temperature:
-        return found(Cause.HOT, slot, feedback.temperature[slot], bounds.temperature)
-    return because(Cause.NONE)
+def check_grip(grip: Grip, slot: int, bounds: Bounds, feedback: Feedback) -> Finding:
+    return check_gripper(slot, bounds, feedback) if grip.setup.fitted else because(Cause.NONE)
 
 
 @inline
-def take_gripper_order(grip: Grip, order: GripperOrder, epoch: int) -> None:
+def refusal_when_hot(grip: Grip, order: GripperOrder) -> Finding:
+    """A hot gripper may open, or press gently."""
+    eased = _EASED * grip.setup.effort
+    if order.position > grip.now.position or order.effort <= eased:
+        return because(Cause.NONE)
+    return found(Cause.GRIPPER_HOT, -1, order.effort, eased)
+
+
+@inline
+def take_gripper_order(grip: Grip, order: GripperOrder, stops: int) -> None:
     setup, goal = grip.setup, grip.goal
     if math.isfinite(order.position + order.effort + order.velocity):
         grip.now.target = goal.position = clamp(order.position, setup.lower, setup.upper)
         goal.effort = clamp(order.effort, 0.0, setup.effort)
         goal.velocity = clamp(order.velocity, 0.0, setup.velocity)
-        grip.epoch, grip.resting_for, grip.now.status = epoch, 0.0, Grasp.MOVING
+        grip.stops, grip.resting_for, grip.now.status = stops, 0.0, Grasp.MOVING
 
 
 @kernel
 def drive_gripper(
-    grip: Grip, slot: int, period: float, epoch: int, bounds: Bounds, feedback: Feedback, command: Command
+    grip: Grip,
+    slot: int,
+    period: float,
+    stops: int,
+    power: Power,
+    bounds: Bounds,
+    feedback: Feedback,
+    demand: Command,
 ) -> None:
-    """Write the gripper's command. It is no effort at all, unless the arm's is on and the drive is sound."""
-    cause = check_gripper(grip, slot, bounds, feedback)[0]
-    live = command.power == Power.ON and cause in (Cause.NONE, Cause.HOT)
+    """Fill the gripper's slot of `demand`."""
+    live = gripper_is_live(slot, bounds, feedback, power)
     setup, goal, now = grip.setup, grip.goal, grip.now
     if math.isfinite(feedback.q[slot] + feedback.dq[slot]):
         now.position, now.velocity = feedback.q[slot], feedback.dq[slot]
     q = now.position
-    command.position[slot] = q
-    command.velocity[slot] = command.kp[slot] = command.kd[slot] = command.torque[slot] = 0.0
+    demand.position[slot] = q
+    demand.velocity[slot] = demand.kp[slot] = demand.kd[slot] = demand.torque[slot] = 0.0
     if not live or now.status == Grasp.LIMP:
         goal.position, goal.effort, goal.velocity = q, setup.effort, setup.velocity
         grip.ref = grip.resting_at = now.target = q
-        grip.epoch, grip.resting_for, now.effort = epoch, _SETTLE_TIME, 0.0
+        grip.stops, grip.resting_for = stops, _SETTLE_TIME
         now.status = Grasp.STILL if live else Grasp.LIMP
         return
 
-    if epoch != grip.epoch:  # a stop ends the travel, and leaves a grip as firm as it is
-        grip.epoch = epoch
+    if stops != grip.stops:  # a stop ends the travel, and leaves a grip as firm as it is
+        grip.stops = stops
         now.target = goal.position = grip.ref
+    if now.status != Grasp.MOVING and feedback.temperature[slot] > bounds.temperature:
+        eased = max(goal.effort - setup.effort * period / _EASING_TIME, _EASED * setup.effort)
+        goal.effort = min(goal.effort, eased)
     lead, most = goal.effort / setup.kp, goal.velocity * period
     step = clamp(goal.position - grip.ref, -most, most)
     free = grip.ref + step
@@ -118,10 +127,9 @@ def drive_gripper(
     # A drive's own loop must keep within the effort even if the jaws stop dead.
     speed = clamp(step / period, (-goal.effort - pull) / setup.kd, (goal.effort - pull) / setup.kd)
     spring = pull + setup.kd * (speed - now.velocity)
-    now.effort = command.torque[slot] = clamp(spring, -goal.effort, goal.effort)
-    if setup.has_pd:
-        command.position[slot], command.velocity[slot] = grip.ref, speed
-        command.kp[slot], command.kd[slot], command.torque[slot] = setup.kp, setup.kd, now.effort - spring
+    demand.position[slot], demand.velocity[slot] = grip.ref, speed
+    demand.kp[slot], demand.kd[slot] = setup.kp, setup.kd
+    demand.torque[slot] = clamp(spring, -goal.effort, goal.effort) - spring
 
     stirred = abs(q - grip.resting_at) > _SETTLE_BAND * (setup.upper - setup.lower)
     if stirred or (step != 0.0 and grip.ref == free):

@@ -91,6 +91,20 @@ def check_temperature(n: int, bounds: Bounds, feedback: Feedback) -> Finding:
 
 
 @kernel
+def check_gripper(slot: int, bounds: Bounds, feedback: Feedback) -> Finding:
+    """What is wrong with the gripper's drive. The arm can still be held, whatever it is."""
+    if not feedback.age[slot] <= bounds.feedback_age:
+        return found(Cause.FEEDBACK_OLD, slot, feedback.age[slot], bounds.feedback_age)
+    if not math.isfinite(feedback.q[slot] + feedback.dq[slot]):
+        return found(Cause.FEEDBACK_NOT_FINITE, slot, 0.0, 0.0)
+    if feedback.fault[slot] != 0:
+        return found(Cause.DRIVE_FAULT, slot, float(feedback.fault[slot]), 0.0)
+    if feedback.temperature[slot] > bounds.temperature:
+        return found(Cause.HOT, slot, feedback.temperature[slot], bounds.temperature)
+    return because(Cause.NONE)
+
+
+@kernel
 def check_tracking(n: int, bounds: Bounds, sensed: Sensed, ref: Reference, factor: float) -> Finding:
     for i in range(n):
         error, limit = abs(ref.q[i] - sensed.q[i]), factor * bounds.tracking[i]
@@ -190,3 +204,38 @@ def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: Command, command: 
         command.torque[i] = tau - _pd(command, sensed, i)
     command.power, guard.primed = Power.ON, True
     return because(Cause.NONE)
+
+
+@inline
+def gripper_is_live(slot: int, bounds: Bounds, feedback: Feedback, power: Power) -> bool:
+    return power == Power.ON and check_gripper(slot, bounds, feedback)[0] in (Cause.NONE, Cause.HOT)
+
+
+@kernel
+def admit_gripper(
+    slot: int,
+    limit: float,
+    has_pd: bool,
+    bounds: Bounds,
+    feedback: Feedback,
+    demand: Command,
+    command: Command,
+) -> float:
+    """Pass the gripper's demand on, within the effort `limit`, and give the effort that was passed.
+
+    That is none at all unless the arm's power is on, the drive is sound and the demand is finite.
+    """
+    command.velocity[slot] = command.kp[slot] = command.kd[slot] = command.torque[slot] = 0.0
+    spring = demand.kp[slot] * (demand.position[slot] - feedback.q[slot])
+    loop = spring + demand.kd[slot] * (demand.velocity[slot] - feedback.dq[slot])
+    if math.isfinite(demand.position[slot]):
+        command.position[slot] = demand.position[slot]
+    if not (
+        gripper_is_live(slot, bounds, feedback, command.power) and math.isfinite(demand.torque[slot] + loop)
+    ):
+        return 0.0
+    effort = command.torque[slot] = clamp(demand.torque[slot] + loop, -limit, limit)
+    if has_pd:
+        command.velocity[slot], command.torque[slot] = demand.velocity[slot], effort - loop
+        command.kp[slot], command.kd[slot] = demand.kp[slot], demand.kd[slot]
+    return effort

@@ -11,7 +11,7 @@ from .setup import Sensed, Setup
 _RAMP_TIME = 1.0  # in which the holding torque goes, if the arm does not move
 _STILL_TIME = 0.5
 _BLIND_TIME = 5.0  # for which drives are left to damp when nothing can be seen of the arm
-_LONGEST = 45.0  # without any holding torque, should noise keep the arm from seeming still
+_LONGEST = 45.0  # in all, should the arm sink without end, or noise keep it from seeming still
 
 
 class Resting(Record):
@@ -35,7 +35,7 @@ class LetDown(Record):
     starting: bool  # `unexplained` still holds the whole of that torque
     anchor: Joints
     still_for: float
-    limp_for: float
+    elapsed: float
 
 
 @inline
@@ -49,7 +49,7 @@ def parked(n: int, resting: Resting, sensed: Sensed) -> bool:
 @kernel
 def begin_let_down(n: int, down: LetDown, sensed: Sensed, tau: Joints) -> None:
     """`tau` is the torque that holds the arm now."""
-    down.active, down.over, down.share, down.still_for, down.limp_for = True, False, 1.0, 0.0, 0.0
+    down.active, down.over, down.share, down.still_for, down.elapsed = True, False, 1.0, 0.0, 0.0
     down.starting = True
     copy_first(n, sensed.q, down.anchor)
     copy_first(n, tau, down.unexplained)
@@ -82,13 +82,10 @@ def sink(
 
 @kernel
 def watch_let_down(n: int, down: LetDown, sensed: Sensed, blind: bool, dt: float) -> None:
-    """It is over once the arm lies still with no torque to hold it."""
-    if down.share > 0.0:
-        down.still_for = down.limp_for = 0.0
-        return
-    down.still_for += dt
-    down.limp_for += dt
+    """It is over once the arm lies still with no torque to hold it, or its time is up."""
+    down.elapsed += dt
+    down.still_for = 0.0 if down.share > 0.0 else down.still_for + dt
     for i in range(n):
         if abs(sensed.q[i] - down.anchor[i]) > down.resting.still[i]:
             down.anchor[i], down.still_for = sensed.q[i], 0.0
-    down.over = down.still_for > (_BLIND_TIME if blind else _STILL_TIME) or down.limp_for > _LONGEST
+    down.over = down.still_for > (_BLIND_TIME if blind else _STILL_TIME) or down.elapsed > _LONGEST

@@ -6,24 +6,31 @@ disabled ──enable──▶ holding ◀──▶ moving ──stop──▶ s
 any ──fault or estop──▶ fault ──reset──▶ holding if still under control, else disabled
 """
 
+import math
 from enum import IntEnum
 
 from ..core.compile import inline, kernel
 from ..core.linalg import clamp
-from ..core.records import Record, assign
+from ..core.records import Record, assign, fill_first
 from ..dynamics.newton_euler import Terms, evaluate
+from .braking import has_way_to_rest, is_clear
 from .commissioning import restart_commissioning
 from .controller import added_stiffness, calm, drop_effort, floats, outpulls_brake, start_afresh, yields
-from .gripper import check_gripper
+from .gripper import check_grip
 from .guard import allow_pose, check_temperature
 from .letdown import begin_let_down, parked
-from .motion import Activity, brake, rest_at, stop, take_up
+from .motion import Activity, brake, brake_soonest, rest_at, stop
 from .notices import Cause, Finding, Kind, Notices, because, found, keep, post, recall
 from .port import Power
-from .state import Mode, State
+from .setup import Reference
+from .state import Mode, Release, State
+from .timeline import Pool
+from .tuning import Law, Tuning
 
 _STILL = 0.1  # of its speed limit: how fast a joint may be moving when the arm is enabled
 _WEIGHTLESS = 1e-3  # of its torque limit: a joint that holds less than this, beyond its friction, stays put
+_COASTING = 3.0  # times the stiff law's braking distance: how far another law may let the arm run on
+_COASTING_TIME = 0.2  # seconds more, while the laws blend
 
 
 class ModeChange(IntEnum):
@@ -59,32 +66,70 @@ def hold_measured_pose(state: State) -> None:
     restart_commissioning(state.setup.model.n, state.commissioning, state.report.sensed)
 
 
+@inline
+def _measured_state(state: State, out: Reference) -> None:
+    """In commissioning it is at rest: a gentle ramp would carry a wrongly signed joint far."""
+    bounds, sensed = state.guard.bounds, state.report.sensed
+    for i in range(state.setup.model.n):
+        fastest = 0.0 if bounds.commissioning else bounds.speed[i]
+        out.q[i], out.dq[i], out.ddq[i] = sensed.q[i], clamp(sensed.dq[i], -fastest, fastest), 0.0
+
+
 @kernel
-def _brake_from_measured(state: State, why: Finding, notices: Notices) -> None:
-    """In commissioning the reference stops dead: its gentle ramp would carry a wrongly signed joint far."""
+def brake_from_measured(state: State, why: Finding, notices: Notices) -> None:
     motion = state.motion
     brake(motion, why, notices)
-    take_up(state.setup.model.n, motion, state.report.sensed)
-    for i in range(state.setup.model.n):
-        fastest = 0.0 if state.guard.bounds.commissioning else state.guard.bounds.speed[i]
-        motion.now.dq[i], motion.now.ddq[i] = clamp(motion.now.dq[i], -fastest, fastest), 0.0
+    _measured_state(state, motion.now)
     assign(motion.ahead, motion.now)
+    fill_first(state.setup.model.n, 0.0, state.machine.peak_speed)
     drop_effort(state.controller)
 
 
-@inline
+@kernel
+def _would_snatch(state: State) -> bool:
+    """Has the present law left the arm so far from its reference that the hold would snatch it back?"""
+    controller = state.controller
+    kp = controller.tuning.firm.kp if yields(controller) else added_stiffness(controller)
+    return floats(controller) or outpulls_brake(state.setup, kp, state.motion.now, state.report.sensed)
+
+
+@kernel
 def _choose_firmness(state: State, notices: Notices) -> None:
-    """A soft law leaves the arm far from its reference, and turning firm must not snatch it back."""
     machine, controller = state.machine, state.controller
-    firm = faulted(state) or machine.releasing or machine.heeded.shutdown or state.guard.bounds.commissioning
-    if (firm and machine.power == Power.ON) and (
-        yields(controller)
-        or outpulls_brake(state.setup, added_stiffness(controller), state.motion.now, state.report.sensed)
-    ):
-        _brake_from_measured(state, recall(state.motion.stopped_by), notices)
+    if machine.changing_law and state.motion.activity == Activity.REST:
+        machine.changing_law = False
+        calm(controller)
+    ending = machine.releasing != Release.NONE or machine.heeded.shutdown
+    firm = faulted(state) or ending or machine.changing_law or state.guard.bounds.commissioning
+    if firm and machine.power == Power.ON and _would_snatch(state):
+        brake_from_measured(state, recall(state.motion.stopped_by), notices)
     controller.firm = firm
     if not faulted(state):
         controller.deratings, controller.compensates = 0, True
+
+
+@inline
+def _has_room_to_coast(state: State) -> bool:
+    setup, now, braking = state.setup, state.motion.now, state.motion.stream.braking
+    if setup.solids.count == 0:
+        return True
+    if not has_way_to_rest(setup, now, 1.0, braking):
+        return False
+    return is_clear(setup, now, _COASTING * braking.distance + _COASTING_TIME, braking)
+
+
+@kernel
+def prepare_law(state: State, new: Tuning, notices: Notices) -> None:
+    """Before a change of law at speed: stop first, unless the new law has room to let the arm run on."""
+    motion = state.motion
+    if new.law == state.controller.tuning.law or motion.activity == Activity.REST:
+        return
+    if new.law != Law.GRAVITY and (new.law == Law.COMPUTED_TORQUE or _has_room_to_coast(state)):
+        return
+    cause = Cause.IS_FLOATING if new.law == Law.GRAVITY else Cause.LAW_CHANGED
+    stop(motion, because(cause), notices)
+    state.machine.changing_law = True
+    _choose_firmness(state, notices)
 
 
 @inline
@@ -92,7 +137,7 @@ def _release(state: State) -> None:
     """The reference is at rest. Brakes can take over at once; without them the arm is let down first."""
     machine, down = state.machine, state.let_down
     if machine.power == Power.OFF or machine.waking or down.resting.brakes or down.over:
-        machine.power, machine.releasing, machine.waking = Power.OFF, False, False
+        machine.power, machine.releasing, machine.waking = Power.OFF, Release.NONE, False
         down.active = down.over = False
     elif not down.active:
         begin_let_down(state.setup.model.n, down, state.report.sensed, state.guard.tau)
@@ -103,11 +148,11 @@ def settle_mode(state: State, notices: Notices) -> None:
     """Go on with a release that was waiting for rest, and derive the mode."""
     _choose_firmness(state, notices)
     machine, activity = state.machine, state.motion.activity
-    if machine.releasing and (activity == Activity.REST or machine.power != Power.ON):
+    if machine.releasing != Release.NONE and (activity == Activity.REST or machine.power != Power.ON):
         _release(state)
     if faulted(state):
         mode = Mode.FAULT
-    elif machine.releasing:
+    elif machine.releasing != Release.NONE:
         mode = Mode.STOPPING
     elif machine.power != Power.ON:
         mode = Mode.DISABLED
@@ -128,19 +173,41 @@ def latch(state: State, why: Finding, notices: Notices) -> None:
     if not faulted(state):
         keep(why, state.machine.fault)
         state.controller.compensates = False  # the arm may be pressing on someone
-    brake(state.motion, why, notices)
 
 
 @kernel
 def fault(state: State, why: Finding, notices: Notices) -> None:
-    """The feedback is good, so brake from where the arm really is, and hold."""
+    """The arm has left its reference, or met something. Brake from where it really is, and hold."""
     latch(state, why, notices)
-    _brake_from_measured(state, why, notices)
+    brake_from_measured(state, why, notices)
+
+
+@kernel
+def emergency_stop(state: State, pool: Pool, why: Finding, notices: Notices) -> None:
+    """A fault that says nothing of the arm's motion. Brake from the reference, whose way to rest is checked.
+
+    An arm that is held back or has strayed brakes from where it is, if it has a way to rest from there.
+    """
+    setup, motion, controller = state.setup, state.motion, state.controller
+    _measured_state(state, motion.start)
+    strayed = outpulls_brake(setup, controller.tuning.firm.kp, motion.now, state.report.sensed)
+    if floats(controller) or (
+        strayed
+        and (yields(controller) or has_way_to_rest(setup, motion.start, math.inf, motion.stream.braking))
+    ):
+        fault(state, why, notices)
+    else:
+        latch(state, why, notices)
+        brake_soonest(setup, pool, motion, why, notices)
+        fill_first(setup.model.n, 0.0, state.machine.peak_speed)
+        drop_effort(controller)
+    controller.firm = True
 
 
 @kernel
 def lose_control(state: State, why: Finding, notices: Notices) -> None:
     latch(state, why, notices)
+    brake(state.motion, why, notices)
     hold_measured_pose(state)
     state.machine.power = Power.OFF if why[0] == Cause.POWER_LOST else Power.DAMP
     state.machine.waking = False
@@ -166,7 +233,7 @@ def _unfit(state: State) -> Finding:
     n, report, limits = state.setup.model.n, state.report, state.setup.limits
     if state.machine.blind.cause != Cause.NONE:
         return recall(state.machine.blind)
-    why = check_gripper(state.grip, n, state.guard.bounds, report.inputs.feedback)
+    why = check_grip(state.grip, n, state.guard.bounds, report.inputs.feedback)
     if why[0] != Cause.NONE:
         return why
     weight = weigh(state).bias
@@ -199,7 +266,8 @@ def _reset(state: State) -> Finding:
     if not faulted(state):
         state.controller.gave_way = False
         return because(Cause.NONE)
-    if machine.releasing or (machine.power == Power.ON and state.motion.activity != Activity.REST):
+    braking = machine.power == Power.ON and state.motion.activity != Activity.REST
+    if braking or machine.releasing != Release.NONE:
         return because(Cause.IS_STOPPING)
     if machine.power == Power.ON:
         refusal = _unfit(state)
@@ -214,7 +282,7 @@ def _reset(state: State) -> Finding:
 @inline
 def _would_fall(state: State) -> Finding:
     setup, resting = state.setup, state.let_down.resting
-    if state.machine.power == Power.OFF or state.machine.releasing or resting.brakes:
+    if state.machine.power == Power.OFF or state.machine.releasing != Release.NONE or resting.brakes:
         return because(Cause.NONE)
     if state.motion.activity == Activity.REST and parked(setup.model.n, resting, state.report.sensed):
         return because(Cause.NONE)
@@ -227,33 +295,33 @@ def _would_fall(state: State) -> Finding:
 
 @kernel
 def _catch(state: State, why: Finding, notices: Notices) -> None:
-    """Take hold again of an arm that is being let down, unless the daemon has to end."""
-    if state.let_down.active and state.machine.power == Power.ON and not state.machine.heeded.let_go:
-        state.let_down.active = state.machine.releasing = False
-        _brake_from_measured(state, why, notices)
+    """Take hold again of an arm that `disable` is lowering, or is about to."""
+    machine, down = state.machine, state.let_down
+    if machine.releasing != Release.REQUESTED or machine.power != Power.ON or down.resting.brakes:
+        return
+    machine.releasing = Release.NONE
+    if down.active:
+        down.active = False
+        brake_from_measured(state, why, notices)
         start_afresh(state.controller)
 
 
 @inline
-def _estop(state: State, notices: Notices) -> None:
-    """Brake from the reference, which stays continuous, unless the arm is held back or has strayed from it.
-
-    Only the first estop may take up the measured pose: a sagging arm would sink a little with each.
-    """
-    why, firm = because(Cause.ESTOP), state.controller.tuning.firm
-    if not faulted(state) and outpulls_brake(state.setup, firm.kp, state.motion.now, state.report.sensed):
-        fault(state, why, notices)
-    else:
+def _estop(state: State, pool: Pool, notices: Notices) -> None:
+    """A later one leaves the brake as it is: a sagging arm would sink a little each time it was taken up."""
+    why = because(Cause.ESTOP)
+    if faulted(state):
         latch(state, why, notices)
-        drop_effort(state.controller)
-    if state.let_down.resting.after_estop:
-        state.machine.releasing = True
+        stop(state.motion, why, notices)
     else:
-        _catch(state, why, notices)
+        emergency_stop(state, pool, why, notices)
+    if state.let_down.resting.after_estop:
+        state.machine.releasing = Release.FINAL
+    _catch(state, why, notices)
 
 
 @kernel
-def take_mode_order(state: State, order: ModeOrder, notices: Notices) -> Finding:
+def take_mode_order(state: State, pool: Pool, order: ModeOrder, notices: Notices) -> Finding:
     change, refusal = order.change, because(Cause.NONE)
     if change == ModeChange.ENABLE:
         refusal = _enable(state)
@@ -264,13 +332,14 @@ def take_mode_order(state: State, order: ModeOrder, notices: Notices) -> Finding
         stop(state.motion, because(Cause.STOP), notices)
         calm(state.controller)
     elif change == ModeChange.ESTOP:
-        _estop(state, notices)
+        _estop(state, pool, notices)
     else:
         if change == ModeChange.DISABLE:
             refusal = _would_fall(state)
         if refusal[0] == Cause.NONE:
             stop(state.motion, because(Cause.DISABLE), notices)
-            state.machine.releasing = True
+            if state.machine.releasing == Release.NONE:
+                state.machine.releasing = Release.REQUESTED
     return refusal
 
 
@@ -290,4 +359,5 @@ def heed_signals(state: State, notices: Notices) -> None:
         stop(state.motion, because(cause), notices)
         assign(heeded, signals)
         heeded.lease_ends = lease_ended
-    state.machine.releasing |= signals.let_go
+    if signals.let_go or (signals.shutdown and state.machine.releasing != Release.NONE):
+        state.machine.releasing = Release.FINAL

@@ -2,6 +2,7 @@
 
 A stream takes the timeline's first slot, with no rows, so it has a number and an outcome as plans do.
 A plan that replaces a stream starts from rest, and the stream's steering first takes the reference there.
+A stream that replaces a plan waits, while the plan brakes, until it has a way to rest of its own.
 """
 
 import math
@@ -9,12 +10,13 @@ from enum import IntEnum
 
 from ..core.compile import inline, kernel
 from ..core.records import Array, Record, assign, copy_first
+from .braking import BRAKING_TORQUE, halt, has_way_to_rest, slow_down
 from .notices import Cause, Finding, Kind, Notices, Reason, because, found, keep, recall
 from .probe import advance_probe
 from .pushes import Pushes, clear_pushes, fade_pushes
 from .setup import Push, Reference, Sensed, Setup
 from .steering import coast
-from .stream import Feed, Stream, Target, advance_stream, has_arrived, is_streaming, retarget
+from .stream import MOST_PERIODS, Feed, Stream, Target, advance_stream, has_arrived, is_streaming, retarget
 from .timeline import (
     Pool,
     Slot,
@@ -22,6 +24,7 @@ from .timeline import (
     advance_clock,
     choose_ramp,
     drop_from,
+    end_motion,
     evaluate_slot,
     fit_ramp,
     retire_first,
@@ -30,16 +33,17 @@ from .timeline import (
     spliced_by,
     start_from_rest,
     start_passed,
+    stops_within,
 )
 
-_HARDEST = 2.0  # times its acceleration limit: how hard a joint brakes rather than pass a position limit
+_NO_SLOWER = 1.1  # times as long as braking along a line: so long a stop along the path counts as no slower
 
 
 class Activity(IntEnum):
     REST = 0
     RUN = 1
     STOP = 2  # slowing the plan's clock, so on the path
-    BRAKE = 3  # each joint at its own limit, so off the path
+    BRAKE = 3  # along a straight line in joint space, so off the path
 
 
 class Motion(Record):
@@ -56,6 +60,8 @@ class Motion(Record):
     departing: bool  # the stream is only taking the reference to where the first plan starts
     start: Reference  # scratch: where a new plan must start
     way_there: Target
+    takeover: Target  # of a stream that waits while the plan brakes
+    takeover_age: float
     slowed_by: float  # 1 − the speed override, so that a fresh state runs at full speed
     paused: bool
     settling: float  # seconds since the running plan ended
@@ -84,8 +90,19 @@ def running_motion(motion: Motion) -> int:
 
 
 @inline
+def is_handing_over(motion: Motion) -> bool:
+    return motion.takeover.feed != Feed.NONE
+
+
+@inline
+def follows_plan(motion: Motion) -> bool:
+    return motion.line.count > 0 and not is_streaming(motion.stream)
+
+
+@inline
 def _set_pace(motion: Motion, paused: bool) -> None:
-    motion.paused, motion.line.goal_rate = paused, 0.0 if paused else 1.0 - motion.slowed_by
+    motion.paused = paused
+    motion.line.goal_rate = 0.0 if paused or is_handing_over(motion) else 1.0 - motion.slowed_by
 
 
 @kernel
@@ -93,7 +110,7 @@ def rest_at(n: int, motion: Motion, q: Array) -> None:
     for i in range(n):
         motion.now.q[i], motion.now.dq[i], motion.now.ddq[i] = q[i], 0.0, 0.0
     assign(motion.ahead, motion.now)
-    motion.stream.target.feed, motion.departing = Feed.NONE, False
+    motion.stream.target.feed, motion.takeover.feed, motion.departing = Feed.NONE, Feed.NONE, False
     motion.activity, motion.settling, motion.paused = Activity.REST, 0.0, False
 
 
@@ -107,9 +124,11 @@ def take_motion_order(
     assign(motion.start, motion.now)
     if departs:
         evaluate_slot(pool, order.slot, -1.0, motion.start)
+    takeover, motion.takeover.feed = motion.takeover.feed, Feed.NONE
     _set_pace(motion, paused and order.slot.queued)
     refusal = splice(setup, pool, motion.line, motion.start, order.slot, notices)
     if refusal[0] != Cause.NONE:
+        motion.takeover.feed = takeover
         _set_pace(motion, paused)
         return refusal
     motion.activity, motion.last_motion = Activity.RUN, order.slot.motion
@@ -126,17 +145,35 @@ def take_motion_order(
 
 
 @kernel
+def _hand_over(setup: Setup, motion: Motion) -> None:
+    """Let the stream that waits take the reference, unless only the plan's path leads safely to rest."""
+    line, stream = motion.line, motion.stream
+    on_path = follows_plan(motion) and line.slot[0].rows > 0 and line.rate > 0.0
+    if on_path and not has_way_to_rest(setup, motion.now, BRAKING_TORQUE, stream.braking):
+        return
+    motion.departing, line.waiting, line.slot[0].rows, line.slot[0].duration = False, False, 0, 0.0
+    retarget(setup, stream, motion.now, motion.takeover)
+    stream.quiet, stream.fresh = motion.takeover_age, motion.takeover_age == 0.0
+    motion.takeover.feed, motion.settling = Feed.NONE, 0.0
+    _set_pace(motion, motion.paused)
+
+
+@kernel
 def take_target(setup: Setup, motion: Motion, target: Target, notices: Notices) -> None:
     """Give the running stream a new target, or start one in place of every plan, made or in the making."""
     line = motion.line
-    if motion.departing or not is_streaming(motion.stream):
-        drop_from(line, 0, Kind.PREEMPTED, because(Cause.REPLACED), notices)
+    if not is_handing_over(motion) and (motion.departing or not is_streaming(motion.stream)):
+        for k in range(line.count):
+            end_motion(line.slot[k], Kind.PREEMPTED, because(Cause.REPLACED), notices)
+        if line.count == 0:
+            line.slot[0].rows = 0
         motion.epoch, motion.last_motion = motion.epoch + 1, motion.last_motion + 1
-        motion.activity, motion.departing, line.waiting, line.count = Activity.RUN, False, False, 1
-        line.slot[0].motion, line.slot[0].rows, line.slot[0].duration = motion.last_motion, 0, 0.0
-        _set_pace(motion, False)
-    motion.settling = 0.0
-    retarget(setup, motion.stream, motion.now, target)
+        motion.activity, motion.paused = Activity.RUN, False
+        line.count, line.slot[0].motion = 1, motion.last_motion
+    assign(motion.takeover, target)
+    motion.takeover_age = 0.0
+    _set_pace(motion, motion.paused)
+    _hand_over(setup, motion)
 
 
 @inline
@@ -154,6 +191,7 @@ def take_pace_order(motion: Motion, order: PaceOrder) -> None:
 def stop(motion: Motion, why: Finding, notices: Notices) -> None:
     """Come to rest along the path, and forget what was to follow."""
     motion.epoch, motion.stops, motion.stream.has_posture = motion.epoch + 1, motion.stops + 1, False
+    motion.takeover.feed = Feed.NONE
     clear_pushes(motion.pushes, motion.push)
     if motion.activity == Activity.RUN:
         motion.activity, motion.line.goal_rate = Activity.STOP, 0.0
@@ -163,37 +201,36 @@ def stop(motion: Motion, why: Finding, notices: Notices) -> None:
 
 @kernel
 def brake(motion: Motion, why: Finding, notices: Notices) -> None:
-    """Fail every motion, and brake each joint from the present reference at its own limit."""
-    motion.epoch, motion.stops = motion.epoch + 1, motion.stops + 1
-    motion.activity, motion.stream.target.feed = Activity.BRAKE, Feed.NONE
-    motion.stream.has_posture = False
-    clear_pushes(motion.pushes, motion.push)
+    """Fail every motion, and brake from the present reference along a straight line."""
     drop_from(motion.line, 0, Kind.FAILED, why, notices)
+    motion.activity, motion.stream.target.feed = Activity.BRAKE, Feed.NONE
+    stop(motion, why, notices)
 
 
 @kernel
-def take_up(n: int, motion: Motion, sensed: Sensed) -> None:
-    """Put the reference where the arm really is, for a brake to start from."""
-    for i in range(n):
-        motion.now.q[i], motion.now.dq[i] = sensed.q[i], sensed.dq[i]
+def brake_soonest(setup: Setup, pool: Pool, motion: Motion, why: Finding, notices: Notices) -> None:
+    """Fail every motion. A plan brakes along its path, unless the straight line is faster and as safe."""
+    line, braking = motion.line, motion.stream.braking
+    if not follows_plan(motion) or (
+        has_way_to_rest(setup, motion.now, 1.0, braking)
+        and not (braking.duration > 0.0 and stops_within(setup, pool, line, _NO_SLOWER * braking.duration))
+    ):
+        brake(motion, why, notices)
+        return
+    for k in range(line.count):
+        end_motion(line.slot[k], Kind.FAILED, why, notices)
+    stop(motion, why, notices)
 
 
-@kernel
-def _braked(setup: Setup, start: Reference, dt: float, out: Reference) -> bool:
-    """The reference after braking for dt. True once every joint is still."""
-    still = True
-    for i in range(setup.model.n):
-        q, dq, limit = start.q[i], start.dq[i], setup.limits.acceleration[i]
-        room = setup.limits.upper[i] - q if dq > 0.0 else q - setup.limits.lower[i]
-        if dq * dq > 2.0 * limit * room:  # only a brake that starts from the measured state gets here
-            limit = min(dq * dq / (2.0 * room), _HARDEST * limit) if room > 0.0 else _HARDEST * limit
-        if abs(dq) > limit * dt:
-            ddq = -limit if dq > 0.0 else limit
-            out.q[i], out.dq[i], out.ddq[i] = q + (dq + 0.5 * ddq * dt) * dt, dq + ddq * dt, ddq
-            still = False
-        else:
-            out.q[i], out.dq[i], out.ddq[i] = q + 0.5 * dq * abs(dq) / limit, 0.0, 0.0
-    return still
+@inline
+def _follow_brake(setup: Setup, motion: Motion, dt: float) -> None:
+    n, now, braking = setup.model.n, motion.now, motion.stream.braking
+    for _ in range(min(int(dt / setup.period + 0.5), MOST_PERIODS)):
+        halt(setup, now, braking)
+        if slow_down(n, now, setup.period, now):
+            rest_at(n, motion, now.q)
+            break
+    slow_down(n, now, setup.lead, motion.ahead)
 
 
 @inline
@@ -225,6 +262,12 @@ def _finish(setup: Setup, motion: Motion, sensed: Sensed, dt: float, notices: No
 
 
 @inline
+def _outcome_of_stop(motion: Motion) -> Kind:
+    failed = motion.stopped_by.cause == Cause.OFF_PATH or motion.stopped_by.cause == Cause.IS_FLOATING
+    return Kind.FAILED if failed else Kind.STOPPED
+
+
+@inline
 def _follow_stream(setup: Setup, motion: Motion, sensed: Sensed, dt: float, notices: Notices) -> None:
     line, target, stopping = motion.line, motion.stream.target, motion.activity == Activity.STOP
     over, why = advance_stream(setup, motion.stream, motion.now, line.goal_rate, stopping, dt)
@@ -238,7 +281,8 @@ def _follow_stream(setup: Setup, motion: Motion, sensed: Sensed, dt: float, noti
             return
     outcome = Kind.DONE if why[0] == Cause.NONE else Kind.FAILED
     if stopping or why[0] == Cause.STREAM_QUIET:
-        outcome, why = Kind.STOPPED, recall(motion.stopped_by) if stopping else why
+        outcome = _outcome_of_stop(motion) if stopping else Kind.STOPPED
+        why = recall(motion.stopped_by) if stopping else why
     elif motion.departing:
         why = (
             start_passed(line, line.slot[0]) if has_arrived(motion.stream) else because(Cause.STREAM_BLOCKED)
@@ -263,9 +307,7 @@ def advance(setup: Setup, pool: Pool, motion: Motion, sensed: Sensed, dt: float,
         joint = motion.pushes.probe.signal.joint
         advance_probe(motion.pushes.probe, motion.now.q[joint] - sensed.q[joint], dt)
     if motion.activity == Activity.BRAKE:
-        if _braked(setup, motion.now, dt, motion.now):
-            rest_at(n, motion, motion.now.q)
-        _braked(setup, motion.now, setup.lead, motion.ahead)
+        _follow_brake(setup, motion, dt)
     elif is_streaming(motion.stream):
         _follow_stream(setup, motion, sensed, dt, notices)
     elif motion.activity != Activity.REST:
@@ -284,8 +326,10 @@ def advance(setup: Setup, pool: Pool, motion: Motion, sensed: Sensed, dt: float,
         ended = line.time >= line.slot[0].duration and not line.waiting
         if motion.activity == Activity.STOP:
             if ended or line.rate == 0.0:
-                outcome = Kind.FAILED if motion.stopped_by.cause == Cause.OFF_PATH else Kind.STOPPED
-                retire_first(line, outcome, recall(motion.stopped_by), notices)
+                retire_first(line, _outcome_of_stop(motion), recall(motion.stopped_by), notices)
+        elif is_handing_over(motion):
+            motion.takeover_age += dt
+            _hand_over(setup, motion)
         elif ended:
             _finish(setup, motion, sensed, dt, notices)
         elif line.slot[0].path_tolerance > 0.0:

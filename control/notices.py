@@ -27,6 +27,7 @@ class Cause(IntEnum):
     IS_FLOATING = 12
     STREAM_STOPPED = 13
     IS_RUNNING = 14
+    GRIPPER_HOT = 15
     # Why a motion ended early
     REPLACED = 20
     STOP = 21
@@ -38,6 +39,7 @@ class Cause(IntEnum):
     LEASE_LAPSED = 27
     STREAM_BLOCKED = 28
     FORCE_ENDED = 29
+    LAW_CHANGED = 30
     # Faults that leave the feedback good
     ESTOP = 40
     POSITION = 41

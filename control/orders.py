@@ -7,16 +7,16 @@ from ..core.compile import inline, kernel
 from ..core.fence import fence
 from ..core.records import Many, Record, assign
 from .controller import ControlOrder, take_control_order
-from .gripper import GripperOrder, take_gripper_order
+from .gripper import GripperOrder, check_grip, refusal_when_hot, take_gripper_order
 from .laws import follows_tool
 from .model_update import JointOrder, commit_model, stage_joint
-from .modes import ModeOrder, motion_refusal, settle_mode, take_mode_order
+from .modes import ModeOrder, hold_measured_pose, motion_refusal, prepare_law, settle_mode, take_mode_order
 from .motion import Activity, MotionOrder, PaceOrder, stop, take_motion_order, take_pace_order, take_target
 from .notices import Cause, Finding, Kind, Notices, because, post
-from .port import Disturbance, Port
+from .port import Disturbance, Port, Power
 from .probe import ProbeSignal, start_probe
 from .pushes import PushOrder, take_push_order
-from .state import State
+from .state import Release, State
 from .stream import Target, moves_tool
 from .timeline import Pool
 
@@ -70,19 +70,48 @@ def _law_suits(state: State, target: Target) -> bool:
 
 
 @inline
+def _change_controller(state: State, order: ControlOrder, notices: Notices) -> Finding:
+    motion = state.motion
+    if order.model.number != 0 or order.reloads:
+        if motion.activity != Activity.REST and (order.model.number != 0 or motion.line.count > 0):
+            return because(Cause.IS_RUNNING)
+        motion.epoch += 1  # a motion that is being planned rests on the old model
+    if order.model.number != 0:
+        commit_model(state.setup, state.model_update, order.model)
+    if order.takes_up and motion.activity == Activity.REST:
+        hold_measured_pose(state)
+        motion.epoch += 1
+    streams_tool = moves_tool(motion.takeover.feed) or moves_tool(motion.stream.target.feed)
+    if streams_tool and not follows_tool(order.tuning.law):
+        stop(motion, because(Cause.NEEDS_TASK_LAW), notices)
+    prepare_law(state, order.tuning, notices)
+    take_control_order(state.setup, state.controller, order)
+    return because(Cause.NONE)
+
+
+@inline
+def _move_gripper(state: State, order: GripperOrder) -> Finding:
+    """A hot gripper latches a fault, and must still be able to let go."""
+    refusal, machine = motion_refusal(state), state.machine
+    health = check_grip(state.grip, state.setup.model.n, state.guard.bounds, state.report.inputs.feedback)
+    held = machine.power == Power.ON and machine.releasing == Release.NONE
+    if refusal[0] == Cause.IS_FAULTED and health[0] == Cause.HOT and held:
+        refusal = refusal_when_hot(state.grip, order)
+    if refusal[0] not in (Cause.NONE, Cause.IS_FLOATING):
+        return refusal
+    take_gripper_order(state.grip, order, state.motion.stops)
+    return because(Cause.NONE)
+
+
+@inline
 def _obey(state: State, port: Port, pool: Pool, order: Order, notices: Notices) -> Finding:
     if order.to == Addressee.MODE:
-        return take_mode_order(state, order.mode, notices)
+        return take_mode_order(state, pool, order.mode, notices)
     if order.to == Addressee.CONTROL:
-        if order.control.model.number != 0:
-            if state.motion.activity != Activity.REST:
-                return because(Cause.IS_RUNNING)
-            commit_model(state.setup, state.model_update, order.control.model)
-            state.motion.epoch += 1  # a motion that is being planned rests on the old model
-        take_control_order(state.setup, state.controller, order.control)
-        if not _law_suits(state, state.motion.stream.target):
-            stop(state.motion, because(Cause.NEEDS_TASK_LAW), notices)
-    elif order.to == Addressee.JOINT:
+        return _change_controller(state, order.control, notices)
+    if order.to == Addressee.GRIPPER:
+        return _move_gripper(state, order.gripper)
+    if order.to == Addressee.JOINT:
         stage_joint(state.model_update, order.joint)
     elif order.to == Addressee.PLANT:
         assign(port.disturbance, order.plant)
@@ -90,9 +119,6 @@ def _obey(state: State, port: Port, pool: Pool, order: Order, notices: Notices) 
         take_pace_order(state.motion, order.pace)
     else:
         refusal = motion_refusal(state)
-        if order.to == Addressee.GRIPPER and refusal[0] in (Cause.NONE, Cause.IS_FLOATING):
-            take_gripper_order(state.grip, order.gripper, state.motion.epoch)
-            return because(Cause.NONE)
         pushes_a_floating_arm = order.to == Addressee.PUSH and refusal[0] == Cause.IS_FLOATING
         if refusal[0] != Cause.NONE and (state.controller.gave_way or not pushes_a_floating_arm):
             return refusal

@@ -23,10 +23,18 @@ _EASING_TIME = 2.0  # in which an arm that starts inside a margin is eased out o
 _GENTLE_SLOPE = 0.1  # a gradient shorter than this is being lost, and its spring fades
 
 
+class Wall(Record):
+    acted: bool  # in the last tick
+    acts: bool  # in this one
+
+
 class Field(Record):
     """A margin starts no wider than the clearance that the arm has, so that switching on flings nothing."""
 
-    new: bool
+    limit_wall: Wall
+    obstacle_wall: Wall
+    singularity_wall: Wall
+    depth: float  # how far the arm was pressed into the obstacles' wall when that last acted
     below: Joints  # the margins in force
     above: Joints
     obstacles: float
@@ -39,8 +47,17 @@ class Field(Record):
 
 
 @inline
-def _widened(field: Field, now: float, full: float, clearance: float, dt: float) -> float:
-    return min(full, clearance if field.new else max(clearance, now + full * dt / _EASING_TIME))
+def age_field(field: Field, fresh: bool) -> None:
+    """At the start of each tick."""
+    for wall in (field.limit_wall, field.obstacle_wall, field.singularity_wall):
+        wall.acted, wall.acts = wall.acts and not fresh, False
+    if fresh:
+        field.depth = 0.0
+
+
+@inline
+def _widened(wall: Wall, now: float, full: float, clearance: float, dt: float) -> float:
+    return min(full, max(clearance, now + full * dt / _EASING_TIME) if wall.acted else clearance)
 
 
 @kernel
@@ -69,8 +86,8 @@ def _limits(
     for i in range(n):
         lower, upper, margin = limits.lower[i], limits.upper[i], tuning.limit_margin[i]
         if floating or tuning.clears_limits:
-            field.below[i] = _widened(field, field.below[i], margin, view.q[i] - lower, easing)
-            field.above[i] = _widened(field, field.above[i], margin, upper - view.q[i], easing)
+            field.below[i] = _widened(field.limit_wall, field.below[i], margin, view.q[i] - lower, easing)
+            field.above[i] = _widened(field.limit_wall, field.above[i], margin, upper - view.q[i], easing)
         else:  # a wall that was not asked for stands back to let the reference by
             field.below[i], field.above[i] = min(margin, ref.q[i] - lower), min(margin, upper - ref.q[i])
         under, over = field.below[i] - (view.q[i] - lower), field.above[i] - (upper - view.q[i])
@@ -87,9 +104,13 @@ def _obstacles(setup: Setup, view: View, tuning: Tuning, field: Field, dt: float
     nearest = margin
     for k in range(gaps.count):
         nearest = min(nearest, gaps.gap[k].clearance)
-    field.obstacles = _widened(
-        field, field.obstacles, margin, nearest, dt if tuning.clears_obstacles else 0.0
+    # A wall that comes back after a stiff law or a fault stands where it stood, if the arm has stayed there.
+    least = (
+        nearest if field.obstacle_wall.acted else max(nearest, min(field.obstacles, nearest + field.depth))
     )
+    easing = dt if tuning.clears_obstacles else 0.0
+    field.obstacles = _widened(field.obstacle_wall, field.obstacles, margin, least, easing)
+    field.depth = max(0.0, field.obstacles - nearest)
     for k in range(gaps.count):
         if gaps.gap[k].clearance < field.obstacles:
             copy_first(n, gaps.gap[k].gradient, field.gradient)
@@ -126,7 +147,7 @@ def _singularities(model: Model, view: View, tuning: Tuning, task: Task, field: 
     frames, margin = view.terms.frames, tuning.avoid_singularities
     choose_axes(model, view.terms, tuning, frames.tool, tuning.in_tool_axes, task)
     clearance = math.sqrt(task.least)
-    field.singularities = _widened(field, field.singularities, margin, clearance, dt)
+    field.singularities = _widened(field.singularity_wall, field.singularities, margin, clearance, dt)
     if clearance < field.singularities:
         singularity_gradient(model, frames, task, field.gradient)
         _repel(model.n, view, tuning, field, field.singularities - clearance, margin)
@@ -154,11 +175,13 @@ def add_potentials(
     field.crowd = 0.0
     if tuning.avoid_limits > 0.0 and (yielding or tuning.clears_limits):
         _limits(setup, view, ref, tuning, field, floating, dt)
+        field.limit_wall.acts = True
     if tuning.avoid_obstacles > 0.0 and (yielding or tuning.clears_obstacles):
         _obstacles(setup, view, tuning, field, dt)
+        field.obstacle_wall.acts = True
     if tuning.avoid_singularities > 0.0:
         _singularities(setup.model, view, tuning, task, field, dt)
-    field.new = False
+        field.singularity_wall.acts = True
     # Springs that act along one direction add up, and the loop has room for two.
     for i in range(setup.model.n):
         view.feedback[i] += field.torque[i] / max(1.0, 0.5 * field.crowd)

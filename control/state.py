@@ -24,12 +24,22 @@ class Mode(IntEnum):
     FAULT = 4
 
 
+class Release(IntEnum):
+    """Whether power is to go, once the reference is at rest and the arm has been lowered."""
+
+    NONE = 0
+    REQUESTED = 1  # by `disable`. A stop takes hold again of an arm that would sink.
+    FINAL = 2  # by a shutdown or by `estop: release`. Nothing undoes it.
+
+
 class Machine(Record):
     mode: Mode
     power: Power
     waking: bool  # power was asked for, and the drives have yet to confirm it
     waited: float  # for that, in seconds
-    releasing: bool  # power goes once the reference is at rest, and the arm has been let down
+    releasing: Release
+    changing_law: bool  # the arm is held stiffly until it has stopped, and only then follows the new law
+    peak_speed: Joints  # since the brake last started from the measured state
     blind: Reason  # why the last feedback was no good
     fault: Reason
     heeded: Signals

@@ -8,15 +8,16 @@ import math
 
 from ..core.compile import inline, kernel
 from ..core.linalg import clamp
-from ..core.records import Joints, Record
-from ..dynamics.friction import friction_torque
+from ..core.records import Array, Joints, Record
 from ..dynamics.newton_euler import Terms, evaluate
+from .braking import RESERVE, Braking, ramp_within_torque, usable_fraction
 from .setup import Reference, Setup
 
 BRAKING = 0.7  # of the usable acceleration, that an approach plans on
 _STANDOFF = 1e-3  # rad or m: how far from a position limit a rate comes to rest
 _TORQUE_SHARE = 0.8  # of the limit, that the reference may need: feedback has the rest
-_LEAST_TORQUE = 0.05  # of the limit, that is taken to be left for accelerating however great the load
+_SPACING = 0.4  # rad or m between the poses on the way at which the torque is gauged
+_POSES_AHEAD = 4
 _SHORTEST_RISE = 0.02
 _STILL = 0.001  # of what a period's braking takes off the speed
 
@@ -24,8 +25,11 @@ _STILL = 0.001  # of what a period's braking takes off the speed
 class Steering(Record):
     rise: float  # seconds in which an acceleration builds up
     gain: float  # from a distance to the speed at which it is closed, per second
-    usable: Joints  # the acceleration limits, lowered to what the torque limits leave
+    available: Joints  # the acceleration limits, lowered to what the torque limits leave here
+    usable: Joints  # the same at the worst pose on the way to `destination`: braking is planned on these
+    destination: Joints
     wanted: Joints  # velocity
+    harder: Reference  # scratch: `ddq` is the acceleration asked for, and `dq` what may be added to brake
     terms: Terms  # of the reference
 
 
@@ -49,19 +53,23 @@ def tune(setup: Setup, steering: Steering) -> None:
 
 
 @kernel
-def gauge(setup: Setup, now: Reference, steering: Steering) -> None:
-    """Find the accelerations that fit the torque limits here, even if every joint uses its own at once."""
-    n, limits, terms, share = setup.model.n, setup.limits, steering.terms, 1.0
-    evaluate(setup.model, now.q, now.dq, terms)
+def gauge(setup: Setup, now: Reference, steering: Steering, scratch: Braking) -> None:
+    """Find the accelerations that fit the torque limits, even if every joint uses its own at once."""
+    n, limits, q, terms = setup.model.n, setup.limits, scratch.path.q, scratch.terms
+    evaluate(setup.model, now.q, now.dq, steering.terms)
+    here = worst = usable_fraction(setup, steering.terms, now.dq, _TORQUE_SHARE)
+    length = 0.0
     for i in range(n):
-        load = abs(terms.bias[i] + friction_torque(setup.friction, i, now.dq[i], terms.bias[i]))
-        needed = 0.0
-        for j in range(n):
-            needed += abs(terms.mass[i, j]) * limits.acceleration[j]
-        left = max(_TORQUE_SHARE * limits.torque[i] - load, _LEAST_TORQUE * limits.torque[i])
-        share = min(share, left / needed)
+        length = max(length, abs(steering.destination[i] - now.q[i]))
+    poses = int(min(length / _SPACING + 1.0, _POSES_AHEAD))
+    for pose in range(1, poses + 1):
+        for i in range(n):
+            q[i] = now.q[i] + (steering.destination[i] - now.q[i]) * pose / poses
+        evaluate(setup.model, q, terms.zero, terms)
+        worst = min(worst, usable_fraction(setup, terms, terms.zero, _TORQUE_SHARE))
     for i in range(n):
-        steering.usable[i] = share * limits.acceleration[i]
+        steering.available[i] = here * limits.acceleration[i]
+        steering.usable[i] = worst * limits.acceleration[i]
 
 
 @kernel
@@ -92,41 +100,61 @@ def runway_time(n: int, dq: Joints, steering: Steering) -> float:
 
 
 @kernel
-def _own_acceleration(steering: Steering, i: int, gap: float) -> float:
-    """With which joint i would close this gap in its speed, if it were alone."""
-    usable = steering.usable[i]
-    return min(closing_speed(gap, 4.0 * steering.gain, usable / steering.rise), usable)
+def _own_acceleration(steering: Steering, limit: float, gap: float) -> float:
+    """With which a joint would close this gap in its speed, if it were alone."""
+    return min(closing_speed(gap, 4.0 * steering.gain, limit / steering.rise), limit)
+
+
+@kernel
+def _toward_wanted(
+    setup: Setup, now: Reference, steering: Steering, together: bool, limits: Array, ddq: Array
+) -> None:
+    """Joints that go `together` keep the direction, but none waits for the others to brake for its limit."""
+    n, gain, fraction = setup.model.n, 4.0 * steering.gain, 1.0
+    for i in range(n):
+        gap = abs(steering.wanted[i] - now.dq[i])
+        if together and gap > 1e-9:
+            fraction = min(fraction, _own_acceleration(steering, limits[i], gap) / (gain * gap))
+    for i in range(n):
+        gap, heading = steering.wanted[i] - now.dq[i], math.copysign(1.0, now.dq[i])
+        if together:
+            ddq[i] = fraction * gain * gap
+            excess = abs(now.dq[i]) - allowed_speed(setup, now, steering, i, heading)
+            if excess > 0.0:
+                ddq[i] = -heading * max(-heading * ddq[i], _own_acceleration(steering, limits[i], excess))
+        else:
+            ddq[i] = math.copysign(_own_acceleration(steering, limits[i], abs(gap)), gap)
+
+
+@inline
+def _brake_harder(setup: Setup, now: Reference, steering: Steering, together: bool) -> None:
+    """`available` holds in the worst direction. Slowing down may use the torque left in its own."""
+    n, asked, extra, power = setup.model.n, steering.harder.ddq, steering.harder.dq, 0.0
+    _toward_wanted(setup, now, steering, together, setup.limits.acceleration, extra)
+    for i in range(n):
+        power += extra[i] * now.dq[i]
+    for i in range(n):
+        slows = power < 0.0 if together else extra[i] * now.dq[i] < 0.0
+        extra[i] = extra[i] - asked[i] if slows else 0.0
+    fits = ramp_within_torque(setup, steering.terms, now.dq, steering.harder, 1.0, 1.0, math.inf, math.inf)
+    for i in range(n):
+        asked[i] += min(1.0, RESERVE * fits) * extra[i]
 
 
 @kernel
 def follow(setup: Setup, now: Reference, steering: Steering, together: bool) -> None:
-    """Choose the acceleration toward the wanted velocity.
-
-    Joints that go `together` keep its direction, but none waits for the others to brake for its limit.
-    """
-    n, gain, share = setup.model.n, 4.0 * steering.gain, 1.0
-    for i in range(n):
-        gap = abs(steering.wanted[i] - now.dq[i])
-        if together and gap > 1e-9:
-            share = min(share, _own_acceleration(steering, i, gap) / (gain * gap))
-    for i in range(n):
-        gap, heading = steering.wanted[i] - now.dq[i], math.copysign(1.0, now.dq[i])
-        if together:
-            ddq, excess = share * gain * gap, abs(now.dq[i]) - allowed_speed(setup, now, steering, i, heading)
-            if excess > 0.0:
-                ddq = -heading * max(-heading * ddq, _own_acceleration(steering, i, excess))
-        else:
-            ddq = math.copysign(_own_acceleration(steering, i, abs(gap)), gap)
-        step = steering.usable[i] * setup.period / steering.rise
-        now.ddq[i] = clamp(ddq, now.ddq[i] - step, now.ddq[i] + step)
-
-
-@kernel
-def halt(setup: Setup, now: Reference, steering: Steering) -> None:
-    """Choose the acceleration that stops soonest along a straight line in joint space."""
-    time = max(stopping_time(setup.model.n, now.dq, steering), setup.period)
+    """Choose the acceleration toward the wanted velocity."""
+    asked, limits = steering.harder.ddq, setup.limits.acceleration
+    _toward_wanted(setup, now, steering, together, steering.available, asked)
+    if steering.available[0] < limits[0]:
+        _brake_harder(setup, now, steering, together)
     for i in range(setup.model.n):
-        now.ddq[i] = -now.dq[i] / time
+        # Harder braking builds up in one rise, and may die away as fast as the speed loop asks.
+        scale = max(steering.available[i], abs(asked[i]))
+        if abs(now.ddq[i]) > steering.available[i]:
+            scale = max(scale, 4.0 * steering.gain * steering.rise * abs(now.ddq[i]))
+        step = min(scale, limits[i]) * setup.period / steering.rise
+        now.ddq[i] = clamp(asked[i], now.ddq[i] - step, now.ddq[i] + step)
 
 
 @kernel

@@ -10,7 +10,8 @@ from ..core.space import norm, store, store_matrix, vec
 from ..kinematics.chain import Frame
 from ..kinematics.frames import pose_error
 from ..kinematics.rotations import rotation_of
-from .avoidance import Avoidance, follow_clear
+from .avoidance import follow_clear
+from .braking import BRAKING_TORQUE, Braking, halt, has_way_to_rest, heaviest_load
 from .notices import Cause, Finding, because, found
 from .setup import Reference, Setup
 from .steering import (
@@ -21,7 +22,6 @@ from .steering import (
     coast,
     follow,
     gauge,
-    halt,
     is_still,
     restrain,
     stopping_time,
@@ -29,13 +29,14 @@ from .steering import (
 )
 from .tool_rates import ToolRates, look_ahead, resolve_rates
 
+MOST_PERIODS = 1000  # that one tick makes up for
 LINGER = 0.2  # seconds: targets further apart than this are not samples of one curve
 _SMOOTHING = 0.25  # the weight of the newest gap in the estimate of the interval between targets
 _ARRIVED = 1e-7  # rad or m from the target
 _NEAR_ENOUGH = 1e-4  # the same, for a stream that can come no nearer
 _PROGRESS = 1e-4  # the same: so much nearer, or a twentieth, is progress
 _CRAWL = 0.01  # of the speed limits
-_MOST_PERIODS = 1000  # that one tick makes up for
+_HORIZON = 6.0  # braking distances: how far ahead of a rate the torque is gauged
 
 
 class Feed(IntEnum):
@@ -78,7 +79,9 @@ class Stream(Record):
     error: Spatial
     steering: Steering
     tool: ToolRates
-    avoidance: Avoidance
+    braking: Braking
+    last_ddq: Joints
+    after: Reference  # scratch: at the end of the coming period
 
 
 @inline
@@ -106,7 +109,9 @@ def retarget(setup: Setup, stream: Stream, now: Reference, target: Target) -> No
     """Replace the target, or start a stream from the reference as it is."""
     if not is_streaming(stream):
         tune(setup, stream.steering)
-        gauge(setup, now, stream.steering)
+        fill_first(setup.model.n, 0.0, stream.steering.wanted)
+        copy_first(setup.model.n, now.q, stream.steering.destination)
+        gauge(setup, now, stream.steering, stream.braking)
         restrain(setup, now)
     if moves_tool(target.feed) and not stream.has_posture:
         copy_first(setup.model.n, now.q, stream.tool.posture)
@@ -135,6 +140,36 @@ def _move_aim(stream: Stream, period: float) -> None:
     stream.aim_time -= period
     for k in range(MAX_JOINTS):
         stream.aim[k] += share * (stream.target.values[k] - stream.aim[k])
+
+
+@inline
+def _find_destination(setup: Setup, stream: Stream, now: Reference) -> None:
+    """The joints' target, or else where the wanted velocity leads."""
+    n, limits, steering, time = setup.model.n, setup.limits, stream.steering, 0.0
+    if stream.target.feed == Feed.Q:
+        copy_first(n, stream.aim, steering.destination)
+        return
+    for i in range(n):
+        time = max(time, 0.5 * _HORIZON * abs(steering.wanted[i]) / limits.acceleration[i])
+    if stream.target.feed == Feed.POSE:
+        time = min(time, stream.tool.time_left)
+    for i in range(n):
+        ahead = now.q[i] + time * steering.wanted[i]
+        steering.destination[i] = clamp(ahead, limits.lower[i], limits.upper[i])
+
+
+@inline
+def _steer(setup: Setup, stream: Stream, now: Reference, together: bool) -> bool:
+    """Choose the acceleration toward the wanted velocity. False if that would leave no way to rest."""
+    steering = stream.steering
+    if setup.solids.count == 0:
+        follow(setup, now, steering, together)
+    elif not follow_clear(setup, now, steering, together, stream.braking):
+        return False
+    restrain(setup, now)
+    coast(setup, now, setup.period, stream.after)
+    most_load = max(BRAKING_TORQUE, heaviest_load(setup, steering.terms))
+    return has_way_to_rest(setup, stream.after, most_load, stream.braking)
 
 
 @inline
@@ -236,15 +271,15 @@ def advance_stream(
 ) -> tuple[bool, Finding]:
     """Move the reference on by dt. Once the stream is over and at rest: True, and what it fell short by."""
     steering, target, period = stream.steering, stream.target, setup.period
-    periods = min(int(dt / period + 0.5), _MOST_PERIODS)
+    periods = min(int(dt / period + 0.5), MOST_PERIODS)
     for _ in range(periods):
         coast(setup, now, period, now)
-        gauge(setup, now, steering)
+        copy_first(setup.model.n, now.ddq, stream.last_ddq)
+        _find_destination(setup, stream, now)
+        gauge(setup, now, steering, stream.braking)
         stream.quiet += 0.0 if stream.fresh else period
         expired = _has_expired(stream, period)
-        if halting:
-            halt(setup, now, steering)
-        else:
+        if not halting:
             _move_aim(stream, period)
             _want(setup, stream, now, speed)
             if _is_rate(target.feed) or stream.aim_time > 0.0:
@@ -256,12 +291,10 @@ def advance_stream(
                     stream.idle = math.inf
             if expired or stream.idle == math.inf:
                 fill_first(setup.model.n, 0.0, steering.wanted)
-            together = expired or target.feed != Feed.Q
-            if setup.solids.count > 0:
-                follow_clear(setup, now, steering, together, stream.avoidance)
-            else:
-                follow(setup, now, steering, together)
-        restrain(setup, now)
+        if halting or not _steer(setup, stream, now, expired or target.feed != Feed.Q):
+            copy_first(setup.model.n, stream.last_ddq, now.ddq)
+            halt(setup, now, stream.braking)
+            restrain(setup, now)
     stream.fresh = stream.fresh and periods == 0
 
     if periods == 0 or not is_still(setup, now, steering):

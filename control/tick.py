@@ -5,7 +5,7 @@ from ..core.fence import fence
 from ..core.records import Array, Many, assign
 from .controller import control
 from .gripper import drive_gripper
-from .guard import admit, cut
+from .guard import admit, admit_gripper, cut
 from .letdown import sink
 from .modes import heed_signals, hold_measured_pose, lose_control, settle_mode, weigh
 from .motion import advance, running_motion
@@ -44,13 +44,23 @@ def _demand(state: State, dt: float) -> None:
 
 
 @inline
+def _drive_gripper(state: State, port: Port) -> None:
+    grip, slot, demand, command = state.grip, state.setup.model.n, state.controller.demand, port.command
+    feedback, bounds, stops = state.report.inputs.feedback, state.guard.bounds, state.motion.stops
+    drive_gripper(grip, slot, state.setup.period, stops, command.power, bounds, feedback, demand)
+    grip.now.effort = admit_gripper(
+        slot, grip.setup.effort, grip.setup.has_pd, bounds, feedback, demand, command
+    )
+
+
+@inline
 def _drive(state: State, port: Port, pool: Pool, dt: float, notices: Notices) -> None:
     """Reference, law and guard. Each stage may end control, and then the later ones do not run."""
     setup, machine, sensed = state.setup, state.machine, state.report.sensed
     watch_drives(state, dt, notices)
     if machine.power == Power.ON:
         advance(setup, pool, state.motion, sensed, 0.0 if machine.waking else dt, notices)
-        watch_motion(state, notices)
+        watch_motion(state, pool, notices)
     settle_mode(state, notices)
     if machine.power == Power.ON:
         _demand(state, dt)
@@ -62,10 +72,7 @@ def _drive(state: State, port: Port, pool: Pool, dt: float, notices: Notices) ->
         hold_measured_pose(state)
         cut(setup.model.n, state.guard, machine.power, port.command)
     if state.grip.setup.fitted:
-        feedback, bounds = state.report.inputs.feedback, state.guard.bounds
-        drive_gripper(
-            state.grip, setup.model.n, setup.period, state.motion.epoch, bounds, feedback, port.command
-        )
+        _drive_gripper(state, port)
 
 
 @inline

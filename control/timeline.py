@@ -4,20 +4,18 @@ import math
 from typing import Annotated, NamedTuple
 
 from ..core.compile import inline, kernel
-from ..core.linalg import clamp, row_dot
+from ..core.linalg import clamp
 from ..core.records import Array, Joints, Many, Record, assign
-from ..dynamics.friction import friction_torque
 from ..dynamics.newton_euler import Terms, evaluate
 from ..trajectory.plan import polynomial
+from .braking import ramp_within_acceleration, ramp_within_torque
 from .notices import Cause, Finding, Kind, Notices, because, found, post
 from .setup import Reference, Setup
 
 MAX_PLANS = 32
 _FASTEST_RAMP = 50.0  # of the clock's rate, per second, where no joint holds it back
 _FASTEST_RISE = 5.0  # the same while it speeds up, where nothing is gained by haste
-_TORQUE_SHARE = 0.95  # of the limit, that a ramp may use
-_LEAST_TORQUE = 0.02  # of the limit, that it may always add: a plan that rides the limit must stop too
-_RISE_SHARE = 0.8  # of the torque rate that the guard allows
+_FORECAST_STEPS = 24
 _SEAM = 1e-6  # how far a plan may start from where its parent is, in position and in velocity
 
 
@@ -107,40 +105,35 @@ def _clock_after(line: Timeline, dt: float) -> tuple[float, float, float]:
 
 @kernel
 def _ramp_left(setup: Setup, path: Reference, rate: float, direction: float) -> float:
-    """The fastest ramp in this direction that keeps q″ r² + q′ ṙ within every joint's limit."""
     fastest = _FASTEST_RAMP if direction < 0.0 else _FASTEST_RISE
+    return min(fastest, ramp_within_acceleration(setup, path, rate, direction))
+
+
+@kernel
+def _steepest_ramp(
+    setup: Setup, line: Timeline, rate: float, direction: float, last: float, remaining: float
+) -> float:
+    """Within the limits of acceleration and of torque, at `line.path`."""
+    path = line.path
     for i in range(setup.model.n):
-        push = direction * path.dq[i]
-        used = path.ddq[i] * rate * rate
-        left = max(0.0, setup.limits.acceleration[i] - (used if push > 0.0 else -used))
-        if abs(push) * fastest > left:
-            fastest = left / abs(push)
-    return fastest
+        line.dq[i] = path.dq[i] * rate
+    evaluate(setup.model, path.q, line.dq, line.terms)
+    by_torque = ramp_within_torque(setup, line.terms, line.dq, path, rate, direction, last, remaining)
+    return min(_ramp_left(setup, path, rate, direction), by_torque)
 
 
-@inline
-def _ramp_within_torque(setup: Setup, line: Timeline, direction: float, last: float) -> float:
-    """The same for the torque, M (q″ r² + q′ ṙ) + v + g + friction.
-
-    It grows from the `last` ramp, and dies away at the goal, no faster than torque may change. An arm
-    that fell behind here would have no torque left to catch up with.
-    """
-    rise, remaining = _RISE_SHARE / setup.torque_rise_time, abs(line.goal_rate - line.rate)
-    n, path, terms, fastest = setup.model.n, line.path, line.terms, _FASTEST_RAMP
-    for i in range(n):
-        line.dq[i] = path.dq[i] * line.rate
-    evaluate(setup.model, path.q, line.dq, terms)
-    for i in range(n):
-        push, limit = direction * row_dot(n, terms.mass, i, path.dq), setup.limits.torque[i]
-        used = row_dot(n, terms.mass, i, path.ddq) * line.rate * line.rate
-        used += terms.bias[i]
-        used += friction_torque(setup.friction, i, line.dq[i], used)
-        left = max(_LEAST_TORQUE * limit, _TORQUE_SHARE * limit - (used if push > 0.0 else -used))
-        left = min(left, abs(push) * max(0.0, direction * last) + rise * limit * setup.period)
-        left = min(left, math.sqrt(2.0 * rise * limit * abs(push) * remaining))
-        if abs(push) * fastest > left:
-            fastest = left / abs(push)
-    return fastest
+@kernel
+def stops_within(setup: Setup, pool: Pool, line: Timeline, seconds: float) -> bool:
+    """Would the running plan come to rest along its path in this time?"""
+    time, rate, dt = line.time, line.rate, seconds / _FORECAST_STEPS
+    for _ in range(_FORECAST_STEPS):
+        evaluate_slot(pool, line.slot[0], time, line.path)
+        slower = rate - dt * _steepest_ramp(setup, line, rate, -1.0, math.inf, math.inf)
+        time += 0.5 * (rate + slower) * dt
+        rate = slower
+        if rate <= 0.0 or time >= line.slot[0].duration:
+            return True
+    return False
 
 
 @kernel
@@ -179,9 +172,8 @@ def choose_ramp(setup: Setup, pool: Pool, line: Timeline) -> None:
     wanted = (line.goal_rate - line.rate) / setup.period
     direction = 1.0 if wanted > 0.0 else -1.0
     evaluate_path(pool, line, line.time, line.path)
-    fastest = min(
-        _ramp_left(setup, line.path, line.rate, direction), _ramp_within_torque(setup, line, direction, last)
-    )
+    remaining = abs(line.goal_rate - line.rate)
+    fastest = _steepest_ramp(setup, line, line.rate, direction, max(0.0, direction * last), remaining)
     line.ramp = clamp(wanted, -fastest, fastest)
     fit_ramp(setup, pool, line)
 
@@ -211,16 +203,24 @@ def start_from_rest(setup: Setup, line: Timeline) -> None:
 
 
 @kernel
+def end_motion(slot: Slot, outcome: Kind, why: Finding, notices: Notices) -> None:
+    """Tell how a motion ended, once. Its path stays, for braking along."""
+    if slot.motion != 0:
+        post(notices, outcome, slot.motion, why)
+    slot.motion = 0
+
+
+@kernel
 def drop_from(line: Timeline, first: int, outcome: Kind, why: Finding, notices: Notices) -> None:
     """End the plans from this slot on."""
     for k in range(first, line.count):
-        post(notices, outcome, line.slot[k].motion, why)
+        end_motion(line.slot[k], outcome, why, notices)
     line.count = min(line.count, first)
 
 
 @kernel
 def retire_first(line: Timeline, outcome: Kind, why: Finding, notices: Notices) -> None:
-    post(notices, outcome, line.slot[0].motion, why)
+    end_motion(line.slot[0], outcome, why, notices)
     line.count -= 1
     for k in range(line.count):
         assign(line.slot[k], line.slot[k + 1])

@@ -5,7 +5,7 @@ from ..core.linalg import clamp
 from ..core.records import copy_first
 from .commissioning import LAG_FACTOR, check_drift, check_holding_torque
 from .controller import calm, cancel_disturbance, derate, drop_effort, floats, perceive, yields
-from .gripper import check_gripper
+from .gripper import check_grip
 from .guard import (
     check_feedback,
     check_jump,
@@ -17,19 +17,29 @@ from .guard import (
     check_tracking,
 )
 from .letdown import watch_let_down
-from .modes import fault, faulted, hold_measured_pose, latch, lose_control
+from .modes import (
+    brake_from_measured,
+    emergency_stop,
+    fault,
+    faulted,
+    hold_measured_pose,
+    latch,
+    lose_control,
+)
 from .motion import Activity, brake, rest_at, stop
 from .notices import Cause, Finding, Kind, Notices, because, found, keep, post, recall
 from .observer import check_collision
 from .oscillation import forget_oscillation, sustained_frequency
 from .port import Power
 from .state import State
+from .timeline import Pool
 from .tuning import Reflex
 
 _WAKING_TIME = 2.0
 _HOLD_LOST = 3.0  # times the tracking limit: after a fault, straying this far ends control
 _SLOWEST_HALF_CYCLE = 0.5  # seconds
 _SLOWEST_WHEN_COMPLIANT = 0.06  # a hand may shake a compliant arm, but not this fast
+_SLOWING = 0.9  # of its peak speed: a joint that is slower than this is being braked
 _AHEAD = 0.1  # of its speed limit: how much faster than a joint its reference may be after a fault
 
 
@@ -62,6 +72,7 @@ def watch_drives(state: State, dt: float, notices: Notices) -> None:
         down.share = 0.0
         if feedback.failed and not faulted(state):
             latch(state, because(Cause.DRIVER_FAILED), notices)
+            stop(state.motion, because(Cause.DRIVER_FAILED), notices)
     elif blind:
         lose_control(state, recall(machine.blind), notices)
     elif machine.waking:
@@ -131,20 +142,28 @@ def _first_fault(state: State) -> Finding:
     if why[0] == Cause.NONE:
         why = check_temperature(n, guard.bounds, report.inputs.feedback)
     if why[0] == Cause.NONE:
-        why = check_gripper(state.grip, n, guard.bounds, report.inputs.feedback)
+        why = check_grip(state.grip, n, guard.bounds, report.inputs.feedback)
     return why
 
 
 @inline
 def _watch_after_fault(state: State, notices: Notices) -> None:
-    """The reference never drags the arm along: one wrong speed reading must not set it moving."""
+    """The reference never drags the arm along: one wrong speed reading must not set it moving.
+
+    An arm that overruns its brake is taken up again while it slows, and is given up only if it does not.
+    """
     n, bounds, sensed, ref = state.setup.model.n, state.guard.bounds, state.report.sensed, state.motion.now
+    peak, drags = state.machine.peak_speed, False
     for i in range(n):
-        slack = _AHEAD * bounds.speed[i]
-        ref.dq[i] = clamp(ref.dq[i], min(0.0, sensed.dq[i]) - slack, max(0.0, sensed.dq[i]) + slack)
+        slack, dq = _AHEAD * bounds.speed[i], ref.dq[i]
+        ref.dq[i] = clamp(dq, min(0.0, sensed.dq[i]) - slack, max(0.0, sensed.dq[i]) + slack)
+        drags |= ref.dq[i] != dq
+        peak[i] = max(peak[i], abs(sensed.dq[i]))
     cause, joint, error, limit = check_tracking(n, bounds, sensed, ref, max(_HOLD_LOST, _lag_factor(state)))
-    if cause != Cause.NONE:
+    if cause != Cause.NONE and abs(sensed.dq[joint]) >= _SLOWING * peak[joint]:
         lose_control(state, found(Cause.CANNOT_HOLD, joint, error, limit), notices)
+    elif cause != Cause.NONE or (drags and state.motion.activity == Activity.STOP):
+        brake_from_measured(state, recall(state.machine.fault), notices)
 
 
 @inline
@@ -180,7 +199,7 @@ def _watch_pushes(state: State, notices: Notices) -> None:
 
 
 @kernel
-def watch_motion(state: State, notices: Notices) -> None:
+def watch_motion(state: State, pool: Pool, notices: Notices) -> None:
     """While powered: is the arm doing as it is told?"""
     if state.let_down.active:
         hold_measured_pose(state)
@@ -193,9 +212,6 @@ def watch_motion(state: State, notices: Notices) -> None:
     else:
         _watch_pushes(state, notices)
         if floats(state.controller):
-            if state.motion.activity != Activity.REST:
-                brake(state.motion, because(Cause.IS_FLOATING), notices)
-                calm(state.controller)
             rest_at(state.setup.model.n, state.motion, state.report.sensed.q)
         why = _first_fault(state)
         if (
@@ -206,9 +222,9 @@ def watch_motion(state: State, notices: Notices) -> None:
             why = _watch_for_collision(state, notices)
         if why[0] == Cause.NONE:
             _watch_for_oscillation(state, notices)
+        elif why[0] in (Cause.HOT, Cause.OVERRUNS) or why[1] == state.setup.model.n:  # or the gripper's
+            emergency_stop(state, pool, why, notices)
         else:
             fault(state, why, notices)
         if state.guard.bounds.commissioning and why[0] in (Cause.DRIFTED, Cause.TORQUE_REVERSED, Cause.SPEED):
-            cancel_disturbance(
-                state.controller
-            )  # a wrong gravity torque drives the joint, and must be undone
+            cancel_disturbance(state.controller)  # a wrong gravity torque drives the joint

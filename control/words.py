@@ -29,6 +29,7 @@ _WORDS = {
     ),
     Cause.STREAM_STOPPED: "the arm has been stopped since this stream's last message",
     Cause.IS_RUNNING: "a motion is running, which was checked with the old model. Wait, or send `stop`.",
+    Cause.GRIPPER_HOT: "the gripper is hot, so it may only open, or close with an effort of {limit:.3g}",
     Cause.SHUTTING_DOWN: "the daemon is shutting down",
     Cause.REPLACED: "another motion replaced it",
     Cause.STOP: "`stop` was requested",
@@ -66,6 +67,7 @@ _WORDS = {
         "the stream came to rest short of its target: a limit, an obstacle or the edge of reach is in the way"
     ),
     Cause.FORCE_ENDED: "force control ended while it ran: the wrench timed out, or the law was changed",
+    Cause.LAW_CHANGED: "the law was changed at speed near an obstacle, so the arm stopped first",
     Cause.ESTOP: "`estop` was requested",
     Cause.POSITION: "{joint.name} is at {value:.4g} {joint.unit}, beyond its limit of {limit:.4g}",
     Cause.SPEED: "{joint.name} moved at {value:.4g} {joint.unit}/s, above its limit of {limit:.4g}",

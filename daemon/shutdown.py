@@ -2,7 +2,7 @@
 
 import logging
 
-from ..control.state import Mode
+from ..control.state import Mode, Release
 from ..core.errors import Refused
 from .link import Steps
 from .ops.modes import Stop
@@ -32,6 +32,8 @@ def _park(context: Context) -> Steps[None]:
     link = context.link
     if context.config.settings.safety.commissioning:
         raise Refused("unsupported", "commissioning moves one joint at a time")
+    if link.look().machine.releasing != Release.NONE:
+        raise Refused("not_ready", "it had been told to let go")
     yield from Stop(op="stop").run(context)
     stops = context.stops
     yield from link.until(lambda: link.look().machine.mode != Mode.STOPPING, _STOPPING)

@@ -82,6 +82,9 @@ def verify(robot: Robot, plan: Plan, slack: float = SLACK) -> None:
     # Only now, since the time that this takes grows with the plan's speed.
     torque = survey_torque(robot, plan)
     check(torque, robot.limit("torque"), above("torque", "{joint.effort_unit}"), slack=SLACK)
+    if np.any(torque.value > 0.5 * robot.limit("torque")):  # a stop may end anywhere on the way
+        holding = above("torque at rest", "{joint.effort_unit}")
+        check(survey_torque(robot, plan, 0.0), robot.limit("torque"), holding, slack=SLACK)
     check(found.position_step, seam, "its position would jump by {value:.3g} {joint.unit}")
     check(found.velocity_step, seam, "its velocity would jump by {value:.3g} {joint.unit}/s")
     check_clear(robot, plan)

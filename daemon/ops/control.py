@@ -11,11 +11,9 @@ from ...config.gain_design import design_gains
 from ...config.load import Config, store_payload
 from ...config.model import BodySettings
 from ...config.running import carrying
-from ...control.controller import Controller, yields
 from ...control.orders import Addressee, Order
 from ...control.port import Power
 from ...control.state import State
-from ...control.tuning import Tuning
 from ...control.workspace import joint_mobilities, tool_jacobians
 from ...core.errors import ConfigError, ModelError, Refused
 from ...core.records import Many, allocate, assign
@@ -23,8 +21,10 @@ from ...core.schema import NotNegative, Real, Schema, Six, Three, spell
 from ...dynamics.inertia import inertia_fault
 from ...dynamics.joint_space import gravity, require_inertia
 from ...kinematics.body import Body
+from ...kinematics.forward import jacobian, pose
 from ..link import Steps
 from ..request import Context, Request, joint_vector, op
+from ..stiffening import must_take_up
 
 _HEAVIEST = 1e6  # kg, and the same number of metres and kg·m²: anything more would overflow in the model
 
@@ -43,26 +43,6 @@ def retuned(
         raise Refused(code, f"{spell(error.key)}: {error}") from None
 
 
-def _stiffens(controller: Controller, new: Tuning) -> bool:
-    """Would this turn stiff along a direction in which the arm now gives way?"""
-    if controller.pressing and new.forces:
-        return bool(np.any(controller.tuning.force_axes > new.force_axes))
-    return yields(controller) and not new.yielding
-
-
-def _check_near_reference(config: Config, state: State) -> None:
-    """A stiff law would snatch back an arm that has given way."""
-    report, n = state.report, config.chain.n
-    error, allowed = np.abs(report.ref.q - report.sensed.q)[:n], state.guard.bounds.tracking[:n] / 2
-    for i in np.flatnonzero(error > allowed):
-        joint = config.chain.joints[i]
-        raise Refused(
-            "not_ready",
-            f"{joint.name} is {error[i]:.3g} {joint.unit} from its reference; a switch to a stiff law allows "
-            f"{allowed[i]:.3g}. Let the arm return, or choose `gravity` first, which takes it as it stands.",
-        )
-
-
 @op("set_controller")
 class SetController(Request, ControllerSettings):
     """Keys that are left out keep their value, and one that is null goes back to its default."""
@@ -78,8 +58,7 @@ class SetController(Request, ControllerSettings):
         config = context.link.shared.running_config(state)
         changes = self.model_dump(include=self.model_fields_set - set(Request.model_fields))
         orders, warnings = retuned(config, state, changes)
-        if _stiffens(state.controller, orders[0].control.tuning):
-            _check_near_reference(config, state)
+        orders[0].control.takes_up = must_take_up(config, state, orders[0].control.tuning)
         yield from context.link.order(orders)
         return {"warnings": warnings} if warnings else {}
 
@@ -88,6 +67,8 @@ class SetController(Request, ControllerSettings):
         tool_jacobians(config.chain, True)
         joint_mobilities(config.chain)
         gravity(config.chain, config.rig.start)
+        jacobian(config.chain, config.rig.start)
+        pose(config.chain, config.rig.start)
 
 
 @op("set_payload")
@@ -104,13 +85,13 @@ class SetPayload(Request, BodySettings):
             )
         config = carrying(context.link.shared.running_config(state), payload)
         check_bearable(config, state, "this payload")
-        orders = retuned(config, state, {}, lower=True)[0]
+        orders, warnings = retuned(config, state, {}, lower=True)
         order = orders[0].control
         order.reloads = True
         store_payload(payload, order.payload)
         assign(order.last_link, config.chain.model[0].link[config.chain.n - 1])
         yield from context.link.order(orders)
-        return {}
+        return {"warnings": warnings} if warnings else {}
 
     def _checked_body(self) -> Body:
         payload = self.body()
