@@ -22,6 +22,7 @@ SIGHT = 0.2  # m: wider gaps are not looked at
 NOT_CLOSING = 1e-7  # m/s: a gap that closes more slowly than this does not close
 _LEAST_TORQUE = 0.02  # of the limit, that braking may always add: a plan that rides the limit must stop too
 _RISE_FRACTION = 0.8  # of the torque rate that the guard allows
+_TO_SPARE = 1.5  # times the braking that the acceleration limits allow
 _HARDEST = 2.0  # times its acceleration limit: how hard a joint brakes rather than pass a position limit
 _SPACING = 0.2  # rad or m between the poses at which the torque is checked
 _MOST_POSES = 16
@@ -116,34 +117,51 @@ def _room(setup: Setup, ref: Reference, i: int) -> float:
 
 @kernel
 def _steepest(setup: Setup, braking: Braking, last: float) -> float:
-    path = braking.path
-    by_torque = ramp_within_torque(setup, braking.terms, braking.dq, path, 1.0, -1.0, last, 1.0)
-    return min(ramp_within_acceleration(setup, path, 1.0, -1.0), by_torque, 1.0 / setup.period)
+    """With torque to spare the arm soon makes up for a step, so only a weak one is given a rise."""
+    terms, dq, path = braking.terms, braking.dq, braking.path
+    by_acceleration = min(ramp_within_acceleration(setup, path, 1.0, -1.0), 1.0 / setup.period)
+    if ramp_within_torque(setup, terms, dq, path, 1.0, -1.0, math.inf, 1.0) > _TO_SPARE * by_acceleration:
+        return by_acceleration
+    return min(by_acceleration, ramp_within_torque(setup, terms, dq, path, 1.0, -1.0, last, 1.0))
 
 
 @kernel
-def halt(setup: Setup, now: Reference, braking: Braking) -> None:
-    """Choose the acceleration that stops soonest along the line. `now.ddq` must be the last one chosen.
+def halt(setup: Setup, now: Reference, least: float, braking: Braking) -> None:
+    """Choose the acceleration that stops soonest along the line.
 
-    A joint that the line would take past a position limit brakes harder, and so leaves the line.
+    The ramp rises from that of `now.ddq`, or from `least`. A joint that the line would take past a position
+    limit brakes harder, and so leaves the line.
     """
     n, path, squared, slowing = setup.model.n, braking.path, 0.0, 0.0
     for i in range(n):
         braking.dq[i], path.dq[i], path.ddq[i] = now.dq[i], now.dq[i], 0.0
         squared += now.dq[i] ** 2
         slowing -= now.ddq[i] * now.dq[i]
-    last = max(0.0, slowing / squared) if squared > 0.0 else 0.0
+    last = max(least, slowing / squared) if squared > 0.0 else 0.0
     evaluate(setup.model, now.q, now.dq, braking.terms)
     full = _steepest(setup, braking, math.inf)
     for i in range(n):
         speed, room = abs(now.dq[i]), _room(setup, now, i)
-        if speed > 2.0 * full * room:
-            hardest = min(_HARDEST * setup.limits.acceleration[i], speed / setup.period)
+        if speed > 2.0 * full * max(room, 0.0):
+            hardest = _HARDEST * setup.limits.acceleration[i]
             needed = min(speed * speed / (2.0 * room), hardest) if room > 0.0 else hardest
             path.dq[i], path.ddq[i] = 0.0, -math.copysign(needed, now.dq[i])
     ramp = _steepest(setup, braking, last)
     for i in range(n):
         now.ddq[i] = path.ddq[i] - ramp * path.dq[i]
+
+
+@kernel
+def halt_each(setup: Setup, now: Reference, braking: Braking) -> None:
+    """As `halt`, but at once, and each joint brakes as much harder as its own limit and the torque allow."""
+    n, path = setup.model.n, braking.path
+    halt(setup, now, math.inf, braking)
+    for i in range(n):
+        extra = max(0.0, min(setup.limits.acceleration[i], abs(now.dq[i]) / setup.period) - abs(now.ddq[i]))
+        path.dq[i], path.ddq[i] = math.copysign(extra, now.dq[i]), now.ddq[i]
+    fits = ramp_within_torque(setup, braking.terms, now.dq, path, 1.0, -1.0, math.inf, math.inf)
+    for i in range(n):
+        now.ddq[i] -= min(1.0, fits) * path.dq[i]
 
 
 @kernel
@@ -168,13 +186,20 @@ def _go_along(setup: Setup, start: Reference, distance: float, q: Array) -> None
 
 
 @kernel
+def _top_speed(setup: Setup, dq: Array) -> float:
+    """No point of the arm is faster, in m/s."""
+    speed = 0.0
+    for i in range(setup.model.n):
+        speed += abs(dq[i]) * (1.0 if setup.model.link[i].slides else setup.model.reach)
+    return speed
+
+
+@kernel
 def is_clear(setup: Setup, start: Reference, distance: float, braking: Braking) -> bool:
     """Can the arm go this far along the line without closing on anything inside its margin?"""
-    n, gaps, frames, speed = setup.model.n, braking.gaps, braking.terms.frames, 0.0
+    n, gaps, frames, speed = setup.model.n, braking.gaps, braking.terms.frames, _top_speed(setup, start.dq)
     if setup.solids.count == 0:
         return True
-    for i in range(n):
-        speed += abs(start.dq[i]) * (1.0 if setup.model.link[i].slides else setup.model.reach)
     along = distance  # from the far end, which is the likeliest to be blocked
     while along > 0.0 and speed > 0.0:
         _go_along(setup, start, along, braking.path.q)
@@ -246,3 +271,16 @@ def has_way_to_rest(setup: Setup, start: Reference, most_load: float, braking: B
         if leaves_line and speed * speed > 2.0 * usable * setup.limits.acceleration[i] * room + 1e-12:
             return False
     return is_clear(setup, start, braking.distance, braking)
+
+
+@kernel
+def is_in_the_open(setup: Setup, start: Reference, braking: Braking) -> bool:
+    """Is everything too far away to be reached while braking, even off the line?"""
+    if setup.solids.count == 0:
+        return True
+    if not has_way_to_rest(setup, start, math.inf, braking):
+        return False
+    place(setup.model, start.q, braking.terms.frames)
+    within = braking.distance * _top_speed(setup, start.dq)
+    find_gaps(setup.model, setup.solids, braking.terms.frames, within, braking.gaps)
+    return braking.gaps.count == 0

@@ -86,11 +86,19 @@ def brake_from_measured(state: State, why: Finding, notices: Notices) -> None:
 
 
 @kernel
-def _would_snatch(state: State) -> bool:
-    """Has the present law left the arm so far from its reference that the hold would snatch it back?"""
-    controller = state.controller
-    kp = controller.tuning.firm.kp if yields(controller) else added_stiffness(controller)
-    return floats(controller) or outpulls_brake(state.setup, kp, state.motion.now, state.report.sensed)
+def _must_take_up(state: State, kp: float) -> bool:
+    """Is a brake to start from where the arm is, and not from the reference, as the stiffness rises by kp?
+
+    Only the reference's way to rest is known to be clear. It is left only for another that is clear.
+    """
+    setup, motion, controller = state.setup, state.motion, state.controller
+    strayed, compliant = outpulls_brake(setup, kp, motion.now, state.report.sensed), yields(controller)
+    if floats(controller) or (strayed and compliant):
+        return True
+    if not (strayed or compliant):
+        return False
+    _measured_state(state, motion.start)
+    return has_way_to_rest(setup, motion.start, math.inf, motion.stream.braking)
 
 
 @kernel
@@ -101,7 +109,8 @@ def _choose_firmness(state: State, notices: Notices) -> None:
         calm(controller)
     ending = machine.releasing != Release.NONE or machine.heeded.shutdown
     firm = faulted(state) or ending or machine.changing_law or state.guard.bounds.commissioning
-    if firm and machine.power == Power.ON and _would_snatch(state):
+    rise = controller.tuning.firm.kp if yields(controller) else added_stiffness(controller)
+    if firm and machine.power == Power.ON and _must_take_up(state, rise):
         brake_from_measured(state, recall(state.motion.stopped_by), notices)
     controller.firm = firm
     if not faulted(state):
@@ -184,17 +193,12 @@ def fault(state: State, why: Finding, notices: Notices) -> None:
 
 @kernel
 def emergency_stop(state: State, pool: Pool, why: Finding, notices: Notices) -> None:
-    """A fault that says nothing of the arm's motion. Brake from the reference, whose way to rest is checked.
+    """A fault that says nothing of the arm's motion, so that it may brake from the reference.
 
-    An arm that is held back or has strayed brakes from where it is, if it has a way to rest from there.
+    `estop` does so whenever the arm follows closely, which is smoother. The others do so near an obstacle.
     """
     setup, motion, controller = state.setup, state.motion, state.controller
-    _measured_state(state, motion.start)
-    strayed = outpulls_brake(setup, controller.tuning.firm.kp, motion.now, state.report.sensed)
-    if floats(controller) or (
-        strayed
-        and (yields(controller) or has_way_to_rest(setup, motion.start, math.inf, motion.stream.braking))
-    ):
+    if _must_take_up(state, controller.tuning.firm.kp if why[0] == Cause.ESTOP else math.inf):
         fault(state, why, notices)
     else:
         latch(state, why, notices)

@@ -10,7 +10,7 @@ from enum import IntEnum
 
 from ..core.compile import inline, kernel
 from ..core.records import Array, Record, assign, copy_first
-from .braking import BRAKING_TORQUE, halt, has_way_to_rest, slow_down
+from .braking import BRAKING_TORQUE, halt, halt_each, has_way_to_rest, is_in_the_open, slow_down
 from .notices import Cause, Finding, Kind, Notices, Reason, because, found, keep, recall
 from .probe import advance_probe
 from .pushes import Pushes, clear_pushes, fade_pushes
@@ -43,7 +43,7 @@ class Activity(IntEnum):
     REST = 0
     RUN = 1
     STOP = 2  # slowing the plan's clock, so on the path
-    BRAKE = 3  # along a straight line in joint space, so off the path
+    BRAKE = 3  # off the path: along a straight line in joint space, or each joint by itself
 
 
 class Motion(Record):
@@ -62,6 +62,7 @@ class Motion(Record):
     way_there: Target
     takeover: Target  # of a stream that waits while the plan brakes
     takeover_age: float
+    in_the_open: bool  # no obstacle is near, so each joint may brake by itself
     slowed_by: float  # 1 − the speed override, so that a fresh state runs at full speed
     paused: bool
     settling: float  # seconds since the running plan ended
@@ -201,20 +202,27 @@ def stop(motion: Motion, why: Finding, notices: Notices) -> None:
 
 @kernel
 def brake(motion: Motion, why: Finding, notices: Notices) -> None:
-    """Fail every motion, and brake from the present reference along a straight line."""
+    """Fail every motion, and brake from the present reference."""
     drop_from(motion.line, 0, Kind.FAILED, why, notices)
-    motion.activity, motion.stream.target.feed = Activity.BRAKE, Feed.NONE
+    motion.activity, motion.stream.target.feed, motion.in_the_open = Activity.BRAKE, Feed.NONE, False
     stop(motion, why, notices)
+
+
+@inline
+def _may_leave_path(setup: Setup, pool: Pool, motion: Motion) -> bool:
+    braking = motion.stream.braking
+    if not has_way_to_rest(setup, motion.now, 1.0, braking):
+        return False
+    if braking.duration == 0.0 or is_in_the_open(setup, motion.now, braking):
+        return True
+    return not stops_within(setup, pool, motion.line, _NO_SLOWER * braking.duration)
 
 
 @kernel
 def brake_soonest(setup: Setup, pool: Pool, motion: Motion, why: Finding, notices: Notices) -> None:
-    """Fail every motion. A plan brakes along its path, unless the straight line is faster and as safe."""
-    line, braking = motion.line, motion.stream.braking
-    if not follows_plan(motion) or (
-        has_way_to_rest(setup, motion.now, 1.0, braking)
-        and not (braking.duration > 0.0 and stops_within(setup, pool, line, _NO_SLOWER * braking.duration))
-    ):
+    """Fail every motion. A plan brakes along its path, unless leaving it is faster and as safe."""
+    line = motion.line
+    if not follows_plan(motion) or _may_leave_path(setup, pool, motion):
         brake(motion, why, notices)
         return
     for k in range(line.count):
@@ -226,7 +234,11 @@ def brake_soonest(setup: Setup, pool: Pool, motion: Motion, why: Finding, notice
 def _follow_brake(setup: Setup, motion: Motion, dt: float) -> None:
     n, now, braking = setup.model.n, motion.now, motion.stream.braking
     for _ in range(min(int(dt / setup.period + 0.5), MOST_PERIODS)):
-        halt(setup, now, braking)
+        motion.in_the_open = motion.in_the_open or is_in_the_open(setup, now, braking)
+        if motion.in_the_open:
+            halt_each(setup, now, braking)
+        else:
+            halt(setup, now, 0.0, braking)
         if slow_down(n, now, setup.period, now):
             rest_at(n, motion, now.q)
             break

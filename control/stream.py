@@ -173,6 +173,16 @@ def _steer(setup: Setup, stream: Stream, now: Reference, together: bool) -> bool
 
 
 @inline
+def _halt(setup: Setup, stream: Stream, now: Reference) -> None:
+    copy_first(setup.model.n, stream.last_ddq, now.ddq)
+    halt(setup, now, -math.inf, stream.braking)
+    for i in range(setup.model.n):
+        if now.dq[i] * (now.dq[i] + now.ddq[i] * setup.period) < 0.0:  # it stops, and must not turn back
+            now.ddq[i] = -now.dq[i] / setup.period
+    restrain(setup, now)
+
+
+@inline
 def _toward_joints(setup: Setup, stream: Stream, now: Reference, speed: float) -> None:
     steering, stream.distance.now, stream.angle.now = stream.steering, 0.0, 0.0
     for i in range(setup.model.n):
@@ -292,9 +302,7 @@ def advance_stream(
             if expired or stream.idle == math.inf:
                 fill_first(setup.model.n, 0.0, steering.wanted)
         if halting or not _steer(setup, stream, now, expired or target.feed != Feed.Q):
-            copy_first(setup.model.n, stream.last_ddq, now.ddq)
-            halt(setup, now, stream.braking)
-            restrain(setup, now)
+            _halt(setup, stream, now)
     stream.fresh = stream.fresh and periods == 0
 
     if periods == 0 or not is_still(setup, now, steering):

@@ -150,7 +150,7 @@ def _first_fault(state: State) -> Finding:
 def _watch_after_fault(state: State, notices: Notices) -> None:
     """The reference never drags the arm along: one wrong speed reading must not set it moving.
 
-    An arm that overruns its brake is taken up again while it slows, and is given up only if it does not.
+    A joint that overruns its brake is taken up again while it slows. Control ends only if it does not slow.
     """
     n, bounds, sensed, ref = state.setup.model.n, state.guard.bounds, state.report.sensed, state.motion.now
     peak, drags = state.machine.peak_speed, False
@@ -162,8 +162,11 @@ def _watch_after_fault(state: State, notices: Notices) -> None:
     cause, joint, error, limit = check_tracking(n, bounds, sensed, ref, max(_HOLD_LOST, _lag_factor(state)))
     if cause != Cause.NONE and abs(sensed.dq[joint]) >= _SLOWING * peak[joint]:
         lose_control(state, found(Cause.CANNOT_HOLD, joint, error, limit), notices)
-    elif cause != Cause.NONE or (drags and state.motion.activity == Activity.STOP):
+    elif state.motion.activity == Activity.STOP and (drags or cause != Cause.NONE):
         brake_from_measured(state, recall(state.machine.fault), notices)
+    elif cause != Cause.NONE:
+        ref.q[joint] = state.motion.ahead.q[joint] = sensed.q[joint]
+        peak[joint] = abs(sensed.dq[joint])
 
 
 @inline
