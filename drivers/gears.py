@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, Tag
 
 from ..core.errors import ConfigError
 from ..core.per_joint import PerJoint
@@ -50,8 +50,12 @@ class GearSettings(PerJoint):
             )
 
 
+# Without the tag, the class's name would appear in a fault's key.
+GearsKey = Flag | Annotated[GearSettings, Tag("dict[gears]")]
+
+
 class GearedPlantSettings(Schema):
-    gears: Flag | GearSettings = False
+    gears: GearsKey = False
 
     def gear_settings(self) -> GearSettings | None:
         """None for a rigid plant."""

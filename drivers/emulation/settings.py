@@ -7,7 +7,7 @@ from pydantic import Field
 from ...core.errors import ConfigError
 from ...core.schema import Coordinate, Flag, NotNegative, Positive, Real, Schema, Text, Whole, suggest
 from ..driver import Rig
-from ..gears import GearedPlantSettings, GearSettings
+from ..gears import GearedPlantSettings, GearsKey
 
 
 class Fault(Schema):
@@ -34,7 +34,7 @@ class EmulatorSettings(GearedPlantSettings):
     viscous: NotNegative | list[NotNegative] | None = None
     coulomb: NotNegative | list[NotNegative] | None = None
     armature: NotNegative | list[NotNegative] | None = None
-    gears: Flag | GearSettings = True
+    gears: GearsKey = True
     faults: list[Fault] = Field(default_factory=list)
 
     def check(self, rig: Rig) -> None:
