@@ -9,6 +9,7 @@ from ...client.connection import Reply
 from ...config.description import Description, read_description
 from ...core.errors import ArmdError, InputError, Refused
 from ...core.records import Array
+from ...dynamics.identification import HELD_OUT
 from ...trajectory.excitation import as_plan, careful_robot, excitation
 from ...trajectory.plan import JointState, Plan
 from ...trajectory.point_to_point import move_to
@@ -28,6 +29,9 @@ _TEST_MOVES, _TEST_SPAN = 3, 0.5  # how many, and how far in rad
 _BRISK_MOVES, _BRISK_SPAN = 3, 0.2  # the same, of those at the full acceleration
 _PROBE_TIME = 7.0  # seconds, about, for a joint's breakaway probes
 _TRIES = 200
+_DRAWS = 8  # of the excitation, at most
+_SLIDING, _SLIDING_SHARE = 0.016, 0.15  # rad/s, and of its fastest leg: a joint's mean speed on a useful leg
+_ENOUGH = 2.0  # seconds of such legs in each direction, and half as many in the part that is held out
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,8 @@ def plan_tuning(
     ):
         if not least <= value <= most:
             raise InputError(f"{name} must be from {least} to {most}, not {value:g}")
+    if seed < 0:
+        raise InputError(f"seed must be 0 or more, not {seed}")
     state, told = arm.state(), arm.request("model")
     start = np.array(state.q_ref) if state.cause == "oscillation" else resting_pose(arm)
     if told.safety["commissioning"]:
@@ -85,7 +91,7 @@ def plan_tuning(
     careful, random = careful_robot(robot, base), np.random.default_rng(seed)
     approach = move_to(robot, JointState.at_rest(start), base, _APPROACH_SPEED)
     slides = [_slide(careful, base, i, span) for i in range(chain.n)]
-    points = excitation(robot, base, duration, speed, span, seed)
+    points = _telling_excitation(robot, base, duration, speed, span, seed)
     if not np.array_equal(points.q[-1], base):
         raise ArmdError("the arm is too near an obstacle to be tuned here. Move it into the open.")
     tests, test_time = _round_trip(careful, base, _TEST_MOVES, min(span, _TEST_SPAN), speed, random)
@@ -98,6 +104,28 @@ def plan_tuning(
 def reversed_points(points: TimedPoints) -> TimedPoints:
     assert points.dq is not None
     return TimedPoints(points.times[-1] - points.times[::-1], points.q[::-1], -points.dq[::-1], points.ddq)
+
+
+def _telling_excitation(
+    robot: Robot, base: Array, duration: float, speed: float, span: float, seed: int
+) -> TimedPoints:
+    """A random one can leave a joint too still to be fitted, which shows only after minutes of motion."""
+    draws = []
+    for k in range(_DRAWS):
+        draws.append(excitation(robot, base, duration, speed, span, seed + (k << 32)))
+        if _least_motion(draws[-1]) >= _ENOUGH:
+            break
+    return max(draws, key=_least_motion)
+
+
+def _least_motion(points: TimedPoints) -> float:
+    """The seconds to compare with `_ENOUGH`, of the joint that has the fewest."""
+    seconds = np.diff(points.times)
+    speeds = np.diff(points.q, axis=0) / seconds[:, None]
+    useful = np.abs(speeds) > np.maximum(_SLIDING, _SLIDING_SHARE * np.abs(speeds).max(axis=0))
+    fitted = np.diff(np.minimum(points.times, (1 - HELD_OUT) * points.times[-1]))
+    ways = [fitted @ (useful & (sign * speeds > 0)) for sign in (1, -1)]
+    return float(np.min([*ways, 2 * (seconds - fitted) @ useful]))
 
 
 def _slide(robot: Robot, base: Array, i: int, span: float) -> TimedPoints:

@@ -16,7 +16,7 @@ from ...config.identified import DrivetrainFound, file_text, joints_found
 from ...control.drivetrain import DATA_SHEET_UNCERTAINTY, assumed_rotor
 from ...control.gains import rounded_down
 from ...control.workspace import mass_matrices
-from ...core.errors import ArmdError
+from ...core.errors import ArmdError, ModelError
 from ...core.records import Array
 from ...dynamics.identification import Fit, identify
 from ...dynamics.joint_space import gravity, mass_matrix
@@ -38,6 +38,7 @@ _BACKING_OFF = 3.0  # by which rotors are taken to be lighter, after an oscillat
 _LEAST_UNCERTAINTY = 0.2  # friction that grows with the load changes a motor's effect by this much
 _MORE_UNCERTAINTY = 0.4  # that a measured rotor gets, after one
 _MOST_OSCILLATIONS = 4
+_WORSE = 1.2  # times the old peak error: any less is chance
 _THRESHOLD_MARGIN, _THRESHOLD_FLOOR = 1.5, 0.02  # times the peak that was seen; and of the torque limit
 
 
@@ -56,7 +57,7 @@ class TuningResult:
     drivetrain: DrivetrainFound
     breakaway: Array
     resonance: list[float | None]  # rad/s, where one showed
-    before: TrackingError | None  # None if the untuned arm strayed by half of `tracking_error`
+    before: TrackingError | None  # None if the untuned arm oscillated, or strayed by half of `tracking_error`
     after: TrackingError
     seconds: float  # of the arm's time
     warnings: list[str]
@@ -156,8 +157,13 @@ class _Tuner:
         warnings += [
             f"the configuration's `{key}` overrides what tuning chose" for key in plan.told.overrides
         ]
-        if before and after.peak > before.peak:
-            warnings.append("the arm tracks less closely than before: its old gains had too little margin")
+        if before and after.peak > _WORSE * before.peak:
+            why = (
+                "its old gains may have had too little margin"
+                if plan.told.geared
+                else "it is rigid, and `armd identify` suits it better"
+            )
+            warnings.append(f"the arm tracks less closely than before: {why}")
         return TuningResult(
             fit=fit,
             drivetrain=DrivetrainFound.model_validate(self._drivetrain()),
@@ -221,6 +227,10 @@ class _Tuner:
                 own["rotor_inertia"] /= _BACKING_OFF
             elif what.startswith(f"{name} oscillated"):
                 own["uncertainty"] = round(own["uncertainty"] + _MORE_UNCERTAINTY, 2)
+        self._recover()
+
+    def _recover(self) -> None:
+        """Clear an oscillation's fault, with the gains that follow from all that is known so far."""
         stops = self.arm.state().stops
         self._await_rest()
         self._apply()
@@ -299,7 +309,10 @@ class _Tuner:
         log = identification.perform(self.session, model, self.plan.excitation, path_tolerance=0)
         # The offsets were a stand-in for the error in the arm's weight, which the fit now takes over.
         prior = replace(self.parameters, offset=self.plan.model.parameters.offset)
-        fit = identify(prior, log, self.torque, geared=True)
+        try:
+            fit = identify(prior, log, self.torque, geared=True)
+        except ModelError as error:
+            raise ModelError(f"{error} Tune again with a longer `duration`, or from another pose.") from None
         identification.require_better(fit, self.torque)
         self.parameters = found = fit.found
         sliding = found.coulomb + (found.load + found.stribeck) * np.abs(gravity(found.chain, self.plan.base))
@@ -347,9 +360,13 @@ class _Tuner:
         try:
             return self._test(self.plan.test_poses, self.plan.speed, path_tolerance=tolerance)[0]
         except Interrupted as error:
-            if error.cause or "strayed" not in str(error) or self.arm.state().stops != stops + 1:
+            if error.cause == "oscillation":
+                self.warnings.append("the arm oscillated with its old gains, so do not go back to them")
+                self._recover()
+            elif error.cause or "strayed" not in str(error) or self.arm.state().stops != stops + 1:
                 raise
-        self.session.carry_on()
-        self._apply()
+            else:
+                self.session.carry_on()
+                self._apply()
         self._approach()
         return None
