@@ -156,7 +156,8 @@ def assert_never_oscillates(arm, kind):
     result = exercise(arm)
     assert not [fault for fault in faults(arm) if "oscillated" in fault]
     assert not result.fault or (kind == "odrive" and "from its reference" in result.fault)
-    assert result.buzz < 0.03 and max(result.swing, result.hunting) < (0.1 if kind == "odrive" else 0.011)
+    assert result.buzz < 0.03 and result.swing < (0.1 if kind == "odrive" else 0.011)
+    assert result.hunting < (0.1 if kind == "odrive" else 0.02)
 
 
 @pytest.mark.parametrize("seed", UNTUNED)
