@@ -79,7 +79,7 @@ class SafetySettings(Schema):
         bounds.commissioning = self.commissioning
         if self.commissioning:
             bounds.tracking[:n] = self.tracking_error or _COMMISSIONING_TRACKING * scale
-            bounds.speed[:n] *= 2  # at such speeds, a drive's own estimate is rough
+            bounds.speed[:n] *= 3  # at such speeds a joint sticks and slips, and its speed is read roughly
 
     def fill_resting(self, robot: Robot, park: Array | None, resting: Resting) -> None:
         n, scale = robot.chain.n, robot.chain.scale

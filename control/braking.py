@@ -20,6 +20,7 @@ BRAKING_TORQUE = 0.95  # of the limit, that braking may use
 RESERVE = 0.8  # of the torque that is left for braking, that may be counted on in advance
 SIGHT = 0.2  # m: wider gaps are not looked at
 NOT_CLOSING = 1e-7  # m/s: a gap that closes more slowly than this does not close
+_GEARED_RESERVE = 0.15  # of the limit, left to feedback where friction and torque constants are uncertain
 _LEAST_TORQUE = 0.02  # of the limit, that braking may always add: a plan that rides the limit must stop too
 _RISE_FRACTION = 0.8  # of the torque rate that the guard allows
 _TO_SPARE = 1.5  # times the braking that the acceleration limits allow
@@ -78,7 +79,10 @@ def ramp_within_torque(
         limit = setup.limits.torque[i]
         used = row_dot(n, terms.mass, i, path.ddq) * rate * rate + terms.bias[i]
         used += friction_torque(setup.friction, i, dq[i], used)
-        left = max(_LEAST_TORQUE * limit, BRAKING_TORQUE * limit - (used if push > 0.0 else -used))
+        left = BRAKING_TORQUE * limit - (used if push > 0.0 else -used)
+        if setup.geared:
+            left = max(left - _GEARED_RESERVE * limit, 0.5 * left)
+        left = max(left, _LEAST_TORQUE * limit)
         left = min(left, abs(push) * last + rise * limit * setup.period)
         left = min(left, math.sqrt(2.0 * rise * limit * abs(push) * remaining))
         steepest = min(steepest, left / abs(push))
@@ -125,27 +129,34 @@ def _steepest(setup: Setup, braking: Braking, last: float) -> float:
     return min(by_acceleration, ramp_within_torque(setup, terms, dq, path, 1.0, -1.0, last, 1.0))
 
 
-@kernel
-def halt(setup: Setup, now: Reference, least: float, braking: Braking) -> None:
-    """Choose the acceleration that stops soonest along the line.
+@inline
+def _hardest_for_limit(setup: Setup, speed: float, room: float, i: int) -> float:
+    """The deceleration with which joint i stops on its position limit, as far as it can."""
+    hardest = _HARDEST * setup.limits.acceleration[i]
+    return min(speed * speed / (2.0 * room), hardest) if room > 0.0 else hardest
 
-    The ramp rises from that of `now.ddq`, or from `least`. A joint that the line would take past a position
-    limit brakes harder, and so leaves the line.
+
+@kernel
+def halt(setup: Setup, now: Reference, braking: Braking) -> None:
+    """Choose the acceleration that stops soonest along the line. `now.ddq` must be the last one chosen.
+
+    A joint that the line would take past a position limit brakes harder, and so leaves the line.
     """
     n, path, squared, slowing = setup.model.n, braking.path, 0.0, 0.0
     for i in range(n):
         braking.dq[i], path.dq[i], path.ddq[i] = now.dq[i], now.dq[i], 0.0
         squared += now.dq[i] ** 2
         slowing -= now.ddq[i] * now.dq[i]
-    last = max(least, slowing / squared) if squared > 0.0 else 0.0
+    last = slowing / squared if squared > 0.0 else 0.0
     evaluate(setup.model, now.q, now.dq, braking.terms)
     full = _steepest(setup, braking, math.inf)
     for i in range(n):
         speed, room = abs(now.dq[i]), _room(setup, now, i)
         if speed > 2.0 * full * max(room, 0.0):
-            hardest = _HARDEST * setup.limits.acceleration[i]
-            needed = min(speed * speed / (2.0 * room), hardest) if room > 0.0 else hardest
-            path.dq[i], path.ddq[i] = 0.0, -math.copysign(needed, now.dq[i])
+            path.dq[i], path.ddq[i] = (
+                0.0,
+                -math.copysign(_hardest_for_limit(setup, speed, room, i), now.dq[i]),
+            )
     ramp = _steepest(setup, braking, last)
     for i in range(n):
         now.ddq[i] = path.ddq[i] - ramp * path.dq[i]
@@ -153,15 +164,15 @@ def halt(setup: Setup, now: Reference, least: float, braking: Braking) -> None:
 
 @kernel
 def halt_each(setup: Setup, now: Reference, braking: Braking) -> None:
-    """As `halt`, but at once, and each joint brakes as much harder as its own limit and the torque allow."""
-    n, path = setup.model.n, braking.path
-    halt(setup, now, math.inf, braking)
-    for i in range(n):
-        extra = max(0.0, min(setup.limits.acceleration[i], abs(now.dq[i]) / setup.period) - abs(now.ddq[i]))
-        path.dq[i], path.ddq[i] = math.copysign(extra, now.dq[i]), now.ddq[i]
-    fits = ramp_within_torque(setup, braking.terms, now.dq, path, 1.0, -1.0, math.inf, math.inf)
-    for i in range(n):
-        now.ddq[i] -= min(1.0, fits) * path.dq[i]
+    """Brake each joint at its own acceleration limit if the torque allows all that, and else as `halt`."""
+    evaluate(setup.model, now.q, now.dq, braking.terms)
+    if usable_fraction(setup, braking.terms, now.dq, BRAKING_TORQUE - _GEARED_RESERVE * setup.geared) < 1.0:
+        halt(setup, now, braking)
+        return
+    for i in range(setup.model.n):
+        needed = _hardest_for_limit(setup, abs(now.dq[i]), _room(setup, now, i), i)
+        hardest = max(needed, setup.limits.acceleration[i]) if now.dq[i] != 0.0 else 0.0
+        now.ddq[i] = -math.copysign(hardest, now.dq[i])
 
 
 @kernel
@@ -170,7 +181,7 @@ def slow_down(n: int, start: Reference, dt: float, out: Reference) -> bool:
     still = True
     for i in range(n):
         q, dq, ddq = start.q[i], start.dq[i], start.ddq[i]
-        if abs(dq) > abs(ddq) * dt * (1.0 + 1e-9):
+        if dq * (dq + ddq * dt * (1.0 + 1e-9)) > 0.0:
             out.q[i], out.dq[i], out.ddq[i] = q + (dq + 0.5 * ddq * dt) * dt, dq + ddq * dt, ddq
             still = False
         else:

@@ -10,7 +10,15 @@ from ..core.space import add, cross, vec
 from ..dynamics.friction import dry_friction, friction_torque
 from ..dynamics.newton_euler import along_joint, evaluate
 from ..kinematics.chain import LinkModel
-from .disturbance import DeadBand, is_corrected, is_resting, move_estimate, reset_dead_band
+from .disturbance import (
+    DeadBand,
+    bandwidth_under_load,
+    is_corrected,
+    is_resting,
+    move_estimate,
+    reset_dead_band,
+    undeclared_mass,
+)
 from .guard import Bounds, Guard, most_drive_kp
 from .inertia_limit import factor_inertia, limit_inertia
 from .laws import View, computed_torque, follows_tool, gravity, joint_impedance, pd, resist_speed
@@ -27,6 +35,8 @@ _FIRM_BLEND_TIME = 0.05
 _INTEGRAL_SHARE = 0.5  # of a joint's torque limit, that integral action may hold beside gravity
 _COMMISSIONING_SHARE = 0.9  # the same, of a limit that is low already
 _MOST_DERATINGS = 3
+_SLOW_OSCILLATION = 2.0  # times the whole joint's natural frequency. Delay makes faster ones.
+_LONGEST_PULL = 1.2  # times a joint's torque limit: on a geared arm its spring stretches no further
 _WALL_HEADROOM = 0.5  # of the hold's: a wall adds to the law, and to other walls
 _CALMING_TIME = 0.5
 _REFLEX_DAMPING = 20.0  # per second: a collision may come at full speed, and the arm must not coast on
@@ -60,7 +70,8 @@ class Controller(Record):
     probe: float  # the test torque on that joint
     firm: bool  # set by the mode machine: brake and hold in joint space, whatever law is chosen
     compensates: bool  # set by it too: the disturbance observer may act
-    deratings: int  # how often the hold's gains have been halved, to end an oscillation
+    deratings: int  # how often the hold's frequency has been halved, to end an oscillation
+    spared: int  # how many of those times its damping was left as it was
     hold: Gains  # the firm gains, derated
     gave_way: bool  # a collision has set off the compliant reflex
     pressing: bool  # the force axes are left to a client's wrench
@@ -125,8 +136,10 @@ def take_control_order(setup: Setup, controller: Controller, order: ControlOrder
         assign(controller.payload, order.payload)
         assign(setup.model.link[setup.model.n - 1], order.last_link)
         controller.reloaded = True
-    if order.reloads or order.model.number != 0:
         controller.reweighed = True
+    elif order.model.number != 0:  # the estimate holds friction that the new model feeds forward
+        controller.integral[:] = 0.0
+        reset_dead_band(setup.model.n, controller.dead_band)
     else:
         controller.gave_way = False
 
@@ -144,16 +157,39 @@ def drop_effort(controller: Controller) -> None:
 
 
 @inline
-def derate(controller: Controller) -> None:
-    """Halve the hold's frequency. So soft a hold needs the disturbance observer to keep it from sagging."""
-    controller.deratings = min(controller.deratings + 1, _MOST_DERATINGS)
-    controller.compensates = True
+def derating(controller: Controller) -> float:
+    """The factor on every kd of the hold."""
+    return 1.0 / (1 << (controller.deratings - controller.spared))
 
 
 @inline
-def derating(controller: Controller) -> float:
-    """The factor on every kd of the hold. Its square is that on every kp."""
-    return 1.0 / (1 << controller.deratings)
+def softening(controller: Controller) -> float:
+    """The factor on every kp of the hold, and on the disturbance observer's bandwidth."""
+    return 1.0 / (1 << 2 * controller.deratings)
+
+
+@kernel
+def _joint_gains(setup: Setup, controller: Controller, i: int) -> tuple[float, float]:
+    """About the stiffness and the damping that a stiff law and its drive give joint i."""
+    gains = controller.tuning.firm if controller.firm else controller.tuning.loop
+    inertia = controller.arm.inertia[i]
+    kp, kd = gains.kp * inertia + setup.drive_kp[i], gains.kv * inertia + setup.drive_kd[i]
+    return softening(controller) * kp, derating(controller) * kd
+
+
+@kernel
+def derate(setup: Setup, controller: Controller, i: int, frequency: float) -> None:
+    """Halve the hold's frequency, as joint i oscillates. A slow oscillation needs all the damping there is.
+
+    So soft a hold needs the disturbance observer to keep it from sagging.
+    """
+    natural = math.sqrt(_joint_gains(setup, controller, i)[0] / controller.arm.terms.mass[i, i])
+    if controller.deratings < _MOST_DERATINGS:
+        controller.deratings += 1
+        controller.spared += 2.0 * math.pi * frequency < _SLOW_OSCILLATION * natural
+    elif controller.spared > 0 and 2.0 * math.pi * frequency >= _SLOW_OSCILLATION * natural:
+        controller.spared -= 1
+    controller.compensates = True
 
 
 @inline
@@ -207,7 +243,7 @@ def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) ->
     for i in range(model.n):
         view.inertia[i] = view.sized.matrix[i, i]
     controller.hold.kv = derating(controller) * tuning.firm.kv
-    controller.hold.kp = derating(controller) ** 2 * tuning.firm.kp
+    controller.hold.kp = softening(controller) * tuning.firm.kp
     if regime == Regime.FIRM or (
         (repelled or tuning.law != Law.COMPUTED_TORQUE) and not factor_inertia(model.n, view.sized)
     ):
@@ -258,9 +294,9 @@ def _share_with_drives(setup: Setup, controller: Controller, ahead: Reference) -
     must not be made stiffer than it was told to be.
     """
     demand, view, tuning, yielding = controller.demand, controller.arm, controller.tuning, yields(controller)
-    gains, factor = controller.hold if controller.firm else tuning.loop, derating(controller)
+    gains = controller.hold if controller.firm else tuning.loop
     for i in range(setup.model.n):
-        kp, kd = factor * factor * setup.drive_kp[i], factor * setup.drive_kd[i]
+        kp, kd = softening(controller) * setup.drive_kp[i], derating(controller) * setup.drive_kd[i]
         if not yielding:
             replaced = 0.0 if setup.geared else view.inertia[i]
             view.feedback[i] += max(0.0, kp - gains.kp * replaced) * view.error[i]
@@ -304,9 +340,8 @@ def _observe_disturbance(
 ) -> None:
     """Move the estimate toward the residual. It is frozen while a client's effort may press on something."""
     tuning, estimate = controller.tuning, controller.integral
-    gain = (
-        1.0 if controller.takes_over else min(1.0, derating(controller) * tuning.disturbance_bandwidth * dt)
-    )
+    terms, fastest = controller.arm.terms, softening(controller) * tuning.disturbance_bandwidth
+    mass = undeclared_mass(setup, terms, estimate)
     still = is_resting(setup.model.n, now)
     for i in range(setup.model.n):
         corrected = is_corrected(
@@ -314,9 +349,9 @@ def _observe_disturbance(
         )
         if controller.takes_over or (corrected and not controller.pushed):
             most, step = _most_integral(setup, tuning, i), -disturbance(controller.observer, i) - estimate[i]
-            dry = tuning.friction_compensation * dry_friction(
-                setup.friction, i, 0.0, controller.arm.terms.bias[i]
-            )
+            dry = tuning.friction_compensation * dry_friction(setup.friction, i, 0.0, terms.bias[i])
+            bandwidth = bandwidth_under_load(terms, i, mass, _joint_gains(setup, controller, i)[1], fastest)
+            gain = 1.0 if controller.takes_over else min(1.0, bandwidth * dt)
             step = move_estimate(controller.dead_band, i, now, gain * step, dry, dt, sensed.dq[i])
             estimate[i] = clamp(estimate[i] + step, -most, most)
 
@@ -394,6 +429,26 @@ def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: 
 
 
 @kernel
+def _rise_together(setup: Setup, controller: Controller, guard: Guard) -> None:
+    """Slow every joint's change of torque as much as the guard would slow the steepest.
+
+    If only that one were held back, the others' torque would throw the light joints about.
+    """
+    n, tau, fraction = setup.model.n, controller.tau, 1.0
+    for i in range(n):
+        if setup.geared and setup.has_pd[i]:  # its damping must not wait for the others
+            return
+        change, step = (
+            abs(tau[i] + controller.skew[i] - guard.tau[i]),
+            guard.bounds.torque_rate[i] * setup.period,
+        )
+        if fraction * change > step:
+            fraction = step / change
+    for i in range(n):
+        tau[i] -= (1.0 - fraction) * (tau[i] + controller.skew[i] - guard.tau[i])
+
+
+@kernel
 def _split_torque(setup: Setup, controller: Controller, sensed: Sensed, bounds: Bounds) -> None:
     """Send as a torque whatever the drives' own loops will not give."""
     view, demand = controller.arm, controller.demand
@@ -402,9 +457,20 @@ def _split_torque(setup: Setup, controller: Controller, sensed: Sensed, bounds: 
         counted = abs(controller.tau[i]) + abs(demand.kp[i] * moved) + abs(demand.kd[i] * gained)
         most = most_drive_kp(setup, bounds, i, counted, demand.position[i] - sensed.q[i])
         demand.kp[i] = min(demand.kp[i], most)
-        demand.torque[i] = controller.tau[i] - demand.kp[i] * view.error[i] - demand.kd[i] * view.rate[i]
+        error = demand.position[i] - view.q[i] if setup.geared else view.error[i]
+        demand.torque[i] = controller.tau[i] - demand.kp[i] * error - demand.kd[i] * view.rate[i]
         controller.skew[i] = demand.kp[i] * moved + demand.kd[i] * gained
         controller.observer.spent[i] = view.terms.bias[i] + controller.skew[i]
+
+
+@inline
+def _limit_pull(setup: Setup, controller: Controller) -> None:
+    """A lightly damped spring that saturates the torque would leave none to its damping, and swing on."""
+    error = controller.arm.error
+    for i in range(setup.model.n):
+        kp, most = _joint_gains(setup, controller, i)[0], _LONGEST_PULL * setup.limits.torque[i]
+        if kp * abs(error[i]) > most:
+            error[i] = math.copysign(most / kp, error[i])
 
 
 @kernel
@@ -429,6 +495,8 @@ def control(
         view.error[i] = now.q[i] - sensed.q[i] + setup.lead * view.rate[i]
         view.q[i], view.dq[i] = ahead.q[i] - view.error[i], ahead.dq[i] - view.rate[i]
     evaluate(setup.model, view.q, view.dq, view.terms)
+    if setup.geared and not yields(controller):
+        _limit_pull(setup, controller)
     view.slowest = 1.0
     for i in range(n):
         view.forward[i] = view.feedback[i] = 0.0
@@ -448,4 +516,6 @@ def control(
     for i in range(n):
         controller.tau[i] = controller.forcing[i] + view.feedback[i] + controller.integral[i]
     _blend(setup, controller, guard.tau, compensating, dt)
+    if controller.firm and guard.primed:
+        _rise_together(setup, controller, guard)
     _split_torque(setup, controller, sensed, guard.bounds)

@@ -3,12 +3,17 @@
 Its estimate is the momentum observer's residual, through one more low-pass filter. On a joint that is
 stuck it therefore acts as an integrator, and would break the joint loose again and again ("hunting").
 So a joint whose reference is at rest is left alone once it is within a dead band.
+
+A load that nobody declared adds inertia, and the observer feeds that inertia's acceleration back late. So
+it slows down as its own estimate shows such a load.
 """
 
-from ..core.compile import kernel
+from ..core.compile import inline, kernel
 from ..core.linalg import clamp
-from ..core.records import Joints, Record
-from .setup import Reference
+from ..core.records import Array, Joints, Record
+from ..core.space import Vec3, add, cross, dot, norm, vec
+from ..dynamics.newton_euler import Terms
+from .setup import Reference, Setup
 
 _RESTING = 1e-4  # rad/s or m/s, below which a joint's reference is at rest
 _STUCK = 0.01  # rad/s or m/s
@@ -16,6 +21,8 @@ _BREAKAWAY_TIME = 0.6  # seconds, in which the estimate of a stuck joint grows b
 _LEAVING = 1.5  # times the dead band: a joint that has settled must stray this far to be corrected again
 _WIDEST = 16.0  # times the dead band, that hunting can widen it to
 _OVERSHOOTS_ALLOWED = 1
+_LOAD_MARGIN = 0.35  # bandwidth × undeclared inertia may be this fraction of a joint's damping
+_SHORT_LEVER = 0.1  # of the arm's reach: a weight on a shorter lever cannot be told from friction
 
 
 class DeadBand(Record):
@@ -77,3 +84,30 @@ def move_estimate(
 def reset_dead_band(n: int, band: DeadBand) -> None:
     for i in range(n):
         band.settled[i] = band.side[i] = band.overshoots[i] = band.wound[i] = 0.0
+
+
+@inline
+def _tool_velocity(terms: Terms, i: int) -> Vec3:
+    """For a unit speed of joint i."""
+    return add(vec(terms.link[i].linear), cross(vec(terms.link[i].angular), vec(terms.frames.tool.origin)))
+
+
+@kernel
+def undeclared_mass(setup: Setup, terms: Terms, estimate: Array) -> float:
+    """The mass at the tool whose weight explains the estimate best."""
+    gravity, explained, squared, strongest = vec(setup.model.gravity), 0.0, 0.0, 0.0
+    for i in range(setup.model.n):
+        limit = setup.limits.torque[i]
+        weight = -dot(gravity, _tool_velocity(terms, i)) / limit
+        explained += weight * estimate[i] / limit
+        squared += weight * weight
+        strongest = max(strongest, limit)
+    squared += (_SHORT_LEVER * setup.model.reach * norm(gravity) / strongest) ** 2
+    return max(0.0, explained / squared) if squared > 0.0 else 0.0
+
+
+@kernel
+def bandwidth_under_load(terms: Terms, i: int, mass: float, damping: float, bandwidth: float) -> float:
+    """The bandwidth, or less if joint i's `damping` is too little for an undeclared `mass` at the tool."""
+    inertia = mass * norm(_tool_velocity(terms, i)) ** 2
+    return _LOAD_MARGIN * damping / inertia if bandwidth * inertia > _LOAD_MARGIN * damping else bandwidth

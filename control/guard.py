@@ -38,6 +38,7 @@ class Guard(Record):
     lower: Joints  # the position limits, widened for a joint that was enabled beyond them
     upper: Joints
     tau: Joints  # the whole torque that it last passed
+    damping: Joints  # the part of it that a geared arm's drives give by their kd, whose rate is not limited
     primed: bool  # `tau` is of the tick before
     saturated: JointFlags
     saturated_for: Joints
@@ -189,9 +190,13 @@ def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: Command, command: 
     for i in range(n):
         limit = setup.limits.torque[i]
         tau = wanted = demand.torque[i] + _pd(demand, sensed, i)
+        # Cancelling a drive's damping from here, a period late, would shake its rotor.
+        exempt = setup.geared and setup.has_pd[i]
+        damping = demand.kd[i] * (demand.velocity[i] - sensed.dq[i]) if exempt else 0.0
         if guard.primed:
-            step = bounds.torque_rate[i] * setup.period
-            tau = clamp(tau, guard.tau[i] - step, guard.tau[i] + step)
+            last, step = guard.tau[i] + damping - guard.damping[i], bounds.torque_rate[i] * setup.period
+            tau = clamp(tau, last - step, last + step)
+        guard.damping[i] = damping
         guard.tau[i] = tau = clamp(tau, -limit, limit)
         guard.saturated[i] = tau != wanted
         guard.saturated_for[i] = guard.saturated_for[i] + setup.period if guard.saturated[i] else 0.0

@@ -114,7 +114,7 @@ def _choose_firmness(state: State, notices: Notices) -> None:
         brake_from_measured(state, recall(state.motion.stopped_by), notices)
     controller.firm = firm
     if not faulted(state):
-        controller.deratings, controller.compensates = 0, True
+        controller.deratings, controller.spared, controller.compensates = 0, 0, True
 
 
 @inline

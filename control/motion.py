@@ -238,7 +238,7 @@ def _follow_brake(setup: Setup, motion: Motion, dt: float) -> None:
         if motion.in_the_open:
             halt_each(setup, now, braking)
         else:
-            halt(setup, now, 0.0, braking)
+            halt(setup, now, braking)
         if slow_down(n, now, setup.period, now):
             rest_at(n, motion, now.q)
             break

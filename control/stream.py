@@ -175,7 +175,7 @@ def _steer(setup: Setup, stream: Stream, now: Reference, together: bool) -> bool
 @inline
 def _halt(setup: Setup, stream: Stream, now: Reference) -> None:
     copy_first(setup.model.n, stream.last_ddq, now.ddq)
-    halt(setup, now, -math.inf, stream.braking)
+    halt(setup, now, stream.braking)
     for i in range(setup.model.n):
         if now.dq[i] * (now.dq[i] + now.ddq[i] * setup.period) < 0.0:  # it stops, and must not turn back
             now.ddq[i] = -now.dq[i] / setup.period

@@ -120,7 +120,7 @@ def _watch_for_oscillation(state: State, notices: Notices) -> None:
         )
         if max(slow, fast) > 0.0 and bounds.swing[i] > 0.0:
             fault(state, found(Cause.OSCILLATION, i, max(slow, fast), 0.0), notices)
-            derate(controller)
+            derate(state.setup, controller, i, max(slow, fast))
             forget_oscillation(n, state.oscillation)
             return
 

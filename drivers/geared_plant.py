@@ -17,6 +17,7 @@ from .plant import Plant, drive_torque, find_mobility
 _LONGEST_STEP = 1e-4  # seconds, of the gears and the drives
 _SHORTEST_STEP = 2e-6
 _LINK_STEP = 5e-4  # between evaluations of the links' dynamics
+_STABLE_DAMPING = 0.3  # of the rotor's inertia over the current's lag
 _GEAR_ZETA = 0.05
 _LOOSE_DAMPING = 0.2  # of the gear's: what the grease still gives within the backlash
 OUTPUT_STAGE = 0.02  # of the rotor's inertia, that turns with the link
@@ -60,6 +61,9 @@ def _turn_rotor(plant: Plant, gears: Gears, command: Command, i: int, load: floa
     follows = h / (h + gears.current_lag)
     gears.dq_read[i] += follows * (gears.dq[i] - gears.dq_read[i])
     wanted = drive_torque(plant.drives, command, i, gears.q_read[i], gears.dq_read[i])
+    if command.power == Power.DAMP:  # no drive damps harder than is stable on its own rotor
+        most = _STABLE_DAMPING * gears.inertia[i] * abs(gears.dq_read[i]) / (h + gears.current_lag)
+        wanted = clamp(wanted, -most, most)
     plant.tau[i] += follows * (wanted - plant.tau[i])
     sticking = gears.stiction[i] * math.exp(-((gears.dq[i] / gears.stiction_speed) ** 2))
     friction = (1.0 + sticking) * dry_friction(plant.friction, i, gears.dq[i], load)

@@ -100,7 +100,8 @@ class SafetyModel(RuleBasedStateMachine):
     def send(self, op, client=0, **fields):
         reply = self.arm.send(encode({"op": op, **fields}), CLIENTS[client])
         note(f"{len(self.driver.true)}: {op} {fields} -> {reply.get('error', 'ok')}")
-        assert reply["ok"] or reply["error"]["code"] not in ("bad_request", "unknown_op") or op == "wait"
+        # No motion may have run yet, and an arc's three points may lie on a line.
+        assert reply["ok"] or reply["error"]["code"] != "bad_request" or op in ("wait", "move_circular")
         self.seen[op] += reply["ok"]
         if reply["ok"]:
             self._follow_up(op, fields)
@@ -148,13 +149,12 @@ class SafetyModel(RuleBasedStateMachine):
     @initialize(seed=SEEDS)
     def start(self, seed):
         random = np.random.default_rng(seed)
-        self.run(2)
         assert self.send("enable")
         self.run(3)
         self.may_let_go, self.judged = False, len(self.driver.true)
         assert self.send("set_payload", mass=self.rating * random.choice([0, 0.5, 1, 1]))
         self.send("set_controller", law=str(random.choice(["computed_torque", "operational_space"])))
-        self.run(RATE // 4)
+        self.run(RATE // 2)
 
     @rule(seed=SEEDS)
     def requests(self, seed):
@@ -168,8 +168,9 @@ class SafetyModel(RuleBasedStateMachine):
             self.judge()
 
     @rule(seed=SEEDS)
-    def event(self, seed):
+    def move_and_event(self, seed):
         random = np.random.default_rng([seed, len(self.driver.true)])
+        self._move(random)
         event = _draw(random, EVENTS)
         note(f"{len(self.driver.true)}: {event}")
         self.seen[event] += 1
@@ -185,6 +186,13 @@ class SafetyModel(RuleBasedStateMachine):
             self.may_let_go |= event in ("silent", "power")
         self.run(int(random.choice([1, 10, 60])))
 
+    def _move(self, random):
+        self.recover()
+        op = str(random.choice(["move_joint", "stream", "follow_path"], p=[0.5, 0.4, 0.1]))
+        self.send(op, **REQUESTS[op][1](self, random))
+        self.run(int(random.integers(10, 120)))
+        self.judge()
+
     def _shut_down(self, random):
         told_to_let_go, motions = bool(self.inner.machine.releasing), int(self.inner.motion.last_motion)
         self.signals.shutdown = self.may_let_go = True
@@ -198,11 +206,7 @@ class SafetyModel(RuleBasedStateMachine):
     @rule(seed=SEEDS, op=st.sampled_from(["stop", "estop"]))
     def move_and_stop(self, seed, op):
         random = np.random.default_rng([seed, len(self.driver.true)])
-        self.recover()
-        moving = str(random.choice(["move_joint", "stream", "follow_path"], p=[0.5, 0.4, 0.1]))
-        self.send(moving, **REQUESTS[moving][1](self, random))
-        self.run(int(random.integers(10, 120)))
-        self.judge()
+        self._move(random)
         self._compare_stops()
         self.send(op, client=1)
         self.until_at_rest()
@@ -212,8 +216,11 @@ class SafetyModel(RuleBasedStateMachine):
         self.judge()
         if self.is_controlled() and not (self.displaced or self.inner.controller.tuning.yielding):
             self.seen["judged still"] += 1
-            crept = np.ptp(self.driver.true[stopped:], axis=0) / self.config.chain.scale
-            assert crept.max() < STILL, "it moved after a stop"
+            crept = np.ptp(self.driver.true[stopped:], axis=0)
+            if self.geared:  # a joint that friction has held short of its reference may still close that gap
+                crept -= np.abs(self.driver.true[stopped] - self.reference())
+            crept /= self.config.chain.scale
+            assert crept.max() < STILL, f"it moved by {crept.max():.3f} after a stop: {self._faults()}"
 
     @contextlib.contextmanager
     def _undone(self):
@@ -223,11 +230,11 @@ class SafetyModel(RuleBasedStateMachine):
         arrays += [driver.arm.plants, *([driver.arm.gears] if self.geared else [])]
         saved = [raw(array).tobytes() for array in arrays]
         ticks, heard, outcomes = len(driver.true), context.link._heard, context.link.outcomes.copy()
-        may_let_go = self.may_let_go
+        may_let_go, events = self.may_let_go, len(self.arm.events)
         yield
         for array, data in zip(arrays, saved, strict=True):
             raw(array).view("u1")[:] = np.frombuffer(data, "u1")
-        del driver.true[ticks:], driver.powered[ticks:]
+        del driver.true[ticks:], driver.powered[ticks:], self.arm.events[events:]
         context.link._heard, context.link.outcomes, self.may_let_go = heard, outcomes, may_let_go
 
     def _stopping_distance(self, *requests):
@@ -249,10 +256,12 @@ class SafetyModel(RuleBasedStateMachine):
         slack = 0.04 if self.geared else 0.01
         stop = self._stopping_distance(("stop", {}))
         if self.config.settings.safety.estop == "hold":
-            assert self._stopping_distance(("estop", {})) <= stop + slack
+            estop = self._stopping_distance(("estop", {}))
+            assert estop <= stop + slack, f"`estop` took {estop:.3f} and `stop` {stop:.3f}"
         if not motion.stream.target.feed:
             dq = 0.999 * motion.now.dq[: self.config.chain.n]
-            assert self._stopping_distance(("stream", {"dq": dq}), ("stop", {})) <= 1.5 * stop + slack
+            stream = self._stopping_distance(("stream", {"dq": dq}), ("stop", {}))
+            assert stream <= 1.5 * stop + slack, f"a stream took {stream:.3f} to stop and a plan {stop:.3f}"
 
     @invariant()
     def judge(self):

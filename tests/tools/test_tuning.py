@@ -28,7 +28,6 @@ def tuned(tmp_path_factory):
         result = run_tuning(arm, plan, lambda *told: stages.append(told))
         result.save(path)
         state, controller = arm.state(), arm.describe().controller
-        arm.move_joint(np.add(HOME, 0.2), speed=0.2).wait()  # the observer unlearns the old model's error
         moves = exercise(arm)
     return SimpleNamespace(
         plan=plan, result=result, path=path, stages=stages, state=state, controller=controller, moves=moves
