@@ -15,6 +15,7 @@ from ..core.errors import ArmdError
 from .output import printable
 
 _REFRESH = 0.05  # seconds
+_ENDING_SIGNALS = signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT
 
 SpeedOption = Annotated[float | None, typer.Option(help="A share of the fastest, from 0 to 1.")]
 QueueOption = Annotated[bool, typer.Option("--queue", help="Follow the running motion, not replace it.")]
@@ -31,19 +32,21 @@ def ask_to_move() -> None:
         raise ArmdError("nothing was moved. Answer yes, or give --yes.")
 
 
-def interrupted_by_any_signal() -> None:
-    """From now on SIGTERM and SIGHUP act as Ctrl-C does, so that they stop the arm too."""
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
-
-
 @contextmanager
-def stopped_by_interrupt(arm: Arm) -> Iterator[None]:
+def interruptible(arm: Arm) -> Iterator[Arm]:
+    """`with arm`, in which SIGTERM, SIGHUP and SIGQUIT act as Ctrl-C does, and so stop its motion too.
+
+    A signal that is ignored, as under `nohup`, stays ignored.
+    """
+    numbers = [number for number in _ENDING_SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, signal.default_int_handler)
     try:
-        yield
-    except KeyboardInterrupt:
-        arm.stop()
-        raise
+        with arm:
+            yield arm
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def see_through(

@@ -7,11 +7,15 @@ from .control import ControlOps
 from .gripper import GripperOps
 from .lease import LeaseOps
 from .motion import Motion
+from .own_motion import OwnMotion
 from .streaming import StreamOps
 
 
-class Arm(GripperOps, LeaseOps, StreamOps, ControlOps):
-    """A daemon's arm. Methods are named as the ops, refusals raise `Refused`, and silence `NoReply`."""
+class Arm(GripperOps, LeaseOps, StreamOps, ControlOps, OwnMotion):
+    """A daemon's arm. Methods are named as the ops, refusals raise `Refused`, and silence `NoReply`.
+
+    Ctrl-C, and any exception that leaves its `with` block, stop a motion that this client started.
+    """
 
     def state(self) -> Reply:
         return self.request("state")

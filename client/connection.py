@@ -1,18 +1,25 @@
-"""One request at a time to a daemon. A request that timed out can never run later, or twice."""
+"""One request at a time to a daemon. A request that timed out can never run later, or twice.
 
+The exceptions are `stop` and `estop`, which are sent until they are answered, and from anywhere.
+"""
+
+import contextlib
 import math
 import secrets
+import threading
 import time
 from types import TracebackType
 from typing import Any, Self
 
-import zmq
+from ..core.errors import Refused
+from .channel import Channel, Disconnected, Repeat
+from .sockets import Keys
+from .wire import Message, find_endpoint
 
-from ..core.errors import NoReply, Refused
-from .sockets import Keys, open_socket
-from .wire import Message, decode, encode, find_endpoint
-
-_HARMLESS = {"describe", "stop", "estop"}  # to any run of the daemon, at any time
+STOP_OPS = {"stop", "estop"}
+STOP_PATIENCE = 5.0  # seconds, at least: time for the supervisor to replace a hung gateway
+_STOP_AGAIN = 1.0
+_HARMLESS = {"describe", *STOP_OPS}  # to any run of the daemon, at any time
 _CLOCK_TRUSTED = 60.0  # seconds for which two hosts' clocks are taken not to drift
 
 
@@ -27,16 +34,20 @@ class Reply(dict[str, Any]):
 
 
 class Connection:
-    """It belongs to one thread. `timeout` is how many seconds the daemon has to take a request up."""
+    """It belongs to one thread, but any thread or signal handler may send `stop` and `estop`.
+
+    `timeout` is how many seconds the daemon has to take a request up.
+    """
 
     def __init__(self, command: str | None = None, timeout: float = 5.0, keys: Keys | None = None) -> None:
         self.endpoint, self.timeout = command or find_endpoint("command"), timeout
         self._keys = keys or Keys.from_environment()
-        self._identity = secrets.token_hex(16).encode()  # a lease outlasts the socket of a timed-out request
-        self._socket: zmq.Socket[bytes] | None = None
+        identity = secrets.token_hex(16).encode()  # a lease outlasts the socket of a timed-out request
+        self._channel = Channel(self.endpoint, self._keys, identity)
+        self._in_use, self._thread = threading.Lock(), threading.get_ident()
         self._boot: str | None = None
+        self._lockstep = False
         self._clock_offset, self._clock_read = 0.0, -math.inf
-        self._sent = 0
 
     def __enter__(self) -> Self:
         return self
@@ -47,11 +58,7 @@ class Connection:
         self.close()
 
     def close(self) -> None:
-        if self._socket is not None:
-            self._socket.disable_monitor()
-            self._monitor.close()
-            self._socket.close()
-            self._socket = None
+        self._channel.close()
 
     def request(self, op: str, *, patient: bool = False, **fields: Any) -> Reply:
         """Send any op, leaving out fields that are None. A refusal raises `Refused`.
@@ -63,57 +70,54 @@ class Connection:
 
     def _ask(self, message: Message, patient: bool = False) -> Reply:
         if message["op"] not in _HARMLESS:
-            if time.monotonic() - self._clock_read > _CLOCK_TRUSTED:
-                self.describe()
+            self._describe_if_due()
             message["boot"] = self._boot
-        try:
-            reply = self._exchange(message, patient)
-        except BaseException:
-            self.close()  # with it goes whatever has not left yet
-            raise
+        reply = self._exchange(message, patient)
         if not reply.pop("ok"):
             raise Refused(reply["error"]["code"], reply["error"]["message"])
         return reply
 
     def describe(self) -> Reply:
         reply = self.request("describe")
-        self._clock_read = time.monotonic()
-        self._clock_offset, self._boot = reply.clock - self._clock_read, self._boot or reply.boot
+        self._clock_offset, self._boot = reply.clock - time.monotonic(), self._boot or reply.boot
+        self._clock_read, self._lockstep = time.monotonic(), reply.lockstep
         return reply
 
+    def _describe_if_due(self) -> None:
+        if time.monotonic() - self._clock_read > _CLOCK_TRUSTED:
+            self.describe()
+
+    def _heartbeat(self) -> Repeat | None:
+        """What to send while a reply is awaited."""
+        return None
+
     def _exchange(self, message: Message, patient: bool) -> Reply:
-        socket, deadline = self._socket or self._connect(), time.monotonic() + self.timeout
-        message["id"] = self._sent = self._sent + 1
+        """On the client's own socket. If that is in use, or may be at any moment, on a temporary one."""
+        foreign = message["op"] in STOP_OPS and threading.get_ident() != self._thread
+        if not foreign and self._in_use.acquire(blocking=False):
+            try:
+                return self._exchange_on(self._channel, message, patient)
+            finally:
+                self._in_use.release()
+        with contextlib.closing(Channel(self.endpoint, self._keys)) as temporary:
+            return self._exchange_on(temporary, message, patient)
+
+    def _exchange_on(self, channel: Channel, message: Message, patient: bool) -> Reply:
+        if message["op"] in STOP_OPS:
+            return self._send_until_answered(channel, message)
         if "boot" in message and not patient:  # early, to leave the answer time to come back
+            deadline = time.monotonic() + self.timeout
             message["expires"] = deadline + self._clock_offset - min(0.5, self.timeout / 4)
-        while self._monitor.poll(0):
-            self._monitor.recv_multipart()
-        try:
-            socket.send(encode(message))
-        except zmq.Again:
-            raise self._silence(f"no daemon answers at {self.endpoint}. Is `armd run` running?") from None
+        return Reply(channel.exchange(message, self.timeout, patient, self._heartbeat()))
+
+    def _send_until_answered(self, channel: Channel, message: Message) -> Reply:
+        """A gateway that is replaced takes its unread requests with it."""
+        left = max(self.timeout, STOP_PATIENCE) if self._boot else self.timeout
+        deadline = time.monotonic() + left
         while True:
-            left = math.ceil(1000 * max(0.0, deadline - time.monotonic()))
-            ready = dict(self._poller.poll(None if patient else left))
-            if socket not in ready:
-                what = "went away before it answered" if ready else f"did not answer in {self.timeout:g} s"
-                raise self._silence(f"the daemon at {self.endpoint} {what}.")
-            reply = Reply(decode(socket.recv()))
-            if reply.pop("id", self._sent) == self._sent:
-                return reply
-
-    def _silence(self, what: str) -> NoReply:
-        """A daemon turns a wrong key away without a word."""
-        hint = " If it uses CURVE, check the keys." if self._keys or self.endpoint.startswith("tcp") else ""
-        return NoReply(what + hint)
-
-    def _connect(self) -> zmq.Socket[bytes]:
-        self._socket = socket = open_socket(zmq.DEALER, self.endpoint, self._keys, self._identity)
-        socket.sndtimeo = round(1000 * self.timeout)
-        self._monitor = socket.get_monitor_socket(
-            zmq.EVENT_DISCONNECTED, f"inproc://armd-{time.monotonic_ns()}"
-        )
-        self._poller = zmq.Poller()
-        self._poller.register(socket, zmq.POLLIN)
-        self._poller.register(self._monitor, zmq.POLLIN)
-        return socket
+            try:
+                return Reply(channel.exchange(message, left, False, Repeat(message, _STOP_AGAIN)))
+            except Disconnected:
+                time.sleep(0.01)  # a daemon that turns the key away does so at once
+                if (left := deadline - time.monotonic()) <= 0:
+                    raise

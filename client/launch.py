@@ -12,7 +12,7 @@ from typing import IO, Any
 from ..core.errors import ArmdError, NoReply
 from .arm import Arm
 
-_LONGEST_SHUTDOWN = 60.0
+_LONGEST_SHUTDOWN = 150.0  # beyond the supervisor's own limits for parking and lowering
 
 
 @dataclass(frozen=True)

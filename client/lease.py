@@ -1,10 +1,13 @@
 """The client's side of the exclusive lease."""
 
-import math
+import time
 
 from ..core.errors import Refused
+from .channel import Repeat
 from .connection import Reply
 from .motion import Motion, MotionOps
+
+_HEARTBEATS = 4  # within the lease's timeout
 
 
 class LeaseOps(MotionOps):
@@ -25,18 +28,31 @@ class LeaseOps(MotionOps):
         self._lease = None
         return self.request("release")
 
+    def sleep(self, seconds: float) -> None:
+        """As `time.sleep`, but it keeps the lease if this client holds it."""
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            renewed = self._lease is not None and self._renewed()
+            time.sleep(min(left, self._lease / _HEARTBEATS) if self._lease and renewed else left)
+
     def wait(self, motion: int | Motion, timeout: float | None = None) -> Reply:
-        """While this client holds the lease, waiting keeps it."""
-        left = math.inf if timeout is None else timeout
-        while self._lease is not None and left > (part := self._lease / 4):
+        """While this client holds the lease, waiting keeps it, and has no default timeout."""
+        while True:
             try:
-                self.heartbeat()
-            except Refused:
-                break  # the lease is gone, and the outcome will say what became of the motion
-            try:
-                return super().wait(motion, part)
+                return super().wait(motion, timeout)
             except Refused as refusal:
-                if refusal.code != "timeout":
+                if refusal.code != "timeout" or timeout is not None or not (self._lease and self._renewed()):
                     raise
-            left -= part
-        return super().wait(motion, None if timeout is None else left)
+
+    def _renewed(self) -> bool:
+        try:
+            self.heartbeat()
+        except Refused:
+            return False  # the lease is gone, as the next command will be told
+        return True
+
+    def _heartbeat(self) -> Repeat | None:
+        """In lockstep the daemon keeps the lease for a client that waits."""
+        if self._lease is None or self._lockstep:
+            return None
+        return Repeat({"op": "heartbeat", "boot": self._boot}, self._lease / _HEARTBEATS)

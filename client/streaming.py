@@ -1,13 +1,13 @@
 """The client's ops for streams, and for the pace of a motion."""
 
+import threading
 from typing import TypedDict, Unpack
 
 from ..core.errors import Refused
-from .connection import Connection, Reply
+from .connection import STOP_OPS, Connection, Reply
 from .motion import Pose, Vector
+from .signal_handlers import in_signal_handler
 from .wire import Message
-
-_AFRESH = {"stop", "estop", "disable", "enable", "reset", "set_controller"}
 
 
 class StreamOptions(TypedDict, total=False):
@@ -19,12 +19,23 @@ class StreamOptions(TypedDict, total=False):
 
 
 class StreamOps(Connection):
-    _stops: int | None = None  # from the last reply to `stream`
+    _stops: int | None = None  # the count of stops that the streaming code knows of
+    _streaming_thread: int | None = None
 
     def _ask(self, message: Message, patient: bool = False) -> Reply:
-        if message["op"] in _AFRESH:  # this client knows of the stop
-            self._stops = None
-        return super()._ask(message, patient)
+        """The count moves past the stops that the streaming code causes itself, and past no others."""
+        reply = super()._ask(message, patient)
+        if "own_stops" in reply:
+            first, last = reply.pop("own_stops")
+            if self._stops is not None and first <= self._stops and self._is_streaming_code(message["op"]):
+                self._stops = last
+        return reply
+
+    def _is_streaming_code(self, op: str) -> bool:
+        """A stop from another thread or a signal handler is meant to end the loop."""
+        if op not in STOP_OPS:
+            return True
+        return threading.get_ident() == self._streaming_thread and not in_signal_handler()
 
     def stream(
         self,
@@ -39,14 +50,15 @@ class StreamOps(Connection):
     ) -> Reply:
         """Send the newest target, rate or effort: exactly one.
 
-        After a stop that this client did not send, the next call is refused as `stale`. That ends a loop
-        which would otherwise start the arm again.
+        After a stop from another client, another thread or a signal handler, the next call is refused as
+        `stale`. That ends a loop which would otherwise start the arm again.
         """
+        self._streaming_thread = threading.get_ident()
         given = {"q": q, "dq": dq, "pose": pose, "twist": twist, "tau": tau, "wrench": wrench}
         try:
             reply = self.request("stream", patient=False, stops=self._stops, **given, **options)
         except Refused as refusal:
-            if refusal.code == "stale":
+            if refusal.code == "stale":  # the caller now knows, and its next call begins a new stream
                 self._stops = None
             raise
         self._stops = reply.stops

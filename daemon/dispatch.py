@@ -11,9 +11,12 @@ from . import ops  # noqa: F401 (enters the ops in their table)
 from .commissioning import admit_in_commissioning
 from .decoding import LARGEST_FRAME, SMALL_FRAME, decode_request
 from .link import Steps
+from .own_stops import COUNTED_OPS
 from .planning import Heading, run_large
 from .request import BULKY, Context, Request, echoed_id, parse
 from .telemetry import Packed
+
+_WAITING_OPS = {"wait", "gripper"}  # not `step`, with which a bench lets a lease lapse
 
 
 class Sender(NamedTuple):
@@ -50,6 +53,10 @@ def _run(context: Context, frame: memoryview, sender: Sender, echo: Message) -> 
         return result
     if sender.crowded and request.access != "stop":
         raise Refused("busy", "too many requests are already waiting for their answers")
+    if request.op in COUNTED_OPS:
+        result = context.own_stops.counted(request.op, result)
+    elif request.op in _WAITING_OPS:
+        result = context.lease.held_during(sender.identity, result)
     return (yield from result)
 
 

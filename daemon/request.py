@@ -15,6 +15,7 @@ from ..core.records import Array
 from ..core.schema import Real, Schema, Text, Whole, first_fault, spell, suggest
 from .lease import Lease
 from .link import Link, Steps
+from .own_stops import OwnStops
 from .telemetry import Telemetry
 from .worker import Worker
 
@@ -38,9 +39,10 @@ class Context:
     client: bytes = b""  # who sent the request, during the call of its `run`
     bulky: int = 0  # requests and replies of a megabyte or more that are being held
     lease: Lease = field(init=False)
+    own_stops: OwnStops = field(init=False)
 
     def __post_init__(self) -> None:
-        self.lease = Lease(self.link)
+        self.lease, self.own_stops = Lease(self.link), OwnStops(self.link, self.telemetry)
 
     def holding_bulk(self, steps: Steps[Message]) -> Steps[Message]:
         """Run steps that hold much memory, unless too many others do."""

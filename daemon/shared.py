@@ -46,6 +46,9 @@ class Status(Record):
     asked: int  # lockstep: rounds that the gateway has asked for
     ticks_asked: int  # in the latest of them
     answered: int
+    lease_holder: int  # a digest of its identity, or 0
+    lease_length: int  # in periods
+    lease_lapsed: Annotated[NDArray[np.int64], 64]  # the latest holders who let it lapse
 
 
 def write_words(text: str, words: NDArray[np.uint8]) -> None:

@@ -1,7 +1,6 @@
 """Driving an arm through a long procedure, which ends for good if anybody stops the arm."""
 
 import contextlib
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -54,12 +53,11 @@ class Session:
 
     @contextlib.contextmanager
     def stopping_on_error(self) -> Iterator[None]:
-        """Whatever goes wrong, Ctrl-C included, the arm is stopped."""
+        """Whatever goes wrong, Ctrl-C included, the procedure's motion is stopped."""
         try:
             yield
         except BaseException:
-            with contextlib.suppress(ArmdError):
-                self.arm.stop()
+            self.arm.stop_own_motion()
             raise
 
     @property
@@ -85,7 +83,7 @@ class Session:
         if self._lockstep:
             self.arm.step(max(1, round(seconds / self.period)))
         else:
-            time.sleep(seconds)
+            self.arm.sleep(seconds)
 
     def wait(self, seconds: float) -> None:
         self.let_pass(seconds)

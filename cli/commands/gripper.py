@@ -7,6 +7,7 @@ import typer
 from ...client.arm import Arm
 from ...core.errors import ArmdError
 from ..app import CommandOption, JsonOption, app
+from ..moving import interruptible
 from ..output import print_json
 
 
@@ -19,12 +20,8 @@ def gripper(
     as_json: JsonOption = False,
 ) -> None:
     """Move the gripper, and wait until it is there or grips something. Ctrl-C stops it."""
-    with Arm(command) as arm:
-        try:
-            jaws = arm.gripper(position, effort, speed, wait=True)
-        except KeyboardInterrupt:
-            arm.stop()
-            raise
+    with interruptible(Arm(command)) as arm:
+        jaws = arm.gripper(position, effort, speed, wait=True)
         if jaws.target != position or jaws.status == "limp":
             raise ArmdError(f"the gripper was stopped: {arm.state().fault or 'another request came'}")
     if as_json:

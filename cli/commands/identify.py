@@ -9,7 +9,7 @@ import typer
 from ...client.arm import Arm
 from ...core.errors import ArmdError, InputError
 from ..app import CommandOption, ForceOption, JsonOption, SeedOption, SpanOption, YesOption, app
-from ..moving import ask_to_move, interrupted_by_any_signal
+from ..moving import ask_to_move, interruptible
 from ..output import print_json, printable
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def _measure(
     from ...trajectory.excitation import excitation
     from .. import identifying
 
-    with Arm(command) as arm:
+    with interruptible(Arm(command)) as arm:
         start, told = resting_pose(arm), arm.request("model")
         model = read_description(told)
         points = excitation(model.robot, start, duration, speed, span, seed)
@@ -111,7 +111,6 @@ def _measure(
             raise ArmdError("the payload has changed since the excitation was planned. Run this again.")
         if disabled:
             arm.enable()
-        interrupted_by_any_signal()
         with Progress(console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task("Moving. Ctrl-C stops the arm.", total=float(points.times[-1]))
             return model, perform(Session(arm, lambda done: bar.update(task, completed=done)), model, points)

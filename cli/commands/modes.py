@@ -9,6 +9,7 @@ import typer
 from ...client.arm import Arm
 from ...core.errors import ArmdError
 from ..app import CommandOption, app
+from ..moving import interruptible
 
 
 @app.command()
@@ -23,12 +24,16 @@ def disable(
     force: Annotated[bool, typer.Option("--force", help="Let an unparked arm without brakes down.")] = False,
     command: CommandOption = None,
 ) -> None:
-    """Stop, take the torque away, and wait until it is gone."""
-    with Arm(command) as arm:
+    """Stop, take the torque away, and wait until it is gone. Ctrl-C holds an arm that is still sinking."""
+    with interruptible(Arm(command)) as arm:
         lockstep = arm.describe().lockstep
-        arm.disable(force)
-        while (mode := (arm.step(50) if lockstep else arm.state()).mode) == "stopping":
-            time.sleep(0.0 if lockstep else 0.02)
+        try:
+            arm.disable(force)
+            while (mode := (arm.step(50) if lockstep else arm.state()).mode) == "stopping":
+                time.sleep(0.0 if lockstep else 0.02)
+        except KeyboardInterrupt:
+            arm.stop()
+            raise
     if mode == "fault":
         print("armd: a fault is latched, and the arm may still be sinking.", file=sys.stderr)
     elif mode != "disabled":
@@ -37,8 +42,8 @@ def disable(
 
 @app.command()
 def park(command: CommandOption = None) -> None:
-    """Move to the configuration's `park`, and wait."""
-    with Arm(command) as arm:
+    """Move to the configuration's `park`, and wait. Ctrl-C stops the arm."""
+    with interruptible(Arm(command)) as arm:
         ending = arm.park().wait()
     if ending.outcome != "done":
         raise ArmdError(f"the arm is not parked: {ending.reason}")

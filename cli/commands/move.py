@@ -8,7 +8,7 @@ from ...client.arm import Arm
 from ...client.motion import Pose, PoseOptions
 from ...core.errors import InputError
 from ..app import CommandOption, app
-from ..moving import NoWaitOption, QueueOption, SpeedOption, StartAtOption, see_through, stopped_by_interrupt
+from ..moving import NoWaitOption, QueueOption, SpeedOption, StartAtOption, interruptible, see_through
 
 _NUMBERS = {"ignore_unknown_options": True}  # a negative number is no option
 
@@ -40,7 +40,7 @@ def move(
     command: CommandOption = None,
 ) -> None:
     """Move to a joint goal, and wait until the arm is there. Ctrl-C stops it."""
-    with Arm(command) as arm, stopped_by_interrupt(arm):
+    with interruptible(Arm(command)) as arm:
         motion = arm.move_joint(q, speed, duration, profile, queue=queue, start_at=start_at)
         see_through(arm, motion, "move", no_wait, start_at)
 
@@ -58,7 +58,7 @@ def move_pose(
 ) -> None:
     """Move the tool to a pose, through joint space."""
     options = _options(linear_speed, angular_speed, position_only, queue)
-    with Arm(command) as arm, stopped_by_interrupt(arm):
+    with interruptible(Arm(command)) as arm:
         see_through(arm, arm.move_pose(_goal(arm, pose, position_only), speed, **options), "move", no_wait)
 
 
@@ -76,7 +76,7 @@ def move_linear(
 ) -> None:
     """Move the tool to a pose, along a straight line."""
     options = _options(linear_speed, angular_speed, position_only, queue)
-    with Arm(command) as arm, stopped_by_interrupt(arm):
+    with interruptible(Arm(command)) as arm:
         motion = arm.move_linear(_goal(arm, pose, position_only), speed, blend=blend, **options)
         see_through(arm, motion, "line", no_wait)
 
@@ -96,7 +96,7 @@ def move_circular(
 ) -> None:
     """Move the tool to a pose, along the circle through a third point."""
     options = _options(linear_speed, angular_speed, position_only, queue)
-    with Arm(command) as arm, stopped_by_interrupt(arm):
+    with interruptible(Arm(command)) as arm:
         motion = arm.move_circular(list(via), _goal(arm, pose, position_only), speed, blend=blend, **options)
         see_through(arm, motion, "arc", no_wait)
 

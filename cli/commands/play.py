@@ -9,7 +9,7 @@ from ...client.arm import Arm
 from ...core.errors import InputError
 from ..app import CommandOption, JsonOption, app
 from ..completion import configurations
-from ..moving import NoWaitOption, QueueOption, StartAtOption, stopped_by_interrupt
+from ..moving import NoWaitOption, QueueOption, StartAtOption, interruptible
 
 
 @app.command()
@@ -79,5 +79,5 @@ def play(
         from ..play.dry_run import check_and_plot
 
         return check_and_plot(show, config, plot or Path(f"{file.stem}.plan.html"), as_json)
-    with Arm(command) as arm, stopped_by_interrupt(arm):
+    with interruptible(Arm(command)) as arm:
         return perform(arm, show, queue, start_at, no_wait)

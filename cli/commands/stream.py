@@ -1,6 +1,5 @@
 """`armd stream`"""
 
-import contextlib
 import math
 import os
 import stat
@@ -13,8 +12,9 @@ from typing import Annotated, Any
 import typer
 
 from ...client.arm import Arm
-from ...core.errors import ArmdError, InputError, Refused
+from ...core.errors import ArmdError, InputError
 from ..app import CommandOption, app
+from ..moving import interruptible
 
 _RESEND = 0.02  # seconds
 _CHUNK = 65536
@@ -52,7 +52,7 @@ def stream(
         raise InputError(f"--for: should be a time greater than 0, not {seconds:g}")
     if values and timeout is not None:
         raise InputError("--timeout: is only for the lines of a pipe")
-    with Arm(command) as arm:
+    with interruptible(Arm(command)) as arm:
         if not values:
             samples = ((numbers, timeout) for numbers in _newest_lines(sys.stdin.fileno()))
         else:
@@ -62,19 +62,12 @@ def stream(
 
 def _send(arm: Arm, kind: Kind, samples: Iterator[Sample], expected: str) -> None:
     reply = None
-    try:
-        for numbers, timeout in samples:
-            field: dict[str, Any] = {kind.value: _as_pose(numbers) if kind == Kind.pose else numbers}
-            reply = arm.stream(**field, timeout=timeout)
-        if reply is None:
-            raise InputError("standard input ended with no line to send")
-        ending = arm.wait(reply.motion) if "motion" in reply else None
-    except BaseException as error:
-        refused = isinstance(error, Refused)
-        if isinstance(error, KeyboardInterrupt) or (reply and not (refused and error.code == "stale")):
-            with contextlib.suppress(ArmdError):
-                arm.stop()
-        raise
+    for numbers, timeout in samples:
+        field: dict[str, Any] = {kind.value: _as_pose(numbers) if kind == Kind.pose else numbers}
+        reply = arm.stream(**field, timeout=timeout)
+    if reply is None:
+        raise InputError("standard input ended with no line to send")
+    ending = arm.wait(reply.motion) if "motion" in reply else None
     if ending and ending.outcome != expected:
         raise ArmdError(f"the stream ended as {ending.outcome}: {ending.reason}")
 

@@ -8,7 +8,7 @@ import typer
 
 from ...client.arm import Arm
 from ..app import CommandOption, ForceOption, JsonOption, SeedOption, SpanOption, YesOption, app
-from ..moving import ask_to_move, interrupted_by_any_signal
+from ..moving import ask_to_move, interruptible
 from ..output import print_json, printable
 
 
@@ -32,12 +32,11 @@ def tune(
     from .. import tuning
 
     check_writable(output, force)
-    with Arm(command, timeout=30) as arm:
+    with interruptible(Arm(command, timeout=30)) as arm:
         plan = plan_tuning(arm, duration, speed, span, seed)
         print(tuning.preview(plan, disabled=arm.state().mode == "disabled"), file=sys.stderr)
         if not yes:
             ask_to_move()
-        interrupted_by_any_signal()
         with tuning.progress_shown(plan) as progress:
             result = run_tuning(arm, plan, progress)
         result.save(output)
