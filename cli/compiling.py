@@ -1,7 +1,6 @@
 """Loading a configuration and its kernels, with progress when they have to be compiled."""
 
 import os
-import sys
 import time
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +13,7 @@ def load_for_running(source: str) -> "Config":
     from numba.core import event
 
     from ..config.load import load_config
+    from ..daemon.log import write_without_blocking
     from ..daemon.rehearsal import rehearse
 
     class Progress(event.Listener):
@@ -26,11 +26,11 @@ def load_for_running(source: str) -> "Config":
             if os.getpid() != self.teller:
                 return
             if not self.told:
-                print("armd: compiling, once; later starts take a few seconds", file=sys.stderr)
+                write_without_blocking("armd: compiling, once; later starts take a few seconds\n")
             seconds = time.monotonic() - self.began
             if self.told != self.stage or seconds > self.told_at + 5:
                 self.told, self.told_at = self.stage, seconds
-                print(f"armd: {seconds:3.0f} s  {self.stage}", file=sys.stderr, flush=True)
+                write_without_blocking(f"armd: {seconds:3.0f} s  {self.stage}\n")
 
         def on_end(self, event: Any) -> None:
             pass

@@ -14,6 +14,7 @@ from .host import name_process, signal_at_parents_death
 log = logging.getLogger("armd")
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
+TERMINAL_SIGNALS = (signal.SIGTSTP, signal.SIGTTOU)  # Ctrl-Z would freeze the loop with the drives live
 LOOK_EVERY = 0.01
 
 
@@ -32,8 +33,7 @@ class Child:
         status = 1
         try:
             name_process(name)
-            # Ctrl-Z would freeze the loop with the drives live.
-            for number in (*STOP_SIGNALS, signal.SIGTSTP, signal.SIGTTOU):
+            for number in (*STOP_SIGNALS, *TERMINAL_SIGNALS):
                 signal.signal(number, signal.SIG_IGN)
             if orphaned:
                 signal.signal(signal.SIGUSR1, lambda *_: orphaned())

@@ -1,13 +1,9 @@
-"""Talking to systemd and its journal."""
+"""Talking to systemd."""
 
 import contextlib
-import logging
 import os
 import socket
-import sys
 import time
-
-_PRIORITIES = {logging.CRITICAL: 2, logging.ERROR: 3, logging.WARNING: 4}
 
 
 class Notifier:
@@ -27,21 +23,3 @@ class Notifier:
         if self._interval and time.monotonic() >= self._due:
             self._due = time.monotonic() + self._interval
             self.send("WATCHDOG=1")
-
-
-class _JournalFormatter(logging.Formatter):
-    """The journal adds the time and the name itself, and reads a priority from the start of each line."""
-
-    def format(self, record: logging.LogRecord) -> str:
-        priority = _PRIORITIES.get(record.levelno, 6)
-        return "\n".join(f"<{priority}>{line}" for line in super().format(record).splitlines())
-
-
-def start_logging() -> logging.Logger:
-    handler, stream = logging.StreamHandler(), os.fstat(sys.stderr.fileno())
-    journal = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
-    handler.setFormatter(_JournalFormatter() if journal else logging.Formatter("armd: %(message)s"))
-    logging.basicConfig(handlers=[handler])
-    log = logging.getLogger("armd")
-    log.setLevel(logging.INFO)
-    return log

@@ -1,7 +1,4 @@
-"""The supervisor: it starts the other processes, watches them, and alone acts on signals.
-
-It always acts before it logs, because writing to a full pipe blocks.
-"""
+"""The supervisor: it starts the other processes, watches them, and alone acts on signals."""
 
 import gc
 import logging
@@ -12,7 +9,7 @@ import time
 from ..config.load import Config
 from ..core.errors import ConfigError
 from ..core.records import cell
-from .children import LOOK_EVERY, STOP_SIGNALS, Child, Pulse, reap_orphans
+from .children import LOOK_EVERY, STOP_SIGNALS, TERMINAL_SIGNALS, Child, Pulse, reap_orphans
 from .endpoints import Endpoints, claimed
 from .gateway import Gateway, Launch
 from .host import adopt_orphans
@@ -57,7 +54,8 @@ class _Supervisor:
         self._servo_pulse, self._gateway_pulse, self._shutdown_pulse = Pulse(), Pulse(), Pulse()
         for number in STOP_SIGNALS:
             signal.signal(number, self._on_signal)
-        signal.signal(signal.SIGTSTP, signal.SIG_IGN)
+        for number in TERMINAL_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
         adopt_orphans()
         gc.freeze()  # so that no child's collector walks, and thereby copies, the compiler's objects
         self._servo = Child(

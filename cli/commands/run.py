@@ -19,7 +19,7 @@ def run(
 ) -> None:
     """Run the daemon in the foreground."""
     from ...daemon.endpoints import choose_endpoints
-    from ...daemon.service import start_logging
+    from ...daemon.log import start_logging
     from ...daemon.supervisor import supervise
 
     log = start_logging()

@@ -1,0 +1,77 @@
+"""The daemon's log on standard error. A line that would block its writer is dropped, and counted."""
+
+import logging
+import os
+import select
+import socket
+import stat
+
+_PRIORITIES = {logging.CRITICAL: 2, logging.ERROR: 3, logging.WARNING: 4}
+_STDERR = 2
+
+
+def write_without_blocking(text: str) -> bool:
+    """To standard error. False unless all of it was taken.
+
+    The descriptor itself must stay blocking, as the shell and other programs have the same one.
+    """
+    data = text.encode(errors="backslashreplace")
+    try:
+        kind = os.fstat(_STDERR).st_mode
+        if stat.S_ISREG(kind):
+            return os.write(_STDERR, data) == len(data)
+        if stat.S_ISSOCK(kind):
+            with socket.socket(fileno=os.dup(_STDERR)) as stream:
+                return stream.send(data, socket.MSG_DONTWAIT) == len(data)
+        return _write_to_pipe_or_terminal(data) == len(data)
+    except OSError:
+        return False
+
+
+def _write_to_pipe_or_terminal(data: bytes) -> int:
+    try:
+        own = os.open(f"/proc/self/fd/{_STDERR}", os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
+    except (PermissionError, FileNotFoundError):  # it is another user's, as under sudo, or there is no /proc
+        has_room = select.select([], [_STDERR], [], 0)[1]
+        return os.write(_STDERR, data[: select.PIPE_BUF]) if has_room else 0
+    try:
+        return os.write(own, data)
+    finally:
+        os.close(own)
+
+
+class _Handler(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._dropped = 0
+        os.register_at_fork(after_in_child=self._forget)
+
+    def _forget(self) -> None:
+        self._dropped = 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        records = [record]
+        if self._dropped:
+            words = f"{self._dropped} earlier messages were dropped, as the log was not being read"
+            records.insert(0, logging.makeLogRecord({"levelno": logging.WARNING, "msg": words}))
+        written = write_without_blocking("".join(f"{self.format(each)}\n" for each in records))
+        self._dropped = 0 if written else self._dropped + 1
+
+
+class _JournalFormatter(logging.Formatter):
+    """The journal adds the time and the name itself, and reads a priority from the start of each line."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        priority = _PRIORITIES.get(record.levelno, 6)
+        return "\n".join(f"<{priority}>{line}" for line in super().format(record).splitlines())
+
+
+def start_logging() -> logging.Logger:
+    handler, stream = _Handler(), os.fstat(_STDERR)
+    journal = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+    handler.setFormatter(_JournalFormatter() if journal else logging.Formatter("armd: %(message)s"))
+    logging.basicConfig(handlers=[handler])
+    logging.captureWarnings(True)
+    log = logging.getLogger("armd")
+    log.setLevel(logging.INFO)
+    return log
