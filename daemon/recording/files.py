@@ -75,12 +75,17 @@ class GrowingFile:
 
 
 class Series:
-    """The files `ARM.KIND-NUMBER-TIME.mcap` of a folder. The number orders them, as a date may be wrong."""
+    """The files `ARM.KIND-NUMBER-TIME.mcap` of a folder. The number orders them, as a date may be wrong.
 
-    def __init__(self, folder: Path, arm: str, kind: str) -> None:
-        self.folder = folder
+    Those of an `estop` end in `.estop.mcap`. They are numbered with the others, but have caps of their own.
+    """
+
+    def __init__(self, folder: Path, arm: str, kind: str, estop: bool = False) -> None:
+        self.folder, self._ending = folder, "Z.estop.mcap" if estop else "Z.mcap"
         self._prefix = f"{re.sub(r'[^A-Za-z0-9_]+', '-', arm).strip('-')[:60] or 'arm'}.{kind}-"
-        self._pattern = re.compile(re.escape(self._prefix) + r"([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.mcap")
+        self._pattern = re.compile(
+            re.escape(self._prefix) + r"([0-9]{6,})-[0-9]{8}T[0-9]{6}Z(\.estop)?\.mcap"
+        )
 
     def _files(self) -> list[tuple[int, Path]]:
         """Newest first."""
@@ -90,16 +95,17 @@ class Series:
     def begin(self) -> GrowingFile:
         self.folder.mkdir(0o750, parents=True, exist_ok=True)
         number = max((number for number, _ in self._files()), default=0)
-        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
+        stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
         while True:
             number += 1
             with contextlib.suppress(FileExistsError):
-                return GrowingFile(self.folder / f"{self._prefix}{number:06}-{stamp}.mcap")
+                return GrowingFile(self.folder / f"{self._prefix}{number:06}-{stamp}{self._ending}")
 
     def prune(self, most_bytes: float, most_files: float = float("inf")) -> None:
         """Delete the oldest files beyond these caps, but never the newest."""
         total = 0
-        for count, (_, path) in enumerate(self._files(), 1):
+        own = [path for _, path in self._files() if path.name.endswith(self._ending)]
+        for count, path in enumerate(own, 1):
             with contextlib.suppress(FileNotFoundError, BlockingIOError), path.open("rb") as file:
                 total += os.fstat(file.fileno()).st_size
                 if count > 1 and (total > most_bytes or count > most_files):

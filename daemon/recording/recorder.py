@@ -7,10 +7,14 @@ import select
 import time
 from collections import deque
 from dataclasses import replace
+from pathlib import Path
 
 from ...config.load import Config
 from ...config.recording import RecordingSettings
+from ...control.notices import Cause, Reason
 from ...control.port import Power
+from ...control.words import in_words
+from ...core.records import allocate
 from ..shared import Shared
 from .collector import Batch, Collector
 from .contents import Note
@@ -84,23 +88,46 @@ class _Continuous:
 
 
 class _Faults:
-    """The last seconds, in memory until a fault makes them worth a file."""
+    """The last seconds, in memory until a fault makes them worth a file.
 
-    def __init__(self, run: Run, settings: RecordingSettings, series: Series) -> None:
-        self._run, self._settings, self._series = run, settings, series
+    Anybody can send any number of `estop`s, so their files never displace those of other faults.
+    """
+
+    def __init__(self, run: Run, config: Config, folder: Path) -> None:
+        self._run, self._settings = run, config.settings.recording
+        self._series = {estop: Series(folder, config.name, "fault", estop) for estop in (False, True)}
+        reason = allocate(Reason)[0]
+        reason.cause = Cause.ESTOP
+        self._estop_words = in_words(reason, config.chain, lambda joint, code: "")
         self._backlog: deque[Batch] = deque(maxlen=_MOST_BATCHES)
         self._due: tuple[float, float] | None = None  # on the servo's clock, and on the wall's
-        self._faulted = False
+        self._only_estop = True  # is due to be saved
+        self._faulted = self._latched = False  # by the ticks, and by the events
+
+    def _new_faults(self, batch: Batch) -> list[bool]:
+        """For each, whether it is an `estop`. One that finds a fault latched adds nothing, and is left out.
+
+        The ticks show a fault even if its event was lost. In lockstep an event can come with no tick.
+        """
+        found = []
+        for event in batch.events:
+            if event["event"] == "mode":
+                self._latched = event["mode"] == "fault"
+            elif event["event"] == "fault":
+                estop = event["fault"] == self._estop_words
+                found += [] if estop and self._latched else [estop]
+        causes = batch.reports["fault"]["cause"]
+        if not self._faulted:
+            found += (causes[causes != 0] == Cause.ESTOP).tolist()
+        self._faulted = bool(causes[-1]) if len(causes) else self._faulted or bool(found)
+        return found
 
     def add(self, batch: Batch) -> None:
         if batch:
             self._backlog.append(batch)
-        faults = batch.reports["fault"]["cause"] != 0
-        # The ticks show a fault even if its event was lost. In lockstep an event can come with no tick.
-        told = any(event["event"] == "fault" for event in batch.events)
-        if told or (faults.any() and not self._faulted):
+        if found := self._new_faults(batch):
             self._due = self._due or (batch.time + _AFTER_FAULT, time.monotonic() + _AFTER_FAULT)
-        self._faulted = bool(faults[-1]) if len(faults) else self._faulted or told
+            self._only_estop &= all(found)
         if self._due and (batch.time >= self._due[0] or time.monotonic() >= self._due[1]):
             self._save()
         while not self._due and self._backlog and self._backlog[0].time < batch.time - BEFORE_FAULT:
@@ -108,19 +135,20 @@ class _Faults:
 
     def finish(self, under_power: bool) -> None:
         if self._due or under_power:
+            self._only_estop &= bool(self._due)
             self._save()
 
     def _save(self) -> None:
-        self._due = None
+        series, self._due, self._only_estop = self._series[self._only_estop], None, True
         try:
-            with contextlib.closing(RecordingWriter(self._run, self._series.begin())) as writer:
+            with contextlib.closing(RecordingWriter(self._run, series.begin())) as writer:
                 for batch in self._backlog:
                     writer.add(batch)
                 writer.finish(durable=True)
             log.info("the time before the fault is saved as %s", writer.path)
-            self._series.prune(self._settings.total_megabytes * 1e6, self._settings.faults_kept)
+            series.prune(self._settings.total_megabytes * 1e6, self._settings.faults_kept)
         except OSError as error:
-            log.warning("cannot save the fault in %s: %s", self._series.folder, error.strerror)
+            log.warning("cannot save the fault in %s: %s", series.folder, error.strerror)
 
 
 class Recorder:
@@ -129,7 +157,7 @@ class Recorder:
         folder = settings.place(config.rig.folder)
         self._shared, self._collector = shared, Collector(config, shared, restarted)
         run = Run(config, shared, lockstep, time.time_ns() - round(self._collector.time * 1e9))
-        self._faults = _Faults(run, settings, Series(folder, config.name, "fault"))
+        self._faults = _Faults(run, config, folder)
         self._continuous = (
             _Continuous(run, settings, Series(folder, config.name, "run")) if settings.continuous else None
         )
