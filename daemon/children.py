@@ -16,6 +16,7 @@ log = logging.getLogger("armd")
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
 TERMINAL_SIGNALS = (signal.SIGTSTP, signal.SIGTTOU)  # Ctrl-Z would freeze the loop with the drives live
 LOOK_EVERY = 0.01
+_LONGEST_ORPHANED = 70  # seconds: beyond the servo's limit on lowering the arm
 
 
 class Child:
@@ -24,7 +25,7 @@ class Child:
     def __init__(
         self, name: str, work: Callable[[], None], orphaned: Callable[[], None] | None = None
     ) -> None:
-        """At its parent's death it calls `orphaned`, or else is killed."""
+        """At its parent's death it calls `orphaned` and has a limited time to end, or else is killed."""
         sys.stdout.flush()
         self._status: int | None = None
         parent, self.pid = os.getpid(), os.fork()
@@ -36,7 +37,7 @@ class Child:
             for number in (*STOP_SIGNALS, *TERMINAL_SIGNALS):
                 signal.signal(number, signal.SIG_IGN)
             if orphaned:
-                signal.signal(signal.SIGUSR1, lambda *_: orphaned())
+                signal.signal(signal.SIGUSR1, lambda *_: _wind_up(orphaned))
             signal_at_parents_death(signal.SIGUSR1 if orphaned else signal.SIGKILL, parent)
             work()
             status = 0
@@ -66,6 +67,13 @@ class Child:
         deadline = time.monotonic() + seconds
         while self.status is None and time.monotonic() < deadline:
             time.sleep(0.001)
+
+
+def _wind_up(orphaned: Callable[[], None]) -> None:
+    """Nobody is left to kill a process that hangs in a driver or on a disk, so the kernel is asked to."""
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(_LONGEST_ORPHANED)
+    orphaned()
 
 
 def reap_orphans(children: list[Child | None]) -> None:

@@ -18,6 +18,7 @@ from .stats import tally
 
 _READ_SHARE = 0.5  # of the period, that the driver may spend waiting for feedback
 _RELEASE_TRIES = 5
+_LONGEST_LETTING_GO = 55.0  # seconds of the arm's time. The tick's own limit on lowering is shorter.
 _ON, _OFF, _DAMP = int(Power.ON), int(Power.OFF), int(Power.DAMP)
 
 
@@ -37,7 +38,7 @@ class Servo:
         self._clock = Clock(config.period, config.settings.realtime.spin_time(config.period))
 
     def run(self, lockstep: bool) -> None:
-        """Until the tick has been told to let go of the arm, and has."""
+        """Until the tick has been told to let go of the arm, and has, or has had its time for that."""
         shared, driver = self._shared, self._driver
         self.open()
         try:
@@ -57,6 +58,12 @@ class Servo:
                 self._in_real_time()
         finally:
             driver.close()
+        if self._drives_have != _OFF:
+            driver.make_safe()  # there may be no supervisor left to do it
+            raise DriverError(
+                f"the arm was not released {_LONGEST_LETTING_GO:g} s after the shutdown began to lower it. "
+                "The drives were told to damp or release."
+            )
         if self._failed_releases:
             raise DriverError(f"the drives could not be released: {read_words(shared.status.driver_error)}")
 
@@ -76,9 +83,10 @@ class Servo:
 
     def _in_real_time(self) -> None:
         wait, cycle, bell = self._clock.wait, self.cycle, self._shared.bell
-        while not (self._let_go[0] and self._drives_have == _OFF):
+        while not self._let_go[0]:
             if cycle(*wait()):
                 os.eventfd_write(bell, 1)
+        self._until_released(wait)
 
     def _in_lockstep(self) -> None:
         shared, status = self._shared, self._shared.status
@@ -91,8 +99,14 @@ class Servo:
             self.step(status.ticks_asked)
             status.answered = asked
             os.eventfd_write(shared.bell, 1)
-        while self._drives_have != _OFF:
-            self.cycle(1, 0)
+        self._until_released(lambda: (1, 0))
+
+    def _until_released(self, wait: Callable[[], tuple[int, int]]) -> None:
+        left = _LONGEST_LETTING_GO
+        while self._drives_have != _OFF and left > 0:
+            if self.cycle(*wait()):
+                os.eventfd_write(self._shared.bell, 1)
+            left -= self._periods[0] * self._config.period
 
     def cycle(self, periods: int, lateness_ns: int) -> bool:
         """True if the tick posted a notice."""
