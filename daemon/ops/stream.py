@@ -1,5 +1,6 @@
 """The op that streams targets, rates and efforts. It goes straight to the tick, past the planner."""
 
+import functools
 import math
 from typing import Annotated
 
@@ -15,6 +16,7 @@ from ...control.stream import Feed
 from ...core.errors import Refused
 from ...core.records import Array, allocate, column
 from ...core.schema import NotNegative, Positive, Real, Six
+from ...kinematics.chain import Chain
 from ...kinematics.forward import jacobian
 from ...trajectory.verify import check_goal
 from ..link import Link, Steps
@@ -32,6 +34,7 @@ _GOES_WITH = {
 _PLANNED = MotionRequest.model_construct()  # for its defaults
 _TIMEOUT = 0.1
 _LINEAR_SPEED, _ANGULAR_SPEED = 0.5, 2.0
+_FARTHEST = 2.0  # times the arm's reach: a pose beyond this is a mistake, and not a target to stretch toward
 _LARGEST = 1e6  # of any number, so that no square of one overflows in the tick
 
 
@@ -42,6 +45,22 @@ def _check_within(config: Config, name: str, values: Array, limit: str, words: s
         unit = joint.effort_unit if limit == "torque" else f"{joint.unit}/s"
         amount = f"{abs(values[i]):.6g} {unit}"
         raise Refused("limit", f"{name}: {joint.name} {words} {amount}, above its limit of {limits[i]:.6g}")
+
+
+def _check_near_reach(chain: Chain, position: list[float]) -> None:
+    distance, reach = math.dist(position, chain.joints[0].parent_from_joint[:3, 3]), _reach(chain)
+    if distance > _FARTHEST * reach:
+        raise Refused(
+            "unreachable",
+            f"pose: the position is {distance:.4g} m from the first joint, and the arm reaches at most "
+            f"{reach:.3g} m. Give it in metres, in the base's frame.",
+        )
+
+
+@functools.lru_cache(maxsize=1)
+def _reach(chain: Chain) -> float:
+    endless = any(joint.slides and math.isinf(joint.upper - joint.lower) for joint in chain.joints)
+    return math.inf if endless else float(chain.model[0].reach)
 
 
 def _unwrapped(config: Config, state: State, q: Array) -> Array:
@@ -118,7 +137,9 @@ class Stream(Request):
         if name == "q":
             check_goal(config.robot, column(link.copies, "motion.now.q")[0, : config.chain.n], values)
             return _unwrapped(config, state, values)
-        if name == "dq":
+        if self.pose is not None:
+            _check_near_reach(config.chain, self.pose.position)
+        elif name == "dq":
             _check_within(config, name, values, "velocity", "would move at")
         elif name == "tau":
             _check_within(config, name, values, "torque", "would add")
