@@ -47,11 +47,14 @@ def perform(arm: Arm, show: Show, queue: bool, start_at: float | None, no_wait: 
     course = show.read(arm.describe())
     op, fields = show.request(course)
     arm.timeout += _PLANNING * len(course.q)
+
+    def start(**options: Any) -> Motion:
+        try:
+            reply = arm.request(op, **fields, queue=queue, **options)
+        except Refused as refusal:
+            raise course.placed(refusal) from None
+        return Motion(reply.motion, reply.duration, arm)
+
     if show.approach:
-        # Not queued behind it: a refusal would then leave the arm moving after the command has failed.
-        see_through(arm, arm.move_joint(course.q[0], _APPROACH_SPEED, queue=queue), "approach")
-    try:
-        reply = arm.request(op, **fields, queue=queue, start_at=start_at)
-    except Refused as refusal:
-        raise course.placed(refusal) from None
-    see_through(arm, Motion(reply.motion, reply.duration, arm), show.file.name, no_wait, start_at)
+        see_through(arm, start(approach_only=_APPROACH_SPEED), "approach")
+    see_through(arm, start(start_at=start_at), show.file.name, no_wait, start_at)

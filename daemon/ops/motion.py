@@ -88,8 +88,30 @@ def _table(rows: list[list[float]], order: list[int], name: str) -> Array:
     return np.array(rows)[:, order]
 
 
+class _Trajectory(MotionRequest):
+    approach_only: Share | None = None  # the speed of a move to its first point, which is made in its place
+
+    def first_point(self, config: Config) -> Array:
+        raise NotImplementedError
+
+    def compose(self, outset: Outset) -> Planned:
+        """An approach is refused unless the trajectory could be played from where it ends."""
+        if self.approach_only is None:
+            return self.compose_whole(outset)
+        outset.refuse_if_late()
+        config, first = outset.config, self.first_point(outset.config)
+        self.plan(config, JointState.at_rest(first))
+        try:
+            return Planned(move_to(config.robot, outset.start.state, first, self.approach_only), outset.start)
+        except Refused as refusal:
+            raise Refused(refusal.code, f"the approach: {refusal.message}") from None
+
+    def compose_whole(self, outset: Outset) -> Planned:
+        return super().compose(outset)
+
+
 @op("follow")
-class Follow(MotionRequest):
+class Follow(_Trajectory):
     points: Annotated[list[Point], Field(min_length=1, fail_fast=True)]
     joint_names: Annotated[list[Text], Field(fail_fast=True)] | None = None
     interpolation: Interpolation | None = None
@@ -107,7 +129,10 @@ class Follow(MotionRequest):
                 return plan
         return None
 
-    def compose(self, outset: Outset) -> Planned:
+    def first_point(self, config: Config) -> Array:
+        return self.timed_points(config).q[0]
+
+    def compose_whole(self, outset: Outset) -> Planned:
         """While it is planned the arm moves on, so a replacement joins its points a little way in."""
         config, start, elapsed = outset.config, outset.start, outset.elapsed
         points, tolerance = self.timed_points(config), outset.state.guard.bounds.tracking[: config.chain.n]
@@ -152,11 +177,14 @@ class Follow(MotionRequest):
 
 
 @op("follow_path")
-class FollowPath(MotionRequest):
+class FollowPath(_Trajectory):
     waypoints: Annotated[list[Vector], Field(min_length=1, fail_fast=True)]
     joint_names: Annotated[list[Text], Field(fail_fast=True)] | None = None
     speed: Share = 1.0
     torque_share: Share = TORQUE_SHARE
+
+    def first_point(self, config: Config) -> Array:
+        return _table(self.waypoints[:1], _joint_order(config, self.joint_names), "waypoints[{}]")[0]
 
     def plan(self, config: Config, start: JointState) -> Plan:
         if len(self.waypoints) > MAX_WAYPOINTS:
