@@ -192,7 +192,8 @@ def _rig(
     robot = settings.safety.restrain(robot, geared)
     load = combine_bodies(part.body() for part in (settings.tool, settings.payload) if part)
     gearing = tuple(own.gearing() for own in joints)
-    rig = Rig(robot, 1 / settings.rate, gearing, start, folder, urdf, load=load)
+    period = 1 / settings.rate
+    rig = Rig(robot, period, gearing, start, folder, urdf, load, stall=settings.safety.longest_stall(period))
     return settings.gripper.added_to(rig) if settings.gripper else rig
 
 
@@ -205,6 +206,7 @@ def _keyring(settings: Settings, folder: Path) -> Keyring | None:
 
 def _warnings(settings: Settings, driver: Driver, plant: Plant) -> list[str]:
     warnings, robot = list(driver.rig.urdf.doubts if driver.rig.urdf else ()), plant.rig.robot
+    warnings += driver.warnings()
     weights = heaviest(robot)
     for joint, weight, limit in zip(robot.chain.joints, weights, robot.limit("torque"), strict=True):
         if weight > limit:

@@ -83,6 +83,7 @@ class Rig:
     urdf: UrdfSource | None = None
     load: Body = field(default_factory=Body)  # the configured tool and payload, in the tool's frame
     gripper: Gripper | None = None  # it follows the last joint, in `gearing` and in the port
+    stall: float = 0.1  # `safety.stall`: the longest that the loop may stand still
 
     def axes(self) -> list[Axis]:
         """In the port's order."""
@@ -171,6 +172,10 @@ class Driver(ABC):
 
     def notes(self) -> list[str]:
         """Lines for `armd check`, such as how much of a bus's time a cycle takes."""
+        return []
+
+    def warnings(self) -> list[str]:
+        """Settings that were changed, or that are probably not meant."""
         return []
 
     def explain(self, joint: int, code: int) -> str:

@@ -20,6 +20,8 @@ from .gripper import Jaws
 from .plant import Drives
 
 _LONGEST_CATCH_UP = 1.0  # seconds simulated after a stall, so that catching up cannot itself stall
+_EXPIRED = 1 << 16  # a fault code
+_ON, _DAMP = int(Power.ON), int(Power.DAMP)
 
 
 class PlantSettings(DriverSettings, PerJoint):
@@ -77,7 +79,11 @@ class _Wire(Record):
 
 
 class SimulatedDriver(Driver):
-    """A subclass keeps `q`, `dq` and `tau` up to date, and fills `drives` with `settings.describe`."""
+    """A subclass keeps `q`, `dq` and `tau` up to date, and fills `drives` with `settings.describe`.
+
+    The drives have a watchdog of `safety.stall`. When it expires, those with a PD loop damp until the next
+    command. Torque-only ones lose their torque and report a fault, as real ones do.
+    """
 
     simulated = True
     q: Array
@@ -123,6 +129,8 @@ class SimulatedDriver(Driver):
     def open(self, ports: Many[Port]) -> None:
         self._ports, self._periods = ports, cell(ports, "inputs.timing.periods")
         self._most_periods = math.ceil(_LONGEST_CATCH_UP / self.rig.period)
+        self._watchdog = math.floor(round(self.rig.stall / self.rig.period, 6))  # in periods
+        self._power, self._faults = cell(self.acting, "power"), ports[0].inputs.feedback.fault
         self._ripple, self._torque_noise = self.drives.ripple, float(self._wires[0].spread[2])
         self._hung = column(self.pushes, "payload_mass").data, self.pushes[0].payload_com.data
         self._carried = np.zeros(1).data, np.zeros(3).data
@@ -131,8 +139,11 @@ class SimulatedDriver(Driver):
         self.write()
 
     def read(self, deadline_ns: int) -> None:
-        for _ in range(min(self._periods[0], self._most_periods)):
+        expired = False
+        for waited in range(min(self._periods[0], self._most_periods)):
             _deliver(self._wires, self._line, self._ports, self.acting, self.pushes)
+            if expired := waited >= self._watchdog and self._power[0] == _ON:
+                self._power[0] = _DAMP
             if self._hung != self._carried:
                 push = self.pushes[0]
                 self._carried = np.array([push.payload_mass]).data, push.payload_com.copy().data
@@ -141,6 +152,9 @@ class SimulatedDriver(Driver):
                 self._random.standard_normal(out=self._noise)
                 np.multiply(self._noise[2], self._torque_noise, out=self._ripple)
             self.advance()
+        if expired:
+            self._power[0] = _ON
+            self._faults[: len(self.has_pd)] = [0 if has_pd else _EXPIRED for has_pd in self.has_pd]
         _measure(self._wires, self.acting, self.q, self.dq, self.tau, self._ports)
         if self.jaws:
             duration = min(self._periods[0], self._most_periods) * self.rig.period
@@ -158,6 +172,11 @@ class SimulatedDriver(Driver):
     def _cut(self, power: Power) -> None:
         """Also overtakes the commands that are still on their way."""
         raw(self._line)["power"] = self._wires[0].newest.power = power
+        self._faults[:] = 0
+
+    def explain(self, joint: int, code: int) -> str:
+        stalled = "its watchdog expired, as the loop stalled for longer than `safety.stall`"
+        return stalled if code == _EXPIRED else super().explain(joint, code)
 
 
 @kernel

@@ -189,7 +189,7 @@ class CanopenGroup(CanGroup):
                 )
 
     def arm_watchdog(self, k: int) -> str | None:
-        watched = codec.HOST << 16 | math.ceil(self.watchdog * 1000)
+        watched = codec.HOST << 16 | math.ceil(round(self.watchdog * 1000, 6))
         for entry, value in ((codec.WATCHED_HEARTBEAT, watched), (codec.ON_LOST_CONNECTION, _QUICK_STOP)):
             self._set(k, entry, value, optional=True)
             if self._get(k, entry) != value:

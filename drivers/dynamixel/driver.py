@@ -98,6 +98,7 @@ def _cycle_bytes(count: int) -> int:
 
 class DynamixelGroup(Group):
     family = "Dynamixel"
+    watchdog_step = table.WATCHDOG_A_COUNT
     bus: SerialBus
 
     def __init__(self, bus: SerialBus, members: list[Member]) -> None:

@@ -323,6 +323,9 @@ class MotorDriver(Driver):
         risks = sorted({risk for group in self.groups for risk in group.risks})
         return [*lines, *self._capped, *([f"accepted risks: {', '.join(risks)}"] if risks else [])]
 
+    def warnings(self) -> list[str]:
+        return [group.watchdog_warning for group in self.groups if group.watchdog_warning]
+
     def explain(self, joint: int, code: int) -> str:
         group = next(group for group in self.groups if any(m.slot == joint for m in group.members))
         return "it lost power, or disabled itself" if code == _DROPPED_OUT else group.explain(code)

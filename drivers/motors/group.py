@@ -66,6 +66,8 @@ class Group(ABC):
     pipelined = True  # `write` draws the answers that the next `collect` finds; otherwise `request` does
     restarted = False  # set it on hearing that a drive has started afresh, and `probe` will be called
     round_trip = math.nan  # seconds, as measured at open
+    watchdog_step = 0.001  # the drives count their watchdog's time in these seconds
+    watchdog_warning: str | None = None
     watchdog: float  # these four are set from the configuration, after `__init__`
     brake_time: float
     risks: frozenset[str]

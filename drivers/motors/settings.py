@@ -11,9 +11,9 @@ from ..driver import Driver, DriverSettings, MotorData, Rig
 from ..emulation.settings import EmulatorSettings
 from .driver import MotorDriver
 from .group import Group, Member, Rating
+from .watchdog import LONGEST_WATCHDOG, choose_watchdog
 
 _SPARE = 1.5  # times its joint's weight: the peak torque of a motor that `armd init` suggests
-_WATCHDOG = 0.2  # seconds: twice the stall that the guard bears by default
 
 
 def suggested_models(models: dict[str, MotorData], weights: list[float]) -> list[tuple[str, MotorData]]:
@@ -61,7 +61,7 @@ class FamilySettings(MotorsSettings, ABC):
     """One family on one bus. A family subclasses it, narrows `motors`, and adds its bus's keys."""
 
     motors: dict[str, MotorSettings]
-    watchdog: Annotated[Positive, Field(le=2.5)] | None = None
+    watchdog: Annotated[Positive, Field(le=LONGEST_WATCHDOG)] | None = None
     brake_time: Annotated[Positive, Field(le=1)] = 0.1
     accept_risks: list[Literal["no_watchdog", "lost_turn"]] = Field(default_factory=list)
 
@@ -74,15 +74,12 @@ class FamilySettings(MotorsSettings, ABC):
 
     def groups(self, rig: Rig) -> list[Group]:
         group = self.group(rig, self._members(rig))
-        group.watchdog = self.watchdog or max(_WATCHDOG, 10 * rig.period)
+        group.watchdog, group.watchdog_warning = choose_watchdog(group, self.watchdog, rig)
         group.brake_time, group.risks, group.period = (
             self.brake_time,
             frozenset(self.accept_risks),
             rig.period,
         )
-        if group.watchdog < 3 * rig.period:
-            late = f"{group.watchdog:g} s would expire at one late tick. Use {3 * rig.period:.3g} or more."
-            raise ConfigError(late, ("watchdog",))
         return [group]
 
     def _members(self, rig: Rig) -> list[Member]:

@@ -29,7 +29,7 @@ home: [0, 1.2, -1.5]
 driver:
   type: canopen
   bus: {interface: socketcan, channel: can0, bitrate: 1000000}
-  watchdog: 0.2     # seconds without armd's heartbeat, after which each drive makes a quick stop
+  watchdog: 0.1     # seconds without armd's heartbeat, after which each drive makes a quick stop
   brake_time: 0.1   # that the slowest brake takes to close
   motors:           # the counts and the rated torque are compared with the drive's own at the start
     waist: {id: 1, counts_per_turn: 131072, rated_torque: 0.5, brake: true}

@@ -38,7 +38,7 @@ driver:
   type: dynamixel
   port: /dev/ttyUSB0   # a path under /dev/serial/by-id stays the same from one start to the next
   baud: 1000000        # servos ship at 57600 with id 1: set both with DYNAMIXEL Wizard
-  watchdog: 0.2        # seconds without a packet, after which each servo stops by itself
+  watchdog: 0.1        # seconds without a packet, after which each servo stops by itself
   motors:
     waist: {id: 1, model: XM430-W350}
     shoulder: {id: 2, model: XM430-W350}

@@ -30,7 +30,7 @@ driver:
   type: odrive
   firmware: 0.6   # with 0.5, give each motor its encoder's `cpr`
   bus: {interface: socketcan, channel: can0, bitrate: 1000000}   # set each drive to the same bit rate
-  watchdog: 0.2
+  watchdog: 0.1
   # armd arms a drive's watchdog by parameter numbers that change with each release. Give each motor
   # `endpoints: flat_endpoints.json`, the file for its firmware and hardware. Until then armd refuses to
   # enable, unless you accept that a drive keeps its last torque if the host dies:
