@@ -8,6 +8,7 @@ from canopen import objectdictionary as od
 from armd.client import Refused
 from armd.core.errors import ConfigError
 from armd.drivers.canopen import codec
+from support.configs import merged
 from support.motors import GOAL, HOME, JOINTS, energised, until_fault
 from support.waiting import eventually
 
@@ -77,7 +78,9 @@ def watched(arm):
 
 @pytest.mark.parametrize("ending", ["disable", "silence"])
 def test_torque_is_built_up_before_a_brake_opens_and_lasts_until_it_has_closed(rigs, monkeypatch, ending):
-    arm = rigs.arm("canopen", **BRAKED)
+    """The wrist has a motor of its own size. That of the other joints has a torque step of 0.02 N·m at the
+    joint, on which a wrist of 0.012 kg·m² with no friction hunts by 0.008 rad, with or without brakes."""
+    arm = rigs.arm("canopen", **merged(BRAKED, {"driver": {"motors": {"wrist": {"rated_torque": 0.2}}}}))
     monkeypatch.setattr("armd.drivers.motors.driver.sleep", arm.bench.advance)
     seen = watched(arm)
     arm.enable()
@@ -89,7 +92,7 @@ def test_torque_is_built_up_before_a_brake_opens_and_lasts_until_it_has_closed(r
         arm.bench.inject("silence", motor="wrist")
     arm.pass_time(0.5)
     assert [shaft.braked for shaft in arm.bench.shafts] == [True] * 3 and not any(energised(arm.bench))
-    assert arm.bench.q == pytest.approx(HOME, abs=0.015)
+    assert arm.bench.q == pytest.approx(HOME, abs=0.002)
     loaded = [now for _, torque, now in seen if torque > 1.0]  # the weight takes 1.3 N·m of the motor
     free = [now for braked, _, now in seen if not braked]
     assert loaded[0] + 0.09 < free[0] and free[-1] + 0.09 < loaded[-1]
