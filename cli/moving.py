@@ -42,8 +42,8 @@ def interruptible(arm: Arm) -> Iterator[Arm]:
     for number in numbers:
         signal.signal(number, signal.default_int_handler)
     try:
-        with arm:
-            yield arm
+        with arm as entered:
+            yield entered
     finally:
         for number in numbers:
             signal.signal(number, signal.SIG_DFL)

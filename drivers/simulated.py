@@ -172,7 +172,7 @@ class SimulatedDriver(Driver):
     def _cut(self, power: Power) -> None:
         """Also overtakes the commands that are still on their way."""
         raw(self._line)["power"] = self._wires[0].newest.power = power
-        self._faults[:] = 0
+        self._faults[self._faults == _EXPIRED] = 0
 
     def explain(self, joint: int, code: int) -> str:
         stalled = "its watchdog expired, as the loop stalled for longer than `safety.stall`"

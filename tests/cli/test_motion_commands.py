@@ -1,5 +1,6 @@
 """`armd play` and the `armd move` family. Most run in this process, against the inline daemon."""
 
+import contextlib
 import json
 import os
 import pty
@@ -14,6 +15,8 @@ import pytest
 from typer.testing import CliRunner
 
 from armd.cli.main import app
+from armd.cli.play.playing import Show, perform
+from armd.cli.play.units import Assumed
 from armd.core import ArmdError
 from support.command import armd
 from support.motions import assert_smooth, ready, reference
@@ -162,3 +165,19 @@ def test_on_a_terminal_a_bar_shows_progress_and_ctrl_c_stops_the_arm(served, tmp
     result = armd("play", file, "--command", arm.daemon.command)
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
     assert arm.state().q_ref == pytest.approx([0, 0.25, 0.2])
+
+
+@pytest.mark.parametrize("flaw", ["too fast", "beyond a limit", "bad option", None])
+def test_an_approach_begins_only_if_the_whole_file_can_be_played(inline, tmp_path, flaw):
+    arm = inline("rpp", rate=100, home=[0, 0.2, 0.2], controller={"omega": 8})
+    arm.enable()
+    seconds, last = 0.01 if flaw == "too fast" else 3, 50 if flaw == "beyond a limit" else 0.25
+    rows = [f"{seconds * k},{1 + k},{0.2 + (last - 0.2) * k},0.2" for k in (0, 0.5, 1)]
+    (file := tmp_path / "path.csv").write_text(
+        "\n".join([",".join(["time", *arm.describe().joint_names]), *rows])
+    )
+    options = {"path_tolerance": -1.0} if flaw == "bad option" else {}
+    show = Show(file, Assumed(False, False), None, 1.0, flaw == "beyond a limit", True, options)
+    with pytest.raises(ArmdError) if flaw else contextlib.nullcontext():
+        perform(arm, show, False, None, False)
+    assert arm.step(100).q[0] == pytest.approx(0 if flaw else 2, abs=0.01)

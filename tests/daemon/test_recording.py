@@ -333,3 +333,22 @@ def test_ten_minutes_at_a_kilohertz_lose_no_tick_with_flat_memory(served):
     assert np.array_equal(numbers, np.arange(len(numbers))) and len(numbers) >= 600_000
     assert [recording.gaps for recording in recordings] == [[]] * len(recordings)
     assert max(memory[half:]) < max(memory[:half]) + 5
+
+
+@pytest.mark.parametrize("resets", [False, True])
+def test_estops_never_displace_the_file_of_another_fault(inline, resets):
+    arm = inline("rpp", rate=100, controller={"omega": 8}, recording={"continuous": False, "faults_kept": 2})
+    recorder = recorder_of(arm)
+    arm.enable()
+    arm.step(10)
+    arm.servo.cycle(20, 0)
+    for _ in range(6):
+        for _ in range(2):
+            arm.step(110)
+            recorder.look()
+        if resets:
+            arm.reset()
+        arm.estop()
+    real, *estops = files("fault")
+    assert any("stalled" in event.get("fault", "") for event in read_recording(real).events)
+    assert real.name.endswith("Z.mcap") and len(estops) == 2 * resets
