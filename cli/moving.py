@@ -15,7 +15,7 @@ from ..core.errors import ArmdError
 from .output import printable
 
 _REFRESH = 0.05  # seconds
-_ENDING_SIGNALS = signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT
+_ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT
 
 SpeedOption = Annotated[float | None, typer.Option(help="A share of the fastest, from 0 to 1.")]
 QueueOption = Annotated[bool, typer.Option("--queue", help="Follow the running motion, not replace it.")]
@@ -36,17 +36,19 @@ def ask_to_move() -> None:
 def interruptible(arm: Arm) -> Iterator[Arm]:
     """`with arm`, in which SIGTERM, SIGHUP and SIGQUIT act as Ctrl-C does, and so stop its motion too.
 
-    A signal that is ignored, as under `nohup`, stays ignored.
+    A script's background job inherits an ignored SIGINT, and still must stop. Only `nohup` is respected.
     """
-    numbers = [number for number in _ENDING_SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
-    for number in numbers:
+    before = {number: signal.getsignal(number) for number in _ENDING_SIGNALS}
+    if before[signal.SIGHUP] == signal.SIG_IGN:
+        del before[signal.SIGHUP]
+    for number in before:
         signal.signal(number, signal.default_int_handler)
     try:
         with arm as entered:
             yield entered
     finally:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def see_through(

@@ -62,9 +62,13 @@ def stream(
 
 def _send(arm: Arm, kind: Kind, samples: Iterator[Sample], expected: str) -> None:
     reply = None
-    for numbers, timeout in samples:
-        field: dict[str, Any] = {kind.value: _as_pose(numbers) if kind == Kind.pose else numbers}
-        reply = arm.stream(**field, timeout=timeout)
+    try:
+        for numbers, timeout in samples:
+            field: dict[str, Any] = {kind.value: _as_pose(numbers) if kind == Kind.pose else numbers}
+            reply = arm.stream(**field, timeout=timeout)
+    except ArmdError:  # the last good line must not stay in force
+        arm.stop_own_motion()
+        raise
     if reply is None:
         raise InputError("standard input ended with no line to send")
     ending = arm.wait(reply.motion) if "motion" in reply else None

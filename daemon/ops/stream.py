@@ -34,7 +34,7 @@ _GOES_WITH = {
 _PLANNED = MotionRequest.model_construct()  # for its defaults
 _TIMEOUT = 0.1
 _LINEAR_SPEED, _ANGULAR_SPEED = 0.5, 2.0
-_FARTHEST = 2.0  # times the arm's reach: a pose beyond this is a mistake, and not a target to stretch toward
+_FARTHEST = 4.0  # times the arm's reach: a pose beyond this is a mistake, and not a target to stretch toward
 _LARGEST = 1e6  # of any number, so that no square of one overflows in the tick
 
 

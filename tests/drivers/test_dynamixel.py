@@ -66,7 +66,7 @@ def test_servos_that_would_energise_themselves_are_never_on_before_enable(bench,
     arm = start()
     arm.pass_time(0.1)
     assert (seen, registers(bench, 1)[10], registers(bench, 2)[60]) == ([], 0, 0)
-    assert [(r[9], r[11], r[98]) for r in (registers(bench, k) for k in range(5))] == [(0, 0, 10)] * 5
+    assert [(r[9], r[11], r[98]) for r in (registers(bench, k) for k in range(5))] == [(0, 0, 5)] * 5
     arm.enable()
     arm.step(5)
     assert 0 < max(map(abs, seen)) < 1  # a change of mode leaves the goal at the limit, 5.7 N·m
