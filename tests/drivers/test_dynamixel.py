@@ -174,7 +174,7 @@ def test_replies_after_16_ms_refuse_the_enable_and_name_the_latency_timer(
 
 
 def test_the_servos_stop_by_themselves_when_the_host_goes_quiet(arm):
-    arm.bench.advance(0.19)
+    arm.bench.advance(0.09)
     assert all(shaft.on for shaft in arm.bench.shafts)
     arm.bench.advance(0.02)
     assert not any(shaft.on for shaft in arm.bench.shafts)
