@@ -15,6 +15,7 @@ from ..core.errors import ArmdError
 from .output import printable
 
 _REFRESH = 0.05  # seconds
+_ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT
 
 SpeedOption = Annotated[float | None, typer.Option(help="A share of the fastest, from 0 to 1.")]
 QueueOption = Annotated[bool, typer.Option("--queue", help="Follow the running motion, not replace it.")]
@@ -31,19 +32,23 @@ def ask_to_move() -> None:
         raise ArmdError("nothing was moved. Answer yes, or give --yes.")
 
 
-def interrupted_by_any_signal() -> None:
-    """From now on SIGTERM and SIGHUP act as Ctrl-C does, so that they stop the arm too."""
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
-
-
 @contextmanager
-def stopped_by_interrupt(arm: Arm) -> Iterator[None]:
+def interruptible(arm: Arm) -> Iterator[Arm]:
+    """`with arm`, in which SIGTERM, SIGHUP and SIGQUIT act as Ctrl-C does, and so stop its motion too.
+
+    A script's background job inherits an ignored SIGINT, and still must stop. Only `nohup` is respected.
+    """
+    before = {number: signal.getsignal(number) for number in _ENDING_SIGNALS}
+    if before[signal.SIGHUP] == signal.SIG_IGN:
+        del before[signal.SIGHUP]
+    for number in before:
+        signal.signal(number, signal.default_int_handler)
     try:
-        yield
-    except KeyboardInterrupt:
-        arm.stop()
-        raise
+        with arm as entered:
+            yield entered
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def see_through(

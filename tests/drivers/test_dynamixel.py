@@ -66,7 +66,7 @@ def test_servos_that_would_energise_themselves_are_never_on_before_enable(bench,
     arm = start()
     arm.pass_time(0.1)
     assert (seen, registers(bench, 1)[10], registers(bench, 2)[60]) == ([], 0, 0)
-    assert [(r[9], r[11], r[98]) for r in (registers(bench, k) for k in range(5))] == [(0, 0, 10)] * 5
+    assert [(r[9], r[11], r[98]) for r in (registers(bench, k) for k in range(5))] == [(0, 0, 5)] * 5
     arm.enable()
     arm.step(5)
     assert 0 < max(map(abs, seen)) < 1  # a change of mode leaves the goal at the limit, 5.7 N·m
@@ -174,7 +174,7 @@ def test_replies_after_16_ms_refuse_the_enable_and_name_the_latency_timer(
 
 
 def test_the_servos_stop_by_themselves_when_the_host_goes_quiet(arm):
-    arm.bench.advance(0.19)
+    arm.bench.advance(0.09)
     assert all(shaft.on for shaft in arm.bench.shafts)
     arm.bench.advance(0.02)
     assert not any(shaft.on for shaft in arm.bench.shafts)
