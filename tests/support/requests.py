@@ -35,9 +35,8 @@ def _motion(random, **fields):
 
 def _follow(model, random):
     points = [joints_near(model, random, 0.3) for _ in range(3)]
-    return _motion(
-        random, points=[{"time_from_start": 0.7 * (k + 1), "positions": q} for k, q in enumerate(points)]
-    )
+    timed = [{"time_from_start": 0.7 * (k + 1), "positions": q} for k, q in enumerate(points)]
+    return _motion(random, points=timed, approach_only=0.5 if random.random() < 0.2 else None)
 
 
 def _arc(model, random):
