@@ -23,7 +23,8 @@ NOT_CLOSING = 1e-7  # m/s: a gap that closes more slowly than this does not clos
 _GEARED_RESERVE = 0.15  # of the limit, left to feedback where friction and torque constants are uncertain
 _LEAST_TORQUE = 0.02  # of the limit, that braking may always add: a plan that rides the limit must stop too
 _RISE_FRACTION = 0.8  # of the torque rate that the guard allows
-_TO_SPARE = 1.5  # times the braking that the acceleration limits allow
+_STEP_TIME = 0.008  # seconds
+_STEP_TORQUE = 0.85  # of the limit
 _HARDEST = 2.0  # times its acceleration limit: how hard a joint brakes rather than pass a position limit
 _SPACING = 0.2  # rad or m between the poses at which the torque is checked
 _MOST_POSES = 16
@@ -38,6 +39,7 @@ class Braking(Record):
     duration: float
     path: Reference
     dq: Joints
+    ddq: Joints
     terms: Terms
     gaps: Gaps
 
@@ -121,12 +123,22 @@ def _room(setup: Setup, ref: Reference, i: int) -> float:
 
 @kernel
 def _steepest(setup: Setup, braking: Braking, last: float) -> float:
-    """With torque to spare the arm soon makes up for a step, so only a weak one is given a rise."""
     terms, dq, path = braking.terms, braking.dq, braking.path
-    by_acceleration = min(ramp_within_acceleration(setup, path, 1.0, -1.0), 1.0 / setup.period)
-    if ramp_within_torque(setup, terms, dq, path, 1.0, -1.0, math.inf, 1.0) > _TO_SPARE * by_acceleration:
-        return by_acceleration
-    return min(by_acceleration, ramp_within_torque(setup, terms, dq, path, 1.0, -1.0, last, 1.0))
+    by_torque = ramp_within_torque(setup, terms, dq, path, 1.0, -1.0, last, 1.0)
+    return min(ramp_within_acceleration(setup, path, 1.0, -1.0), by_torque, 1.0 / setup.period)
+
+
+@kernel
+def _can_step(setup: Setup, terms: Terms, old: Array, new: Array) -> bool:
+    """Can the torque follow this step of acceleration soon enough, and with some left to catch up?"""
+    n, fraction = setup.model.n, max(_STEP_TIME, setup.period) / setup.torque_rise_time
+    for i in range(n):
+        tau, limit = row_dot(n, terms.mass, i, new), setup.limits.torque[i]
+        if abs(tau - row_dot(n, terms.mass, i, old)) > fraction * limit:
+            return False
+        if abs(tau + terms.bias[i]) > (_STEP_TORQUE - _GEARED_RESERVE * setup.geared) * limit:
+            return False
+    return True
 
 
 @inline
@@ -157,7 +169,11 @@ def halt(setup: Setup, now: Reference, braking: Braking) -> None:
                 0.0,
                 -math.copysign(_hardest_for_limit(setup, speed, room, i), now.dq[i]),
             )
-    ramp = _steepest(setup, braking, last)
+    ramp = _steepest(setup, braking, math.inf)
+    for i in range(n):
+        braking.ddq[i] = path.ddq[i] - ramp * path.dq[i]
+    if not _can_step(setup, braking.terms, now.ddq, braking.ddq):
+        ramp = _steepest(setup, braking, last)
     for i in range(n):
         now.ddq[i] = path.ddq[i] - ramp * path.dq[i]
 
@@ -165,14 +181,17 @@ def halt(setup: Setup, now: Reference, braking: Braking) -> None:
 @kernel
 def halt_each(setup: Setup, now: Reference, braking: Braking) -> None:
     """Brake each joint at its own acceleration limit if the torque allows all that, and else as `halt`."""
-    evaluate(setup.model, now.q, now.dq, braking.terms)
-    if usable_fraction(setup, braking.terms, now.dq, BRAKING_TORQUE - _GEARED_RESERVE * setup.geared) < 1.0:
-        halt(setup, now, braking)
-        return
-    for i in range(setup.model.n):
+    n = setup.model.n
+    for i in range(n):
         needed = _hardest_for_limit(setup, abs(now.dq[i]), _room(setup, now, i), i)
         hardest = max(needed, setup.limits.acceleration[i]) if now.dq[i] != 0.0 else 0.0
-        now.ddq[i] = -math.copysign(hardest, now.dq[i])
+        braking.ddq[i] = -math.copysign(hardest, now.dq[i])
+    evaluate(setup.model, now.q, now.dq, braking.terms)
+    strong = usable_fraction(setup, braking.terms, now.dq, BRAKING_TORQUE) >= 1.0
+    if strong and _can_step(setup, braking.terms, now.ddq, braking.ddq):
+        copy_first(n, braking.ddq, now.ddq)
+    else:
+        halt(setup, now, braking)
 
 
 @kernel
