@@ -143,3 +143,34 @@ def test_an_arm_without_a_gripper_says_so(inline):
 def test_a_senseless_gripper_is_refused_by_its_key(inline, change):
     with pytest.raises(ConfigError, match=rf"gripper\.{next(iter(change))}"):
         inline(gripper=HAND | change)
+
+
+@pytest.mark.parametrize("motion", ["stream", "stream of speeds", "move", "two moves", "change of law"])
+def test_no_motion_of_the_arm_ends_the_travel_of_the_jaws(inline, motion):
+    arm = inline("puma560", gripper=HAND | {"object": 0.03})
+    arm.enable()
+    there = np.add(arm.step(5).q, 0.2)
+    arm.gripper(0.0, effort=20.0)
+    for _ in range(3):
+        arm.step(50)
+        if motion == "stream":
+            arm.stream(there)
+        elif motion == "stream of speeds":
+            arm.stream(dq=[0.1] * 6, timeout=0.02)
+        elif motion == "change of law":
+            arm.stream(there)
+            arm.step(20)
+            arm.set_controller("joint_impedance")
+        else:
+            arm.move_joint(there, queue=motion == "move")
+    assert (jaws(arm, 1000)["status"], jaws(arm)["position"]) == ("gripping", 0.03)
+
+
+def test_a_hot_gripper_eases_off_and_can_be_opened_but_not_tightened(arm):
+    arm.gripper(0.0, wait=True)
+    arm.shared.ports[0].inputs.feedback.temperature[SLOT] = 95.0
+    assert jaws(arm, 300)["effort"] == pytest.approx(-40.0 / 5)
+    assert arm.state().mode == "fault"
+    with pytest.raises(Refused, match="hot"):
+        arm.gripper(0.0, effort=20.0)
+    assert arm.gripper(0.08, wait=True).position == pytest.approx(0.08, abs=1e-3)
