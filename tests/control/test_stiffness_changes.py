@@ -11,7 +11,7 @@ SOFT_TOOL = [400, 400, 400, 20, 20, 20]
 # The soft controller, a push that bends it by about 0.06 rad, and the change that stiffens it.
 RISES = {
     "joint stiffness": ({"law": "joint_impedance", "joint_stiffness": 40}, 2.4, {"joint_stiffness": 400}),
-    "omega": ({"law": "computed_torque", "omega": 4}, 0.25, {"omega": 40}),
+    "omega": ({"law": "computed_torque", "omega": 4}, 0.19, {"omega": 40}),
     "tool stiffness": (
         {"law": "cartesian_impedance", "tool_stiffness": SOFT_TOOL},
         0.8,
