@@ -89,7 +89,7 @@ def _assist(config: Config) -> None:
     setup, motion, sensed = state.setup, state.motion, state.report.sensed
     calls: list[tuple[Any, ...]] = [
         (control, setup, state.controller, sensed, motion.now, motion.ahead, state.guard, 0.0),
-        (watch_motion, state, notices),
+        (watch_motion, state, pool, notices),
         (advance, setup, pool, motion, sensed, 0.0, notices),
     ]
     for part, *values in calls:
