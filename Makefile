@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-GUARD_TESTS := $(addprefix tests/safety/test_,guard.py modes.py yielding.py)
+GUARD_TESTS := $(addprefix tests/safety/test_,guard.py modes.py yielding.py transitions.py \
+	commissioning.py oscillation.py gripper_guard.py braking_limits.py)
 
 .PHONY: demo test quick lint bench coverage mutation
 
@@ -22,7 +23,7 @@ lint: .venv/dev
 bench: .venv/dev
 	$(BIN)/python -m benchmarks
 
-# Of the guard and the mode machine, with the compiler off.
+# Of the guard, the mode machine, braking and the gripper, with the compiler off.
 coverage: .venv/dev
 	NUMBA_DISABLE_JIT=1 $(BIN)/python -m coverage run -m pytest -q -W ignore::RuntimeWarning $(GUARD_TESTS)
 	$(BIN)/python -m coverage report

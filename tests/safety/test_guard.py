@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from armd.client import Refused
-from armd.control.guard import admit
-from armd.control.port import Power
+from armd.control.guard import Guard, admit
+from armd.control.motion import Activity
+from armd.control.port import Command, Power
+from armd.control.setup import Sensed, Setup
+from armd.core.records import allocate
 from support.puppet import MASS, PERIOD, WEIGHT
 
 NAMES = ["shoulder", "elbow"]
@@ -304,3 +307,60 @@ def test_the_guard_itself_lowers_a_kp_that_the_law_has_not(puppet, joint, side):
     assert inner.guard.tau[joint] == pytest.approx(side * 10)
     assert (arm.command.kp[joint], arm.command.kd[joint]) == pytest.approx(((40 - 10) / (0.2 + 0.01), 20))
     assert whole_torque(arm)[joint] == pytest.approx(side * 10)
+
+
+@each_joint
+@each_side
+def test_a_joint_that_strays_after_a_fault_is_taken_up_again_as_long_as_it_slows(puppet, joint, side):
+    arm = puppet(safety={"tracking_error": 0.0625}).enabled()
+    arm.estop()
+    arm.step()
+    arm.reads(joint, dq=side * 2.0)
+    assert arm.reads(joint, q=side * 0.2, dq=side * 1.75).q_ref == at(joint, side * 0.2)
+    assert arm.command.position[joint] == side * 0.2
+    assert arm.reads(joint, q=side * 0.4, dq=side * 1.55).q_ref == at(joint, side * 0.4)
+    assert_holds(arm, "estop")
+    arm.reads(joint, q=side * 0.6, dq=side * 1.4)
+    assert_damps(arm, "estop")
+
+
+def braking_along_its_path(puppet):
+    """After an `estop` at 2 rad/s, beside a wall that is too near for each joint to brake by itself."""
+    wall = {"plane": {"point": [0, 0, -0.05], "normal": [0, 0, 1]}}
+    arm = puppet(obstacles={"wall": wall}, safety={"tracking_error": 0.0625}, q=[0.8, 0]).enabled()
+    motion = arm.move_joint([0, 0])
+    assert arm.step(14).dq_ref[0] == pytest.approx(-2)
+    arm.estop()
+    assert "estop" in motion.wait().reason
+    state = arm.step()
+    assert arm.inner.motion.activity == Activity.STOP
+    return arm, state
+
+
+def test_a_brake_along_the_path_goes_on_while_the_arm_follows_it(puppet):
+    arm, _ = braking_along_its_path(puppet)
+    arm.step(2)
+    assert arm.inner.motion.activity == Activity.STOP
+
+
+@pytest.mark.parametrize(("beside", "dq"), [(0, -0.5), (0.2, -1.6)], ids=["held back", "pushed aside"])
+def test_a_brake_along_the_path_is_given_up_for_one_from_where_the_arm_is(puppet, beside, dq):
+    arm, before = braking_along_its_path(puppet)
+    state = arm.reads(q=before.q[0] + beside, dq=dq)
+    assert (state.q_ref, state.dq_ref) == ([before.q[0] + beside, 0], [dq, 0])
+    assert_holds(arm, "estop")
+
+
+@pytest.mark.parametrize(("geared", "has_pd"), [(True, True), (True, False), (False, True)])
+def test_only_the_damping_in_a_geared_arms_drive_may_change_faster_than_the_torque(geared, has_pd):
+    setup, guard, sensed, demand, command = (
+        allocate(kind)[0] for kind in (Setup, Guard, Sensed, Command, Command)
+    )
+    setup.model.n, setup.period, setup.limits.torque[0], guard.bounds.torque_rate[0] = 1, 0.01, 40, 100
+    setup.geared, setup.has_pd[0], guard.primed, command.kd[0] = geared, has_pd, True, 99
+    demand.torque[0], demand.velocity[0], demand.kd[0] = 30, 1, 4
+    for tick, dq in enumerate([0.5, -1, 2], start=1):
+        sensed.dq[0] = dq
+        admit(setup, guard, sensed, demand, command)
+        assert guard.tau[0] == pytest.approx(tick + (4 * (1 - dq) if geared and has_pd else 0))
+        assert command.kd[0] == (4 if has_pd else 0)

@@ -1,5 +1,7 @@
 """The mode machine under laws that give way: turning firm, floating, force control and the reflex."""
 
+import math
+
 import pytest
 
 from armd.client import Refused
@@ -38,7 +40,7 @@ def test_commissioning_is_firm_whatever_the_law(puppet):
 
 def test_a_fault_in_commissioning_holds_the_arm_right_where_it_is(puppet):
     arm = puppet(safety={"commissioning": True}).enabled()
-    state = arm.reads(q=0.01, dq=0.6, ticks=3)
+    state = arm.reads(q=0.01, dq=0.8, ticks=3)
     assert (state.mode, state.q_ref, state.dq_ref) == ("fault", [0.01, 0], [0, 0])
 
 
@@ -219,3 +221,55 @@ def test_a_law_without_force_axes_is_stiff_at_once_while_a_pressing_motion_stops
     arm.step(12)
     arm.set_controller(law="computed_torque")
     assert (arm.step().mode, arm.inner.controller.pressing) == ("stopping", False)
+
+
+def walled(puppet, height, **changes):
+    """A ceiling whose margin begins this far above the outstretched tool, which is at the elbow."""
+    ceiling = {"plane": {"point": [0, height + 0.01, 0], "normal": [0, -1, 0]}}
+    return puppet(obstacles={"ceiling": ceiling}, **changes).enabled()
+
+
+def at_speed(arm, dq=1.0):
+    """The shoulder's reference passes through 0 at this speed, and the arm follows it."""
+    arm.stream(dq=[dq, 0], timeout=1)
+    arm.step()
+    for state in (arm.inner.motion.now, arm.inner.report.sensed):
+        state.q[0], state.dq[0] = 0.0, dq
+    return arm
+
+
+# From 1 rad/s the shoulder is at rest after 0.01 + 0.0125 + 1 / 20 rad, and its tip is 0.5 m out.
+BRAKING = 0.0725
+COASTING = 0.5 * math.sin(3 * BRAKING + 0.2)
+
+
+@pytest.mark.parametrize(
+    ("law", "height", "mode"),
+    [
+        ("joint_impedance", 1.02 * COASTING, "moving"),
+        ("joint_impedance", 0.98 * COASTING, "stopping"),
+        ("joint_impedance", 0.4 * BRAKING, "stopping"),
+        ("pd", 0.98 * COASTING, "moving"),
+        ("computed_torque", 0.98 * COASTING, "moving"),
+        ("gravity", 1.02 * COASTING, "stopping"),
+    ],
+)
+def test_a_change_of_law_at_speed_stops_the_arm_first_unless_it_has_room_to_run_on(puppet, law, height, mode):
+    arm = at_speed(walled(puppet, height, controller={"law": "pd"}))
+    arm.set_controller(law=law)
+    assert (arm.state().mode, arm.inner.controller.firm) == (mode, mode == "stopping")
+
+
+@pytest.mark.parametrize(("obstacles", "mode"), [(False, "moving"), (True, "stopping")])
+def test_an_overloaded_arm_stops_for_a_change_of_law_only_among_obstacles(puppet, obstacles, mode):
+    arm = at_speed(walled(puppet, 0.45) if obstacles else puppet().enabled(), -0.1)
+    arm.inner.setup.limits.torque[0] = 12.0
+    arm.set_controller(law="joint_impedance")
+    assert arm.state().mode == mode
+
+
+def test_the_new_law_takes_over_once_the_arm_has_stopped_for_it(puppet):
+    arm = at_speed(walled(puppet, 0.98 * COASTING))
+    arm.set_controller(law="joint_impedance")
+    assert (arm.step(2).mode, arm.inner.controller.firm) == ("stopping", True)
+    assert (arm.step(6).mode, arm.inner.controller.firm) == ("holding", False)
