@@ -1,4 +1,4 @@
-"""A change of the controller neither jolts an arm that is pushed away from its reference, nor moves a wall."""
+"""A change of the controller does not jolt an arm that is pushed off its reference, or move a wall."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""One joint lowers a declared load toward a table, with little torque to spare. The plant is what is judged."""
+"""One joint lowers a declared load toward a table, with little torque to spare. The plant is judged."""
 
 import numpy as np
 import pytest
