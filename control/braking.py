@@ -179,8 +179,8 @@ def halt(setup: Setup, now: Reference, braking: Braking) -> None:
 
 
 @kernel
-def halt_each(setup: Setup, now: Reference, braking: Braking) -> None:
-    """Brake each joint at its own acceleration limit if the torque allows all that, and else as `halt`."""
+def can_halt_each(setup: Setup, now: Reference, braking: Braking) -> bool:
+    """Does the torque let each joint brake at its own acceleration limit at once? That is `braking.ddq`."""
     n = setup.model.n
     for i in range(n):
         needed = _hardest_for_limit(setup, abs(now.dq[i]), _room(setup, now, i), i)
@@ -188,8 +188,14 @@ def halt_each(setup: Setup, now: Reference, braking: Braking) -> None:
         braking.ddq[i] = -math.copysign(hardest, now.dq[i])
     evaluate(setup.model, now.q, now.dq, braking.terms)
     strong = usable_fraction(setup, braking.terms, now.dq, BRAKING_TORQUE) >= 1.0
-    if strong and _can_step(setup, braking.terms, now.ddq, braking.ddq):
-        copy_first(n, braking.ddq, now.ddq)
+    return strong and _can_step(setup, braking.terms, now.ddq, braking.ddq)
+
+
+@kernel
+def halt_each(setup: Setup, now: Reference, braking: Braking) -> None:
+    """Brake each joint at its own acceleration limit if the torque allows all that, and else as `halt`."""
+    if can_halt_each(setup, now, braking):
+        copy_first(setup.model.n, braking.ddq, now.ddq)
     else:
         halt(setup, now, braking)
 

@@ -10,7 +10,15 @@ from enum import IntEnum
 
 from ..core.compile import inline, kernel
 from ..core.records import Array, Record, assign, copy_first
-from .braking import BRAKING_TORQUE, halt, halt_each, has_way_to_rest, is_in_the_open, slow_down
+from .braking import (
+    BRAKING_TORQUE,
+    can_halt_each,
+    halt,
+    halt_each,
+    has_way_to_rest,
+    is_in_the_open,
+    slow_down,
+)
 from .notices import Cause, Finding, Kind, Notices, Reason, because, found, keep, recall
 from .probe import advance_probe
 from .pushes import Pushes, clear_pushes, fade_pushes
@@ -213,7 +221,9 @@ def _may_leave_path(setup: Setup, pool: Pool, motion: Motion) -> bool:
     braking = motion.stream.braking
     if not has_way_to_rest(setup, motion.now, 1.0, braking):
         return False
-    if braking.duration == 0.0 or is_in_the_open(setup, motion.now, braking):
+    if braking.duration == 0.0:
+        return True
+    if is_in_the_open(setup, motion.now, braking) and can_halt_each(setup, motion.now, braking):
         return True
     return not stops_within(setup, pool, motion.line, _NO_SLOWER * braking.duration)
 
