@@ -13,7 +13,10 @@ from ..trajectory.timed_points import TimedPoints
 from .session import Interrupted, Session
 
 _POOR = 0.05  # of a torque limit
-_STIFFEN = " If nothing was in its way, the joint is too soft for what the model lacks: run `armd tune`."
+_STIFFEN = (
+    " If nothing was in its way, the joint is too soft for what the model lacks:"
+    " run `armd tune`, or give its drive's `kp` and `kd`."
+)
 
 
 def perform(session: Session, model: Description, points: TimedPoints, **fields: Any) -> Log:
