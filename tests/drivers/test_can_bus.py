@@ -170,11 +170,11 @@ def seven(folder, rate, kind="damiao", bus=(), **keys):
         ("damiao", {}, {"model": "DM8009"}, 14 * 135),
         ("damiao", {"data_bitrate": 5_000_000}, {"model": "DM8009"}, 792),
         ("damiao", {"interface": "slcan", "baud": 115_200}, {"model": "DM8009"}, 7 * 22 * 10 / 0.1152),
-        ("canopen", {}, {"counts_per_turn": 4096, "rated_torque": 9}, 1665 + 335 * 0.02 / 0.05),
+        ("canopen", {}, {"counts_per_turn": 4096, "rated_torque": 9}, 1665 + 335 * 0.02 / 0.025),
     ],
 )
 def test_the_wire_budget_counts_every_bit(tmp_path, kind, bus, keys, microseconds):
-    """135 bits are an eight-byte frame with the worst stuffing. CANopen adds a heartbeat each 50 ms."""
+    """135 bits are an eight-byte frame with the worst stuffing. CANopen adds a heartbeat each 25 ms."""
     group = seven(tmp_path, 50, kind, bus, **keys).driver.groups[0]
     assert group.cycle_time() * 1e6 == pytest.approx(microseconds, rel=0.01)
 

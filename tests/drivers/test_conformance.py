@@ -116,7 +116,7 @@ def test_make_safe_ends_the_torque_that_a_dead_servo_left(rigs, family):
 @pytest.mark.parametrize("kind", ["corrupt", "drop"])
 def test_a_bad_packet_is_counted_and_survived_but_twenty_in_a_row_are_a_fault(rigs, family, kind):
     arm = rigs.holding(family)
-    arm.bench.inject(kind, every=40, duration=1.0)
+    arm.bench.inject(kind, every=41, duration=1.0)  # a prime, so that it does not always hit a heartbeat
     assert arm.move_joint(GOAL, duration=1.0).wait().outcome == "done"
     buses = arm.stats().buses.values()
     # An ODrive also sends its position unasked, which fills the gaps.

@@ -18,7 +18,10 @@ each_family = pytest.mark.parametrize("family", ["damiao", "odrive-0.6", "canope
 
 
 def with_hand(rigs, family, **hand):
-    return {"driver": FAMILIES[family].section(rigs.folder, [*JOINTS, "gripper"]), "gripper": HAND | hand}
+    driver = FAMILIES[family].section(rigs.folder, [*JOINTS, "gripper"])
+    if family == "canopen":  # a wrist with no friction hunts on the torque step of the shoulder's motor
+        driver["motors"]["wrist"]["rated_torque"] = 0.2
+    return {"driver": driver, "gripper": HAND | hand}
 
 
 def gripping(rigs, family):
@@ -52,11 +55,11 @@ def test_a_silent_gripper_goes_limp_and_the_arm_is_held(rigs, family):
     assert arm.bench.q[:SLOT] == pytest.approx(HOME, abs=0.01)
 
 
-def test_a_warm_gripper_stops_the_arm_and_keeps_its_grip(rigs):
+def test_a_warm_gripper_stops_the_arm_and_eases_to_a_fifth_of_its_effort(rigs):
     arm = gripping(rigs, "damiao")
     arm.bench.inject("overheat", motor="gripper", temperature=85)
     assert "gripper" in arm.pass_time(0.2).fault
-    assert force(arm) == pytest.approx(20, rel=0.04)
+    assert force(arm) == pytest.approx(HAND["effort"] / 5, rel=0.04)
 
 
 def test_a_spring_that_the_drive_cannot_give_is_refused(rigs):

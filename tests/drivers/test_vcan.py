@@ -25,7 +25,8 @@ def test_the_can_families_run_on_a_real_kernel_in_classic_and_fd(tmp_path):
         rate=50,
         controller={"omega": 5},
         gravity=[0, 0, 0],
-        driver={"type": "multi", "buses": buses},
+        rigid=True,
+        driver={"type": "multi", "buses": buses, "emulator": {"gears": False}},
     )
     rehearse(load_config(path))
     Bench(load_config(path))  # compiles the plant, and opens nothing
