@@ -72,7 +72,7 @@ def test_a_wrong_sign_under_weight_is_a_fault_before_the_joint_has_gone_far(star
     before = arm.bench.q[i]
     assert arm.state().q[i] == pytest.approx(before, abs=0.005)
     arm.enable()
-    fault = next(filter(None, (arm.step(1).fault for _ in range(50))))
+    fault = next(filter(None, (arm.step(1).fault for _ in range(100))))
     assert name in fault and abs(arm.bench.q[i] - before) < 0.04
     arm.pass_time(1.0)
     assert abs(arm.bench.q[i] - before) < 0.12

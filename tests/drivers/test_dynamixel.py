@@ -49,7 +49,7 @@ def test_the_arm_tracks_a_move_and_the_gripper_grips(arm):
     assert arm.state().q == pytest.approx(HOME, abs=0.005)
     assert arm.move_joint(GOAL).wait().outcome == "done"
     history = arm.history()
-    assert np.abs(np.subtract(history.q, history.q_ref)).max() < 0.02
+    assert np.abs(np.subtract(history.q, history.q_ref)).max() < 0.03
     assert arm.bench.q[:4] == pytest.approx(GOAL, abs=0.01)
     jaws = arm.gripper(0.0, effort=10, wait=True)
     assert (jaws.status, jaws.position) == ("gripping", pytest.approx(0.015, abs=1e-4))

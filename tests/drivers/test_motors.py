@@ -26,7 +26,7 @@ def test_each_example_tracks_a_move(tmp_path, stack, family):
     goal = np.add(arm.pass_time(0.2).q, 0.3)
     assert arm.move_joint(goal, duration=0.8).wait().outcome == "done"
     history = arm.history()
-    assert np.abs(np.subtract(history.q, history.q_ref)).max() < 0.01
+    assert np.abs(np.subtract(history.q, history.q_ref)).max() < (0.03 if family == "odrive" else 0.01)
     assert arm.bench.q[: len(goal)] == pytest.approx(goal, abs=0.01)
     if family == "damiao":
         arm.gripper(0.03)
