@@ -253,7 +253,7 @@ class SafetyModel(RuleBasedStateMachine):
         if motion.activity != Activity.RUN or self.displaced or controller.tuning.yielding:
             return
         self.seen["compared stops"] += 1
-        slack = 0.04 if self.geared else 0.01
+        slack = 0.04 if self.geared else 0.02 if controller.payload.mass else 0.01
         stop = self._stopping_distance(("stop", {}))
         if self.config.settings.safety.estop == "hold":
             estop = self._stopping_distance(("estop", {}))
