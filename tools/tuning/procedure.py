@@ -154,6 +154,7 @@ class _Tuner:
         warnings = (
             self._apply() + self.warnings + identification.warnings(fit, self.torque, payload_only=False)
         )
+        self.session.let_pass(1.0)  # the disturbance observer starts anew under the new model
         warnings += [
             f"the configuration's `{key}` overrides what tuning chose" for key in plan.told.overrides
         ]
