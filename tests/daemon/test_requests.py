@@ -22,9 +22,8 @@ def test_every_bundled_arm_moves_under_both_laws(inline, name, law):
     assert arm.move_joint(goal).wait().outcome == "done"
     state = arm.step(300)
     assert state.mode == "holding"
-    assert state.q == pytest.approx(
-        goal, abs=3e-3 if name in ("puma560", "geared6") else 1e-6
-    )  # dry friction
+    tolerance = {"puma560": 3e-3, "geared6": 6e-3}.get(name, 1e-6)  # dry friction; twice the dead band's edge
+    assert state.q == pytest.approx(goal, abs=tolerance)
     assert state.pose["position"] == pytest.approx(pose(arm.config.chain, state.q)[:3, 3])
 
 
