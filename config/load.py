@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..control.setup import Payload
 from ..control.state import State
@@ -33,6 +34,7 @@ from .service import Keyring
 from .settings import Settings
 
 _BUNDLED = Path(__file__).parent / "arms"
+_DERIVED: Any = None  # a field of `Config` that is worked out from the others if it is left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +49,23 @@ class Config:
     warnings: list[str]  # what is allowed, but probably not meant
     park: Array | None
     keyring: Keyring | None
-    plant: Plant  # the same arm, as gain design sees it
-    joints: list[JointSettings]  # in the chain's order, with their motors' defaults
-    measurements: Measurements
+    plant: Plant = _DERIVED  # the same arm, as gain design sees it
+    joints: list[JointSettings] = _DERIVED  # in the chain's order, with their motors' defaults
+    measurements: Measurements = field(default_factory=Measurements)
+
+    def __post_init__(self) -> None:
+        if self.joints is _DERIVED:
+            motors = self.driver_settings.motor_data()
+            joints = in_chain_order(self.chain, self.settings.joints, self.settings.limits, motors)
+            object.__setattr__(self, "joints", joints)
+        if self.plant is _DERIVED:
+            geared = bool(self.initial[0].setup.geared)
+            measured = self.measurements.drivetrain
+            drivetrain = build_drivetrain(
+                self.rig, self.driver, self.joints, geared, measured, lambda _: None
+            )
+            unloaded = _chain(self.settings, self.rig.folder)[0] if self.settings.payload else self.chain
+            object.__setattr__(self, "plant", Plant(self.rig, drivetrain, unloaded))
 
     @property
     def robot(self) -> Robot:

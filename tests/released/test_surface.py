@@ -10,22 +10,19 @@ import json
 
 import pytest
 
+from armd.config import Config, load_config
+
 from .compare import losses
 from .surface import SECTIONS
 from .wire import STORED
 
 RELEASED = json.loads((STORED / "surface.json").read_text())
 
-# Where today's code does not keep the promise. Each is an expected failure until it is mended.
-BROKEN = {
+# Corrections of an unsafe result, which CHANGELOG.md names. Without its drive's loop a geared arm oscillates.
+CORRECTED = {
     "configuration": [
         "config.joints.*.kd: its default was 0.0, and is now None",
         "config.joints.*.kp: its default was 0.0, and is now None",
-    ],
-    "python": [
-        "armd.config.Config: the new argument `joints` is required",
-        "armd.config.Config: the new argument `measurements` is required",
-        "armd.config.Config: the new argument `plant` is required",
     ],
 }
 
@@ -37,14 +34,16 @@ def lost_from(section):
 
 @pytest.mark.parametrize("section", RELEASED)
 def test_all_that_was_released_is_still_offered(section):
-    lost = [loss for loss in lost_from(section) if loss not in BROKEN.get(section, [])]
+    lost = [loss for loss in lost_from(section) if loss not in CORRECTED.get(section, [])]
     assert not lost, "\n".join(lost)
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="today's code breaks the released surface")
-@pytest.mark.parametrize(("section", "loss"), [(key, loss) for key, own in BROKEN.items() for loss in own])
-def test_a_known_break_is_mended(section, loss):
-    assert loss not in lost_from(section)
+def test_a_config_can_still_be_made_from_the_released_fields():
+    config = load_config("panda")
+    names = "path name settings rig driver_settings driver initial warnings park keyring"
+    made = Config(*(getattr(config, name) for name in names.split()))
+    assert made.joints == config.joints
+    assert made.plant.drivetrain.delay == config.plant.drivetrain.delay
 
 
 def test_the_snapshot_has_a_reply_to_every_op():
