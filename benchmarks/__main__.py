@@ -7,16 +7,14 @@ import os
 import pkgutil
 from pathlib import Path
 
-from .timing import cores_awake
+from .support.timing import cores_awake
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def main() -> None:
     modules = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
-    every = sorted(
-        set(modules) - {"__main__", "daemons", "laws", "peers", "timing"}, key=lambda x: (x == "soak", x)
-    )
+    every = sorted(set(modules) - {"__main__", "laws", "support"}, key=lambda x: (x == "soak", x))
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(every)}")
     parser.add_argument("--awake", action="store_true", help="let no core sleep, as `idle=poll` does")

@@ -17,12 +17,12 @@ from unittest import mock
 from armd.config import load_config
 from armd.config.document import Document
 from armd.config.load import find_config
-from armd.control.port import Port
+from armd.control.io.port import Port
 from armd.core.records import allocate, cell
 from armd.drivers.can import socketcan
 from armd.drivers.damiao import codec
 
-from .timing import Row
+from .support.timing import Row
 
 IDS = range(1, 8)
 COMMAND = {"position": 0.3, "velocity": -0.5, "kp": 40.0, "kd": 1.5, "torque": 2.0}

@@ -21,12 +21,12 @@ from typing import NamedTuple
 from armd.config import load_config
 from armd.config.document import Document
 from armd.config.load import find_config
-from armd.control.port import Port
+from armd.control.io.port import Port
 from armd.core.records import allocate
 from armd.drivers.dynamixel import codec, table
 from armd.drivers.emulation.emulator import Emulator
 
-from .timing import Row
+from .support.timing import Row
 
 IDS = range(1, 8)
 CYCLES, ROUNDS = 200, 15

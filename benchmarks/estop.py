@@ -10,8 +10,8 @@ import zmq
 from armd.client.wire import decode, encode
 from armd.trajectory.plan import MAX_SEGMENTS
 
-from .daemons import running_panda
-from .timing import Row
+from .support.daemons import running_panda
+from .support.timing import Row
 
 ROUNDS = 20
 POINTS = MAX_SEGMENTS - 100

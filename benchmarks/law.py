@@ -17,16 +17,16 @@ import numpy as np
 import pinocchio as pin
 
 from armd.config import load_config
+from armd.control.laws.parameters import Law
+from armd.control.laws.task_space import follow_tool
 from armd.control.state import State
-from armd.control.task_laws import follow_tool
-from armd.control.tuning import Law
-from armd.core.compile import cache_folder
-from armd.core.dispatcher import Kernel
+from armd.core.jit.compile import cache_folder
+from armd.core.jit.numba_internals import Kernel
 from armd.core.records import Array, Many
 from armd.dynamics.newton_euler import evaluate, factor_mass
 from armd.kinematics import Chain
 
-from .timing import Row, interleaved
+from .support.timing import Row, interleaved
 
 _SOURCE = Path(__file__).with_suffix(".cpp")
 _EIGEN = Path(os.environ.get("EIGEN3_INCLUDE_DIR", "/usr/include/eigen3"))

@@ -14,9 +14,9 @@ import numpy as np
 
 from armd.client import Arm, launch
 from armd.config import load_config
-from armd.config.controller import LawName
 from armd.config.document import Document
 from armd.config.load import find_config
+from armd.control.design.settings import LawName
 from armd.kinematics.forward import wire_poses
 
 Start = Callable[[Path], AbstractContextManager[Arm]]

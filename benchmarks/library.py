@@ -29,8 +29,8 @@ from armd.kinematics import (
     solve_ik,
 )
 
-from .peers import pinocchio_model
-from .timing import Row, interleaved
+from .support.peers import pinocchio_model
+from .support.timing import Row, interleaved
 
 _UR5E = [  # α, a and d
     (math.pi / 2, 0, 0.1625),

@@ -17,14 +17,14 @@ from toppra import algorithm, constraint
 from armd.client.wire import encode
 from armd.config import load_config
 from armd.core.records import Array, raw
-from armd.daemon.decoding import decode_request
+from armd.daemon.gateway.decoding import decode_request
 from armd.daemon.ops.motion import Follow
 from armd.trajectory import JointState
 from armd.trajectory.robot import Robot
 from armd.trajectory.waypoints import along_waypoints
 
-from .peers import pinocchio_model
-from .timing import Row, interleaved
+from .support.peers import pinocchio_model
+from .support.timing import Row, interleaved
 
 PATHS = 10
 

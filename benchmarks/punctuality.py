@@ -18,10 +18,10 @@ import numpy as np
 import zmq
 
 from armd.client import Arm
-from armd.config.service import RealtimeSettings
+from armd.config.sections.host import RealtimeSettings
 
-from .daemons import running_panda
-from .timing import Row
+from .support.daemons import running_panda
+from .support.timing import Row
 
 ROUNDS, LOADED_SECONDS, IDLE_SECONDS = 5, 10.0, 4.0
 PEER = "a bare C loop"

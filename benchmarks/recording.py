@@ -14,7 +14,7 @@ from armd.client import Arm, launch
 from armd.config.simulated import simulated
 from armd.daemon.recording import Recording, read_recording
 
-from .timing import Row
+from .support.timing import Row
 
 _SECONDS = 60
 

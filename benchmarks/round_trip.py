@@ -15,8 +15,8 @@ import msgpack
 import numpy as np
 import zmq
 
-from .daemons import running_panda
-from .timing import Row
+from .support.daemons import running_panda
+from .support.timing import Row
 
 ROUNDS, TRIPS = 20, 500
 

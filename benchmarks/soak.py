@@ -10,8 +10,8 @@ import numpy as np
 
 from armd.client import Arm
 
-from .daemons import megabytes, processes, running_panda
-from .timing import Row
+from .support.daemons import megabytes, processes, running_panda
+from .support.timing import Row
 
 MINUTES = float(os.environ.get("ARMD_SOAK_MINUTES", 30))
 WARM = 0.1  # of the run

@@ -7,8 +7,8 @@ import time
 from collections.abc import Iterator
 from unittest import mock
 
-from .daemons import megabytes, processes, running_panda
-from .timing import Row
+from .support.daemons import megabytes, processes, running_panda
+from .support.timing import Row
 
 
 def start() -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from armd.client import Arm, launch
 
-from .timing import Row
+from .support.timing import Row
 
 ROUNDS = 500
 _JUMP = 0.05  # N·m: far above what is left of the last round, and far below a target's first step

@@ -12,21 +12,21 @@ import pinocchio as pin
 from scipy.linalg.lapack import dposv
 
 from armd.config import load_config
-from armd.control.modes import ModeChange
-from armd.control.orders import Order
+from armd.control.io.commands import Order
+from armd.control.safety.modes import ModeChange
 from armd.control.state import Mode
 from armd.control.tick import tick
 from armd.core.records import Array, allocate
-from armd.daemon.link import Link
-from armd.daemon.servo import Servo
-from armd.daemon.shared import Shared
-from armd.daemon.splicing import find_start, store
+from armd.daemon.ipc.servo_channel import Link
+from armd.daemon.ipc.shared_memory import Shared
+from armd.daemon.planner.splicing import find_start, store
+from armd.daemon.servo.loop import Servo
 from armd.kinematics import Chain
 from armd.trajectory.point_to_point import move_to
 
-from .daemons import write_panda
-from .peers import pinocchio_model
-from .timing import Row, interleaved
+from .support.daemons import write_panda
+from .support.peers import pinocchio_model
+from .support.timing import Row, interleaved
 
 
 def moving_arm(source: Path) -> tuple[Chain, Shared]:

@@ -14,7 +14,7 @@ def load_for_running(source: str) -> "Config":
 
     from ..config.load import load_config
     from ..daemon.log import write_without_blocking
-    from ..daemon.rehearsal import rehearse
+    from ..daemon.supervisor.warmup import rehearse
 
     class Progress(event.Listener):
         stage, told, told_at, began, teller = "the model", "", 0.0, time.monotonic(), os.getpid()

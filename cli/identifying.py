@@ -5,10 +5,10 @@ import numpy as np
 from ..config.description import Description
 from ..core.records import Array
 from ..dynamics.identification import HELD_OUT, Fit
+from ..kinematics.collision.scene import clearances, pair_names
 from ..kinematics.forward import wire_poses
-from ..kinematics.scene import clearances, pair_names
+from ..trajectory.checks.extrema import survey, survey_torque
 from ..trajectory.excitation import as_plan
-from ..trajectory.survey import survey, survey_torque
 from ..trajectory.timed_points import TimedPoints
 from .output import printable, table
 

@@ -13,7 +13,7 @@ from ..kinematics.body import Body
 from ..kinematics.chain import Chain, Joint, Mount
 from ..trajectory.robot import Limits, Robot
 from .load import Config
-from .obstacles import CapsuleSettings, ObstacleSettings, scene_of
+from .sections.obstacles import CapsuleSettings, ObstacleSettings, scene_of
 
 _LIMITS = ("velocity", "acceleration", "jerk", "torque")
 _FRICTION = {

@@ -6,16 +6,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..control import drivetrain as design
-from ..control.drivetrain import Drivetrain
-from ..control.gains import rounded_down
-from ..control.workspace import heaviest_inertias, mass_matrices
+from ..control.design import drivetrain as design
+from ..control.design.drivetrain import Drivetrain
+from ..control.design.pose_samples import heaviest_inertias, mass_matrices
+from ..control.design.stability import rounded_down
 from ..core.errors import ConfigError
 from ..core.records import Array
 from ..drivers.driver import Driver, Rig
 from .identified import DrivetrainFound, DrivetrainJoint
-from .joints import JointSettings
-from .safety import heaviest
+from .sections.joints import JointSettings
+from .sections.safety import heaviest
 
 Warn = Callable[[str], None]
 

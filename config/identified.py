@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 from pydantic import Field
 
-from ..control.drivetrain import DATA_SHEET_UNCERTAINTY
+from ..control.design.drivetrain import DATA_SHEET_UNCERTAINTY
 from ..core.errors import ArmdError, ConfigError
 from ..core.records import Array, allocate, assign
 from ..core.schema import Key, NotNegative, Positive, Real, Schema, Text
@@ -22,7 +22,7 @@ from ..kinematics.body import Body
 from ..kinematics.chain import Chain, Joint
 from ..trajectory.robot import Robot
 from .document import Document
-from .model import BodySettings
+from .sections.model import BodySettings
 from .settings import Settings
 
 VERSION = 2  # 1 has neither `drivetrain` nor `load_friction`, and is still written where they are absent

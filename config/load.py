@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..control.design.gains import Plant, design_gains
 from ..control.setup import Payload
 from ..control.state import State
 from ..core.errors import ConfigError, ModelError
@@ -14,7 +15,7 @@ from ..core.records import Array, Many, allocate, assign
 from ..core.schema import Key
 from ..drivers.driver import Driver, DriverSettings, RateError, Rig, UrdfSource
 from ..drivers.registry import settings_for
-from ..drivers.sim import SimSettings
+from ..drivers.sim.driver import SimSettings
 from ..dynamics.inertia import combine_bodies
 from ..dynamics.joint_space import require_inertia
 from ..kinematics.body import Body
@@ -22,16 +23,15 @@ from ..kinematics.chain import Chain
 from ..trajectory.robot import Robot
 from .document import Document
 from .drivetrain import build_drivetrain
-from .gain_design import Plant, design_gains
-from .gripper import fit_gripper
 from .identified import Measurements, as_measured, read_identified
-from .joints import JointSettings, build_robot, in_chain_order
-from .obstacles import scene_of
-from .plausibility import suspicions
 from .poses import joint_vector, sensible_pose
-from .safety import heaviest
-from .service import Keyring
+from .sections.gripper import fit_gripper
+from .sections.host import Keyring
+from .sections.joints import JointSettings, build_robot, in_chain_order
+from .sections.obstacles import scene_of
+from .sections.safety import heaviest
 from .settings import Settings
+from .unit_warnings import suspicions
 
 _BUNDLED = Path(__file__).parent / "arms"
 _DERIVED: Any = None  # a field of `Config` that is worked out from the others if it is left out

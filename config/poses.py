@@ -8,8 +8,8 @@ from ..core.errors import ConfigError
 from ..core.records import Array
 from ..dynamics.joint_space import gravity
 from ..kinematics.chain import Chain, Joint
+from ..kinematics.collision.scene import clearances
 from ..kinematics.forward import jacobian, pose
-from ..kinematics.scene import clearances
 from ..trajectory.robot import Robot
 
 _TRIES = 200

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..control.controller import Controller
+from ..control.design.gains import Plant
+from ..control.laws.controller import Controller
 from ..kinematics.body import Body
 from .drivetrain import build_drivetrain
-from .gain_design import Plant
 from .identified import Measurements, as_measured
 from .load import Config
 

@@ -4,16 +4,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from ..control.design.settings import ControllerSettings
 from ..core.schema import Coordinate, Flag, Positive, Schema, Text, Three
 from ..kinematics.body import Body
-from .controller import ControllerSettings
-from .gripper import GripperSettings
-from .joints import Caps, JointSettings
-from .model import BodySettings, ModelSettings, ToolSettings
-from .obstacles import CapsuleSettings, ObstacleSettings
-from .recording import RecordingSettings
-from .safety import SafetySettings
-from .service import EndpointSettings, RealtimeSettings
+from .sections.gripper import GripperSettings
+from .sections.host import EndpointSettings, RealtimeSettings
+from .sections.joints import Caps, JointSettings
+from .sections.model import BodySettings, ModelSettings, ToolSettings
+from .sections.obstacles import CapsuleSettings, ObstacleSettings
+from .sections.recording import RecordingSettings
+from .sections.safety import SafetySettings
 
 
 class Settings(Schema):

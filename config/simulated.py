@@ -7,10 +7,10 @@ from typing import Any
 
 from ..core.errors import ConfigError
 from ..drivers.registry import driver_types, settings_for
-from ..drivers.simulated import PlantSettings
+from ..drivers.sim.base import PlantSettings
 from .document import Document
-from .joints import in_chain_order
 from .load import find_config, read_driver_settings
+from .sections.joints import in_chain_order
 from .settings import Settings
 
 

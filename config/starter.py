@@ -11,7 +11,7 @@ from ..drivers.driver import MotorData
 from ..drivers.registry import settings_for
 from ..dynamics.joint_space import gravity, require_inertia
 from ..kinematics.chain import Chain, Joint
-from ..kinematics.urdf import read_urdf
+from ..kinematics.urdf.load import read_urdf
 
 _SPEED, _FASTEST = 0.5, 3.0  # of a motor's speed with no load, which it cannot keep under one; and in rad/s
 

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
+from ..control.design.settings import ControllerSettings
 from ..dynamics.joint_space import gravity
 from ..trajectory.robot import Robot
-from .controller import ControllerSettings
-from .gripper import gripper_limits
 from .load import Config
+from .sections.gripper import gripper_limits
 
 
 def limits_of(robot: Robot) -> dict[str, list[Any]]:

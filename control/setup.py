@@ -3,7 +3,7 @@
 from ..core.records import JointFlags, Joints, Record, Spatial, Square3, Triple
 from ..dynamics.friction import Friction
 from ..kinematics.chain import Model
-from ..kinematics.clearance import Solids
+from ..kinematics.collision.clearance import Solids
 from ..trajectory.robot import Limits
 
 

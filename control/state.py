@@ -3,16 +3,16 @@
 from enum import IntEnum
 
 from ..core.records import JointFlags, Joints, Record
-from .commissioning import Commissioning
-from .controller import Controller
-from .gripper import Grip
-from .guard import Guard
-from .letdown import LetDown
-from .model_update import ModelUpdate
-from .motion import Motion
-from .notices import Reason
-from .oscillation import Oscillation
-from .port import Inputs, Power, Signals
+from .io.events import Reason
+from .io.port import Inputs, Power, Signals
+from .laws.controller import Controller
+from .laws.gripper import Grip
+from .laws.model_update import ModelUpdate
+from .reference.generator import Motion
+from .safety.commissioning import Commissioning
+from .safety.guard import Guard
+from .safety.lowering import LetDown
+from .safety.oscillation import Oscillation
 from .setup import Reference, Sensed, Setup
 
 

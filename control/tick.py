@@ -1,20 +1,20 @@
 """The tick: one compiled call a period. It never allocates, blocks, logs or raises."""
 
-from ..core.compile import inline, kernel
-from ..core.fence import fence
+from ..core.jit.compile import inline, kernel
+from ..core.jit.fence import fence
 from ..core.records import Array, Many, assign
-from .controller import control
-from .gripper import drive_gripper
-from .guard import admit, admit_gripper, cut
-from .letdown import sink
-from .modes import heed_signals, hold_measured_pose, lose_control, settle_mode, weigh
-from .motion import advance, running_motion
-from .notices import Cause, Notices
-from .orders import Mail, take_orders
-from .port import Port, Power
+from .io.commands import Mail, take_orders
+from .io.events import Cause, Notices
+from .io.port import Port, Power
+from .laws.controller import control
+from .laws.gripper import drive_gripper
+from .reference.generator import advance, running_motion
+from .reference.timeline import Pool
+from .safety.guard import admit, admit_gripper, cut
+from .safety.lowering import sink
+from .safety.modes import heed_signals, hold_measured_pose, lose_control, settle_mode, weigh
+from .safety.monitor import sense, watch_drives, watch_motion
 from .state import Report, State
-from .timeline import Pool
-from .watch import sense, watch_drives, watch_motion
 
 
 @inline

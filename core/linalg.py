@@ -2,7 +2,7 @@
 
 import math
 
-from .compile import inline, kernel
+from .jit.compile import inline, kernel
 from .records import Array
 
 Six = tuple[float, float, float, float, float, float]  # a column, which the compiler keeps in registers

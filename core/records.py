@@ -14,7 +14,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
-from .compile import OVERLOAD_OPTIONS, inline
+from .jit.compile import OVERLOAD_OPTIONS, inline
 
 MAX_JOINTS = 16
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from ..control.port import Port
+from ..control.io.port import Port
 from ..core.errors import ConfigError
 from ..core.records import Array, Many
 from ..core.schema import Schema, Text

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..control.port import Command, Feedback, Power
+from ..control.io.port import Command, Feedback, Power
 
 GRIPPER = "gripper"  # its name among a driver's `motors`
 

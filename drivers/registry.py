@@ -11,8 +11,8 @@ ENTRY_POINTS = "armd.drivers"
 
 # Imported only when asked for, so that no arm pays for another's libraries.
 _OWN = {
-    "sim": (".sim", "SimSettings"),
-    "mujoco": (".mujoco_plant", "MujocoSettings"),
+    "sim": (".sim.driver", "SimSettings"),
+    "mujoco": (".sim.mujoco_driver", "MujocoSettings"),
     "damiao": (".damiao.driver", "DamiaoSettings"),
     "dynamixel": (".dynamixel.driver", "DynamixelSettings"),
     "odrive": (".odrive.driver", "OdriveSettings"),

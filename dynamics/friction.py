@@ -2,7 +2,7 @@
 
 import math
 
-from ..core.compile import inline
+from ..core.jit.compile import inline
 from ..core.records import Joints, Record
 
 # Coulomb friction is taken to build up over this speed (rad/s or m/s), so that it has no step.

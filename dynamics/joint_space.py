@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import checked, checked_rows
-from ..core.compile import kernel
-from ..core.direct import Direct, admit, is_vector
 from ..core.errors import ModelError
+from ..core.jit.compile import kernel
+from ..core.jit.direct import Direct, admit, is_vector
 from ..core.records import Array, Joints, Many, Record, allocate, copy_first
 from ..kinematics.chain import Chain, Model
 from .newton_euler import Terms, accelerate, composite_bodies, evaluate, newton_euler, place_bodies

@@ -6,10 +6,10 @@ the base is then plain addition, with no change of frame from link to link.
 
 from typing import Annotated
 
-from ..core.compile import inline, kernel
+from ..core.jit.compile import inline, kernel
 from ..core.linalg import cholesky, solve
 from ..core.records import MAX_JOINTS, Array, JointMatrix, Joints, Many, Record, Square3, Triple
-from ..core.space import (
+from ..core.vec3 import (
     ZERO,
     ZERO_MATRIX,
     Vec3,

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.compile import kernel
+from ..core.jit.compile import kernel
 from ..core.records import Array, Many, copy_first
 from ..kinematics.body import Body
 from ..kinematics.chain import Chain, Model

@@ -2,10 +2,10 @@
 
 from .body import Body
 from .chain import Chain, Joint
-from .closed_form import all_ik, ik_family, nearest_ik, rank_solutions
 from .dh import DhLink, from_dh
 from .forward import jacobian, jacobian_rate_term, pose
-from .inverse import mid_range, solve_ik
+from .ik.closed_form import all_ik, ik_family, nearest_ik, rank_solutions
+from .ik.numerical import mid_range, solve_ik
 from .links import TOOL, joint_poses, link_jacobian, link_pose, link_twists, link_wrenches
 from .orientation import (
     SEQUENCES,
@@ -30,7 +30,7 @@ from .representations import (
 )
 from .rigid import inverse_transform, transform, transform_points
 from .statics import lost_directions, manipulability, singular_values, static_torques, static_wrench
-from .urdf import load_urdf
+from .urdf.load import load_urdf
 from .workspace import WorkspaceMap, dexterity, is_dextrous, is_reachable, workspace_map, workspace_planes
 
 __all__ = [

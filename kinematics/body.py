@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from ..core.arrays import checked
-from ..core.compile import inline
 from ..core.errors import InputError
+from ..core.jit.compile import inline
 from ..core.records import Array
-from ..core.space import Mat3, Vec3
+from ..core.vec3 import Mat3, Vec3
 
 
 @inline

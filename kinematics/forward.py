@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import checked, checked_rows
-from ..core.compile import kernel
-from ..core.direct import Direct, admit, is_vector
+from ..core.jit.compile import kernel
+from ..core.jit.direct import Direct, admit, is_vector
 from ..core.records import Array, Joints, Many, Record, allocate, copy_first
-from ..core.space import mat, store, store_matrix, vec
+from ..core.vec3 import mat, store, store_matrix, vec
 from .chain import Chain, Model
 from .frames import Frames, Motions, place, propagate, tool_jacobian
 from .rotations import quaternion_of

@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from ..core.compile import inline, kernel
+from ..core.jit.compile import inline, kernel
 from ..core.records import MAX_JOINTS, Array, Joints, Many, Record, Spatial, Triple
-from ..core.space import (
+from ..core.vec3 import (
     IDENTITY,
     ZERO,
     Vec3,

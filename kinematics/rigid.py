@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import checked, checked_rows
-from ..core.compile import inline, kernel
 from ..core.errors import InputError
+from ..core.jit.compile import inline, kernel
 from ..core.records import Array
-from ..core.space import Mat3, cross, dot, mat, norm, store, store_matrix, sub
+from ..core.vec3 import Mat3, cross, dot, mat, norm, store, store_matrix, sub
 from .chain import Frame
 from .rotations import quaternion_of, rotation_of
 from .rotations import transform as unchecked_transform

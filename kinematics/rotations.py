@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.compile import inline
+from ..core.jit.compile import inline
 from ..core.records import Array
-from ..core.space import Mat3, Vec3, norm, scale, times_transpose
+from ..core.vec3 import Mat3, Vec3, norm, scale, times_transpose
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 

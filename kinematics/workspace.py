@@ -18,11 +18,11 @@ from ..core.errors import Refused
 from ..core.records import Array
 from .chain import Chain
 from .forward import jacobian, pose
-from .inverse import mid_range, solve_ik
+from .ik.numerical import mid_range, solve_ik
+from .ik.subproblems import perpendicular
 from .links import joint_poses
 from .rigid import checked_transform
 from .rotations import about, rotation_of, transform
-from .subproblems import perpendicular
 
 _MAP_RESTARTS = 30  # a map is searched from each cell's neighbour, and so needs few
 

@@ -12,11 +12,11 @@ import numpy as np
 from ..core.errors import Refused
 from ..core.records import Array, Many, R, raw
 from ..dynamics.joint_space import gravity
+from .checks.verify import verify
 from .plan import Plan
 from .polynomials import quintics
 from .robot import Robot
 from .timed_points import TimedPoints
-from .verify import verify
 
 EXTRA_MARGIN = 0.02  # metres from every obstacle and between capsules, beyond their own margins
 _INSET = 0.1  # of a joint's range, and at most of a radian, kept free at each end

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compile import inline
+from ..core.jit.compile import inline
 from ..core.records import Array
 
 ORDER = 6  # coefficients a joint a segment

@@ -8,14 +8,14 @@ import numpy as np
 from ..core.errors import Refused
 from ..core.records import Array
 from ..dynamics.joint_space import gravity, mass_matrix
+from .checks.extrema import survey_torque
+from .checks.verify import SLACK, check_goal, check_size, verify
 from .generators import cubic, quintic
-from .jerk_limited import Effort, jerk_limited
 from .parabolic import trapezoid
 from .pieces import still
 from .plan import JointState, Plan
 from .robot import Robot
-from .survey import survey_torque
-from .verify import SLACK, check_goal, check_size, verify
+from .timing.jerk_limited import Effort, jerk_limited
 
 Profile = Literal["jerk_limited", "cubic", "quintic", "parabolic"]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ..core.records import Array, Joints, Many, Record, raw
 from ..dynamics.friction import Friction
 from ..kinematics.chain import Chain
-from ..kinematics.clearance import Scene
+from ..kinematics.collision.clearance import Scene
 
 
 class Limits(Record):

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..core.errors import Refused
 from ..core.records import Array
+from .checks.verify import check_size
 from .parabolic import past_points, through_points
 from .plan import JointState, Plan
 from .polynomials import End, cubics, heuristic_velocities, quintics, smooth_velocities
 from .robot import Robot
-from .verify import check_size
 
 Interpolation = Literal["spline", "heuristic", "cubic", "quintic", "parabolic", "parabolic_exact"]
 

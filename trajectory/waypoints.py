@@ -4,13 +4,13 @@ import numpy as np
 
 from ..core.errors import Refused
 from ..core.records import Array
-from .following import JOIN_AT_REST
+from .checks.verify import allowed_range, check_goal, check_size, verify
 from .plan import JointState, Plan
 from .point_to_point import brake
 from .polynomials import cubics, smooth_velocities
 from .robot import Robot
-from .timing import Pace, fastest_along, grid_over
-from .verify import allowed_range, check_goal, check_size, verify
+from .timed_trajectory import JOIN_AT_REST
+from .timing.time_optimal import Pace, fastest_along, grid_over
 
 MAX_WAYPOINTS = 10_000
 TORQUE_SHARE = 0.99

@@ -8,13 +8,13 @@ import numpy as np
 from ...config.load import Config, load_config
 from ...config.summary import summary
 from ...core.errors import InputError, Refused
+from ...daemon.gateway.request import parse
 from ...daemon.ops.motion import Follow, FollowPath
-from ...daemon.request import parse
+from ...tools.trajectory_files.trajectory import Course
+from ...trajectory.checks.extrema import survey, survey_torque
 from ...trajectory.plan import JointState, Plan
 from ...trajectory.robot import Robot
-from ...trajectory.survey import survey, survey_torque
 from ..output import new_file, print_json, printable, table
-from .course import Course
 from .playing import Show
 from .plot import plan_page
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 from ...client.arm import Arm
 from ...client.motion import Motion
 from ...core.errors import Refused
+from ...tools.trajectory_files.reading import read_course
+from ...tools.trajectory_files.trajectory import Course, axes_of
+from ...tools.trajectory_files.units import Assumed
 from ..moving import see_through
 from ..output import printable
-from .course import Course, axes_of
-from .reading import read_course
-from .units import Assumed
 
 _APPROACH_SPEED = 0.25
 _PLANNING = 5e-4  # seconds a point that the daemon is given, beyond the client's usual timeout

@@ -17,9 +17,9 @@ from ...client.connection import Reply
 from ...config.description import Description
 from ...core.errors import InputError
 from ...core.records import Array
-from ...core.space import mat
+from ...core.vec3 import mat
+from ...kinematics.collision.scene import PLANE_HALF, along
 from ...kinematics.rotations import about, quaternion_of, transform
-from ...kinematics.scene import PLANE_HALF, along
 from ..output import printable
 from .shapes import skeleton, solid_mesh
 

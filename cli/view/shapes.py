@@ -12,10 +12,10 @@ from trimesh import Trimesh, creation
 from ...core.errors import ArmdError
 from ...core.records import Array
 from ...kinematics.chain import Chain, joint_from_packed
-from ...kinematics.clearance import Solid
+from ...kinematics.collision.clearance import Solid
+from ...kinematics.collision.scene import PLANE_HALF, segment
 from ...kinematics.rotations import from_rpy, transform
-from ...kinematics.scene import PLANE_HALF, segment
-from ...kinematics.urdf_tree import read_robot
+from ...kinematics.urdf.tree import read_robot
 
 _SIDES = 20
 

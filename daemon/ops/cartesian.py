@@ -11,13 +11,13 @@ from ...core.records import Array
 from ...core.schema import Flag, Four, NotNegative, Positive, Schema, Three
 from ...kinematics.forward import wire_poses
 from ...kinematics.rotations import quaternion_of, rotation_of
-from ...trajectory.cartesian import Corners, ToolLimits, move_along, move_to_pose, round_corner
+from ...trajectory.cartesian.moves import Corners, ToolLimits, move_along, move_to_pose, round_corner
+from ...trajectory.cartesian.path_ik import Tracer, solve_goal
+from ...trajectory.cartesian.tool_paths import as_matrix
 from ...trajectory.plan import JointState, Plan
-from ...trajectory.tool_paths import as_matrix
-from ...trajectory.tracing import Tracer, solve_goal
-from ..outset import Legacy, Outset, Planned
-from ..planning import MotionRequest
-from ..request import op
+from ..gateway.request import op
+from ..planner.jobs import MotionRequest
+from ..planner.start import Legacy, Outset, Planned
 from .motion import Share
 
 

@@ -6,15 +6,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...client.wire import Message
-from ...config.controller import ControllerSettings, NoMargin
-from ...config.gain_design import design_gains
 from ...config.load import Config, store_payload
-from ...config.model import BodySettings
 from ...config.running import carrying
-from ...control.orders import Addressee, Order
-from ...control.port import Power
+from ...config.sections.model import BodySettings
+from ...control.design.gains import design_gains
+from ...control.design.pose_samples import joint_mobilities, tool_jacobians
+from ...control.design.settings import ControllerSettings, NoMargin
+from ...control.io.commands import Addressee, Order
+from ...control.io.port import Power
 from ...control.state import State
-from ...control.workspace import joint_mobilities, tool_jacobians
 from ...core.errors import ConfigError, ModelError, Refused
 from ...core.records import Many, allocate, assign
 from ...core.schema import NotNegative, Real, Schema, Six, Three, spell
@@ -22,9 +22,9 @@ from ...dynamics.inertia import inertia_fault
 from ...dynamics.joint_space import gravity, require_inertia
 from ...kinematics.body import Body
 from ...kinematics.forward import jacobian, pose
-from ..link import Steps
-from ..request import Context, Request, joint_vector, op
-from ..stiffening import must_take_up
+from ..gateway.request import Context, Request, joint_vector, op
+from ..gateway.stiffness_change import must_take_up
+from ..ipc.servo_channel import Steps
 
 _HEAVIEST = 1e6  # kg, and the same number of metres and kg·m²: anything more would overflow in the model
 

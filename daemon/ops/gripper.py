@@ -5,15 +5,15 @@ from typing import Annotated
 from pydantic import Field
 
 from ...client.wire import Message
-from ...control.gripper import Grasp
-from ...control.orders import Addressee, Order
+from ...control.io.commands import Addressee, Order
+from ...control.laws.gripper import Grasp
 from ...core.errors import Refused
 from ...core.records import allocate
 from ...core.schema import Coordinate, Flag, Positive
 from ...drivers.gripper import Gripper
-from ..gripper import gripper_state
-from ..link import Link, Steps
-from ..request import Context, Request, op
+from ..gateway.gripper import gripper_state
+from ..gateway.request import Context, Request, op
+from ..ipc.servo_channel import Link, Steps
 
 _LOOK_EVERY = 0.02
 _LONGEST = 3600.0

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ...client.wire import Message
 from ...core.schema import Positive
-from ..request import Context, Request, op
+from ..gateway.request import Context, Request, op
 
 
 @op("acquire")

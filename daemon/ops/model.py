@@ -6,16 +6,16 @@ from typing import Annotated
 from pydantic import Field
 
 from ...client.wire import Message
-from ...config.gain_design import Plant
 from ...config.identified import Measurements
 from ...config.running import carrying, payload_of, remeasured
-from ...control.model_update import JointModel
-from ...control.orders import Addressee, Order
+from ...control.design.gains import Plant
+from ...control.io.commands import Addressee, Order
+from ...control.laws.model_update import JointModel
 from ...core.errors import ConfigError, Refused
 from ...core.records import allocate, assign
 from ...core.schema import NotNegative, Positive, Real, Text, spell, suggest
-from ..link import Steps
-from ..request import Context, Request, Stops, op
+from ..gateway.request import Context, Request, Stops, op
+from ..ipc.servo_channel import Steps
 from .control import check_bearable, retuned
 
 _MOST_PROBE = 0.5  # of the joint's torque limit

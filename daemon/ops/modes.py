@@ -3,14 +3,14 @@
 from typing import ClassVar
 
 from ...client.wire import Message
-from ...control.modes import ModeChange
-from ...control.orders import Addressee, Order
+from ...control.io.commands import Addressee, Order
+from ...control.safety.modes import ModeChange
 from ...core.errors import Refused
 from ...core.records import allocate
 from ...core.schema import Flag
-from ..link import Steps
-from ..request import Context, Request, op
-from ..shared import read_words
+from ..gateway.request import Context, Request, op
+from ..ipc.servo_channel import Steps
+from ..ipc.shared_memory import read_words
 
 
 class ModeRequest(Request):

@@ -13,18 +13,18 @@ from ...core.joint_order import joint_order
 from ...core.records import MAX_JOINTS, Array
 from ...core.schema import NotNegative, Positive, Real, Schema, Text, Whole
 from ...dynamics.joint_space import gravity, mass_matrix
-from ...trajectory.following import SMOOTHING, Manner, is_sampled, nearest_curve, through
+from ...trajectory.checks.extrema import survey, survey_torque
 from ...trajectory.pieces import still
 from ...trajectory.plan import JointState, Plan
 from ...trajectory.point_to_point import Profile, move_to
-from ...trajectory.survey import survey, survey_torque
 from ...trajectory.timed_points import Interpolation, TimedPoints
-from ...trajectory.timing import rehearse_timing
+from ...trajectory.timed_trajectory import SMOOTHING, Manner, is_sampled, nearest_curve, through
+from ...trajectory.timing.time_optimal import rehearse_timing
 from ...trajectory.waypoints import MAX_WAYPOINTS, TORQUE_SHARE, along_waypoints
-from ..link import Steps
-from ..outset import Outset, Planned
-from ..planning import MotionRequest
-from ..request import Context, Request, joint_vector, op
+from ..gateway.request import Context, Request, joint_vector, op
+from ..ipc.servo_channel import Steps
+from ..planner.jobs import MotionRequest
+from ..planner.start import Outset, Planned
 
 _PATIENCE = 60.0  # `wait`'s default timeout, beyond the plans' own durations
 _LONGEST_WAIT = 1e6

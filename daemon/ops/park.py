@@ -4,8 +4,8 @@ from ...config.load import Config
 from ...core.errors import Refused
 from ...trajectory.plan import JointState, Plan
 from ...trajectory.point_to_point import move_to
-from ..planning import MotionRequest
-from ..request import op
+from ..gateway.request import op
+from ..planner.jobs import MotionRequest
 
 
 @op("park")

@@ -3,17 +3,17 @@
 import numpy as np
 
 from ...client.wire import Message
-from ...config.controller import chosen_keys
 from ...config.description import describe_model
 from ...config.load import Config
 from ...config.running import payload_of
-from ...control.tuning import Tuning
+from ...control.design.settings import chosen_keys
+from ...control.laws.parameters import Tuning
 from ...core.errors import Refused
 from ...core.schema import Real
-from ...kinematics.scene import clearances
-from ...trajectory.collisions import check_clear
+from ...kinematics.collision.scene import clearances
+from ...trajectory.checks.collisions import check_clear
 from ...trajectory.plan import Plan
-from ..request import Context, Request, joint_vector, op
+from ..gateway.request import Context, Request, joint_vector, op
 
 _TUNED_KEYS = (
     "omega",

@@ -6,16 +6,16 @@ from typing import Annotated
 from pydantic import Field
 
 from ...client.wire import PROTOCOL, Message
-from ...config.controller import ControllerSettings
-from ...config.gripper import gripper_limits
+from ...config.sections.gripper import gripper_limits
 from ...config.summary import limits_of
+from ...control.design.settings import ControllerSettings
 from ...core.errors import Refused
 from ...core.schema import Text, Whole, suggest
-from ..link import Steps
-from ..request import Context, Request, op
-from ..shared import read_words
-from ..stats import summary
-from ..telemetry import HISTORY_FIELDS, USUAL_HISTORY
+from ..gateway.request import Context, Request, op
+from ..gateway.telemetry import HISTORY_FIELDS, USUAL_HISTORY
+from ..ipc.servo_channel import Steps
+from ..ipc.shared_memory import read_words
+from ..servo.stats import summary
 
 _MOST_STEPS = 10_000_000
 

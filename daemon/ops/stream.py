@@ -9,19 +9,19 @@ from pydantic import Field
 
 from ...client.wire import Message
 from ...config.load import Config
-from ...control.orders import Addressee, Order
-from ...control.pushes import FADE_TIME
+from ...control.io.commands import Addressee, Order
+from ...control.reference.effort_stream import FADE_TIME
+from ...control.reference.stream import Feed
 from ...control.state import State
-from ...control.stream import Feed
 from ...core.errors import Refused
 from ...core.records import Array, allocate, column
 from ...core.schema import NotNegative, Positive, Real, Six
 from ...kinematics.chain import Chain
 from ...kinematics.forward import jacobian
-from ...trajectory.verify import check_goal
-from ..link import Link, Steps
-from ..planning import MotionRequest
-from ..request import Context, Request, Stops, joint_vector, op
+from ...trajectory.checks.verify import check_goal
+from ..gateway.request import Context, Request, Stops, joint_vector, op
+from ..ipc.servo_channel import Link, Steps
+from ..planner.jobs import MotionRequest
 from .cartesian import WirePose
 
 _FIELDS = ("q", "dq", "pose", "twist", "tau", "wrench")

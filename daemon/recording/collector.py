@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.load import Config
-from ...control import notices
+from ...control.io import events as notices
 from ...control.state import State
 from ...core.errors import Refused
-from ...core.fence import fence
+from ...core.jit.fence import fence
 from ...core.records import allocate, column, raw
-from ..journal import rows_named, slot_offsets
-from ..link import Link
-from ..shared import Shared
+from ..ipc.journal import rows_named, slot_offsets
+from ..ipc.servo_channel import Link
+from ..ipc.shared_memory import Shared
 from .contents import Entry, Note, Rows
 
 _STATE_SLOTS = list(slot_offsets(State.dtype))

@@ -10,12 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...config.load import Config
-from ...config.recording import RecordingSettings
-from ...control.notices import Cause, Reason
-from ...control.port import Power
-from ...control.words import in_words
+from ...config.sections.recording import RecordingSettings
+from ...control.io.events import Cause, Reason
+from ...control.io.messages import in_words
+from ...control.io.port import Power
 from ...core.records import allocate
-from ..shared import Shared
+from ..ipc.shared_memory import Shared
 from .collector import Batch, Collector
 from .contents import Note
 from .files import Series

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.load import Config
-from ...control.orders import Mail, Order
-from ...control.port import Inputs, Port
+from ...control.io.commands import Mail, Order
+from ...control.io.port import Inputs, Port
 from ...control.state import Report, State
 from ...control.tick import between_ticks, tick
 from ...core.errors import InputError

@@ -18,14 +18,14 @@ from ...config.description import describe_model
 from ...config.load import Config
 from ...config.summary import limits_of
 from ...control import tick
-from ...control.orders import Order
+from ...control.io.commands import Order
 from ...control.state import Mode, Report, State
-from ...core.cache import fingerprint
 from ...core.errors import Refused
+from ...core.jit.cache import fingerprint
 from ...core.records import MAX_JOINTS, raw
 from ...kinematics.forward import wire_poses
-from ..decoding import decode_request
-from ..shared import Shared
+from ..gateway.decoding import decode_request
+from ..ipc.shared_memory import Shared
 from . import contents
 from .collector import Batch
 from .contents import Entry, Note

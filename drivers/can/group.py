@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from time import monotonic_ns
 
 from ..motors import Group, Member
-from ..motors.survey import PATIENCE_NS
+from ..motors.probe import PATIENCE_NS
 from .bus import CanBus, Frame
 
 _TRIES = 2

@@ -8,8 +8,8 @@ import struct
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from ...core.compile import inline
 from ...core.errors import InputError
+from ...core.jit.compile import inline
 
 MOST_KP, MOST_KD = 500.0, 5.0
 REGISTER_ID = 0x7FF  # register requests go here; commands go to the motor's own id

@@ -1,6 +1,6 @@
 """A whole cycle's frames in one compiled call each way."""
 
-from ...core.compile import kernel
+from ...core.jit.compile import kernel
 from ...core.records import Many, Record, Triple
 from ..can.bus import Slot
 from ..motors.gearing import Motor

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.compile import kernel
+from ...core.jit.compile import kernel
 
 HEADER = b"\xff\xff\xfd\x00"
 BROADCAST = 0xFE

@@ -6,7 +6,7 @@ from time import monotonic_ns
 
 from ...core.errors import DriverError
 from ..motors import Member
-from ..motors.survey import PATIENCE_NS
+from ..motors.probe import PATIENCE_NS
 from ..serial_bus import SerialBus
 from . import codec, table
 from .codec import Instruction, Refusal

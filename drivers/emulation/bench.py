@@ -1,12 +1,12 @@
 """The plant behind the emulated motors."""
 
-from ...control.port import Command, Disturbance, Power
+from ...control.io.port import Command, Disturbance, Power
 from ...core.records import allocate
 from ..driver import Rig
-from ..gears import end_stops
 from ..gripper import Jaws
 from ..motors.group import Member
-from ..sim import SimSettings, SimulatedArm
+from ..sim.driver import SimSettings, SimulatedArm
+from ..sim.gears import end_stops
 from .device import Shaft
 from .settings import EmulatorSettings
 

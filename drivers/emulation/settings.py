@@ -7,7 +7,7 @@ from pydantic import Field
 from ...core.errors import ConfigError
 from ...core.schema import Coordinate, Flag, NotNegative, Positive, Real, Schema, Text, Whole, suggest
 from ..driver import Rig
-from ..gears import GearedPlantSettings, GearsKey
+from ..sim.gears import GearedPlantSettings, GearsKey
 
 
 class Fault(Schema):

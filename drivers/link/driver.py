@@ -12,7 +12,7 @@ from ...core.schema import Flag, NotNegative, Whole
 from ..driver import Rig
 from ..motors import Group, Member, MotorSettings, Rating
 from ..motors.limits import advised_rate
-from ..motors.survey import PATIENCE_NS
+from ..motors.probe import PATIENCE_NS
 from ..serial_bus import BITS_A_BYTE, SerialBus
 from ..serial_settings import SerialSettings
 from . import codec

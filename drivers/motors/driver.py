@@ -8,14 +8,14 @@ from operator import methodcaller
 from time import sleep
 from typing import cast
 
-from ...control.port import Port
+from ...control.io.port import Port
 from ...core.errors import DriverError
 from ...core.records import Many, allocate, cell, column, raw
 from ..driver import Driver, Rig
 from .gearing import Motor, Sign, aim, sense
 from .group import Group
 from .limits import capped, damping, load_in_words, require_room
-from .survey import find_turn, require_watchdog, round_trip, survey
+from .probe import find_turn, require_watchdog, round_trip, survey
 
 _LONGEST_WAKING = 2.0  # seconds for all drives to report that they are enabled
 _BETWEEN_RECOVERIES = 1.0

@@ -5,8 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...control.port import Port
-from ...core.compile import kernel
+from ...control.io.port import Port
+from ...core.jit.compile import kernel
 from ...core.records import Many, Record
 
 SILENCE = 0.25  # seconds. A motor that is heard after this long may have been without power.

@@ -16,8 +16,8 @@ from armd.config import bundled_arms
 from armd.config.document import Document
 from armd.config.load import find_config
 from armd.config.simulated import merged
-from armd.daemon.request import OPS
-from armd.daemon.schemas import configuration_schema, request_schema
+from armd.daemon.gateway.request import OPS
+from armd.daemon.gateway.schemas import configuration_schema, request_schema
 from support.command import armd
 
 ROOT = Path(__file__).parents[2]

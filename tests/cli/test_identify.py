@@ -7,11 +7,11 @@ import time
 import numpy as np
 import pytest
 
-from armd.cli.recorded_motion import recorded_motion
 from armd.config import load_config
 from armd.core.errors import ArmdError, InputError
 from armd.dynamics.identification import identify
 from armd.tools.identification import require_better, warnings
+from armd.tools.recorded_motion import recorded_motion
 from support.command import armd
 from support.configs import write_config
 from support.identified import measure

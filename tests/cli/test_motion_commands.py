@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 
 from armd.cli.main import app
 from armd.cli.play.playing import Show, perform
-from armd.cli.play.units import Assumed
 from armd.core import ArmdError
+from armd.tools.trajectory_files.units import Assumed
 from support.command import armd
 from support.motions import assert_smooth, ready, reference
 
@@ -40,7 +40,7 @@ def connected(inline, monkeypatch):
     def connect(name):
         arm = inline(name)
         for module in ("move", "play"):
-            monkeypatch.setattr(f"armd.cli.commands.{module}.Arm", lambda _: nullcontext(arm))
+            monkeypatch.setattr(f"armd.cli.commands.motion.{module}.Arm", lambda _: nullcontext(arm))
         return arm, ready(arm)
 
     return connect

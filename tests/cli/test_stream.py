@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from armd.cli.app import app
-from armd.cli.commands import stream as module
+from armd.cli.commands.motion import stream as module
 from armd.core.errors import ArmdError
 from support.command import armd
 from support.streaming import TASK_LAW, enabled, trace

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import yaml
 
-from armd.cli.play.course import Axis
-from armd.cli.play.reading import read_course
-from armd.cli.play.units import Assumed
 from armd.core import InputError
+from armd.tools.trajectory_files.reading import read_course
+from armd.tools.trajectory_files.trajectory import Axis
+from armd.tools.trajectory_files.units import Assumed
 
 AXES = [
     Axis("shoulder_pan", False, -3, 3),

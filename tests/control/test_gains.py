@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from armd.config import load_config
-from armd.control.gains import Loop
+from armd.control.design.stability import Loop
 from armd.core.errors import ConfigError, Refused
 from support.configs import write_config
 from support.traces import LAWS, arrive, enabled, run

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from armd.control.orders import Addressee, Order
+from armd.control.io.commands import Addressee, Order
 from armd.core.errors import ConfigError, Refused
 from armd.core.records import allocate
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numba.core.errors import NumbaError
 
-from armd.core.compile import inline, kernel
+from armd.core.jit.compile import inline, kernel
 
 pytestmark = pytest.mark.quick
 

@@ -1,6 +1,6 @@
 import pytest
 
-from armd.daemon import clock
+from armd.daemon.servo import clock
 
 
 @pytest.mark.parametrize(

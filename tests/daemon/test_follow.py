@@ -9,10 +9,10 @@ import pytest
 from scipy.interpolate import BPoly, CubicSpline
 
 from armd.trajectory import sample
-from armd.trajectory.following import through
 from armd.trajectory.plan import JointState
 from armd.trajectory.point_to_point import move_to
 from armd.trajectory.timed_points import TimedPoints
+from armd.trajectory.timed_trajectory import through
 from support.motions import assert_smooth, points, ready, reference, refusal
 
 GOAL = np.array([0.5, -0.3, 0.2, -2.0, 0.3, 2.0, 1.0])

@@ -14,7 +14,7 @@ from mcap_ros2.decoder import DecoderFactory
 
 from armd.client import Refused
 from armd.core.errors import InputError
-from armd.daemon.journal import Tape
+from armd.daemon.ipc.journal import Tape
 from armd.daemon.recording import contents, read_recording, recorder
 from armd.daemon.recording.replay import replay
 from support.recordings import PATIENT, files, recorder_of, recorder_pid, replays_whole, shut_down

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from armd.config import load_config
-from armd.config.controller import LawName
+from armd.control.design.settings import LawName
 from armd.core.errors import InputError
 from armd.daemon.recording import read_recording, recorder
 from armd.daemon.recording.replay import replay

@@ -11,7 +11,7 @@ from armd.client import Refused
 from armd.kinematics import pose
 from armd.kinematics.forward import wire_poses
 from armd.trajectory import sample
-from armd.trajectory.cartesian import ToolLimits, move_along
+from armd.trajectory.cartesian.moves import ToolLimits, move_along
 from armd.trajectory.plan import JointState
 from support.data import real_arm
 from support.judge import Judge

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from armd.cli.commands import gripper, jog, modes, move
+from armd.cli.commands.motion import gripper, jog, modes, move
 from armd.cli.main import app
 from armd.core.errors import ArmdError
 from support.pages import ROOT, blocks

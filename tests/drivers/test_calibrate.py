@@ -11,7 +11,7 @@ import yaml
 
 from armd.config import load_config
 from armd.core.errors import ConfigError, DriverError, InputError
-from armd.daemon.calibration import Calibration, reference_pose
+from armd.tools.calibration import Calibration, reference_pose
 from support.configs import write_config
 from support.emulated import Bench
 from support.motors import JOINTS, OFFSETS, SIGNS, every_family

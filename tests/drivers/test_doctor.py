@@ -5,9 +5,9 @@ import time
 
 import pytest
 
-from armd.daemon import doctor
 from armd.drivers import serial_bus
-from armd.drivers.motors import survey
+from armd.drivers.motors import probe as survey
+from armd.tools import doctor
 from support.command import armd
 from support.motors import HOME, JOINTS, every_family, motor_config
 

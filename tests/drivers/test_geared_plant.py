@@ -7,7 +7,7 @@ import pytest
 
 from armd.config import load_config
 from armd.config.simulated import merged
-from armd.control.port import Command, Disturbance, Power
+from armd.control.io.port import Command, Disturbance, Power
 from armd.core.errors import ConfigError
 from armd.core.records import allocate
 from support.configs import write_config

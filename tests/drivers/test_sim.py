@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from armd.config import load_config
-from armd.control.port import Command, Disturbance, Power
+from armd.control.io.port import Command, Disturbance, Power
 from armd.core.records import allocate
-from armd.drivers.plant import advance
+from armd.drivers.sim.plant import advance
 from support.configs import write_config
 
 

@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 from armd.config import load_config
-from armd.daemon.rehearsal import rehearse
+from armd.daemon.supervisor.warmup import rehearse
 from support import motors
 from support.configs import write_config
 from support.emulated import Bench

@@ -8,9 +8,9 @@ import pytest
 from armd.config import load_config
 from armd.core.errors import ConfigError
 from armd.core.records import allocate
-from armd.kinematics.clearance import MAX_GAPS, Gaps, find_gaps
+from armd.kinematics.collision.clearance import MAX_GAPS, Gaps, find_gaps
+from armd.kinematics.collision.scene import clearances
 from armd.kinematics.frames import Frames, place
-from armd.kinematics.scene import clearances
 from support.cells import CLUTTER, PANDA_CAPSULES, TABLE
 from support.configs import write_config
 from support.data import real_arm

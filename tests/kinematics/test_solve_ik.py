@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from armd.core import InputError, Refused
 from armd.kinematics import jacobian, load_urdf, mid_range, pose, solve_ik
-from armd.kinematics.inverse import new_search, track
+from armd.kinematics.ik.numerical import new_search, track
 from armd.kinematics.rotations import about, transform
 from support.arms import THOROUGH, chain_of, random_q
 from support.data import every_urdf, real_arm

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from armd.control.braking import (
+from armd.control.reference.braking import (
     Braking,
     halt,
     halt_each,

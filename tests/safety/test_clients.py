@@ -14,7 +14,7 @@ import zmq
 from armd.client import Arm, Keys, NoReply, Refused, Subscriber
 from armd.config import load_config
 from armd.core.errors import ConfigError
-from armd.daemon.endpoints import choose_endpoints
+from armd.daemon.gateway.endpoints import choose_endpoints
 from support.bare import ask, bare_socket
 from support.command import armd
 from support.configs import write_config

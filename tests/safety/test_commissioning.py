@@ -2,8 +2,8 @@
 
 import pytest
 
-from armd.control.commissioning import Commissioning, check_drift, check_holding_torque
-from armd.control.notices import Cause
+from armd.control.io.events import Cause
+from armd.control.safety.commissioning import Commissioning, check_drift, check_holding_torque
 from armd.control.setup import Reference, Sensed, Setup
 from armd.core.records import allocate
 

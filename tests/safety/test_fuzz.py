@@ -10,7 +10,7 @@ from pathlib import Path
 import msgpack
 
 from armd.daemon import ops  # noqa: F401 (enters the ops in their table)
-from armd.daemon.request import OPS
+from armd.daemon.gateway.request import OPS
 from support.bare import ask, bare_socket
 
 MESSAGES = 100_000 if os.environ.get("ARMD_THOROUGH") else 6000

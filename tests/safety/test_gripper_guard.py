@@ -5,7 +5,9 @@ import math
 import pytest
 from pytest import approx
 
-from armd.control.gripper import (
+from armd.control.io.events import Cause
+from armd.control.io.port import Command, Feedback, Power
+from armd.control.laws.gripper import (
     Grasp,
     Grip,
     GripperOrder,
@@ -14,9 +16,7 @@ from armd.control.gripper import (
     refusal_when_hot,
     take_gripper_order,
 )
-from armd.control.guard import Bounds, admit_gripper
-from armd.control.notices import Cause
-from armd.control.port import Command, Feedback, Power
+from armd.control.safety.guard import Bounds, admit_gripper
 from armd.core.records import allocate
 
 SLOT, PERIOD = 2, 0.015

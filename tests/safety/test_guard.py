@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from armd.client import Refused
-from armd.control.guard import Guard, admit
-from armd.control.motion import Activity
-from armd.control.port import Command, Power
+from armd.control.io.port import Command, Power
+from armd.control.reference.generator import Activity
+from armd.control.safety.guard import Guard, admit
 from armd.control.setup import Sensed, Setup
 from armd.core.records import allocate
 from support.puppet import MASS, PERIOD, WEIGHT

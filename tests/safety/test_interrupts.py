@@ -13,8 +13,8 @@ import zmq
 from armd.client import Arm, NoReply, Refused, launch
 from armd.client.own_motion import MOVING_OPS
 from armd.client.wire import decode, encode
-from armd.daemon.planning import MotionRequest
-from armd.daemon.request import OPS
+from armd.daemon.gateway.request import OPS
+from armd.daemon.planner.jobs import MotionRequest
 from support.configs import write_config
 from support.waiting import eventually
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from armd.client import Refused
-from armd.control.port import Power
+from armd.control.io.port import Power
 from support.puppet import MASS, PERIOD, WEIGHT, moving
 
 HANGING = [-math.pi / 2, 0]

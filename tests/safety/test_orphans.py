@@ -6,8 +6,9 @@ import pytest
 
 from armd.config import load_config
 from armd.core.errors import DriverError
-from armd.daemon import children, servo
-from armd.daemon.children import Child
+from armd.daemon.servo import loop as servo
+from armd.daemon.supervisor import process as children
+from armd.daemon.supervisor.process import Child
 from support.configs import write_config
 from support.inline import InlineArm
 from support.waiting import eventually, running

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from armd.control.oscillation import HalfCycles, sustained_frequency
-from armd.control.watch import _watch_for_oscillation
+from armd.control.safety.monitor import _watch_for_oscillation
+from armd.control.safety.oscillation import HalfCycles, sustained_frequency
 from armd.core.records import allocate
 from support.puppet import PERIOD
 

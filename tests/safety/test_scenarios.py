@@ -11,10 +11,10 @@ import pytest
 
 from armd.client import Refused
 from armd.config import load_config
-from armd.control.port import Port, Power
+from armd.control.io.port import Port, Power
 from armd.control.state import Mode
 from armd.core.records import column, raw
-from armd.drivers.sim import SimDriver
+from armd.drivers.sim.driver import SimDriver
 from armd.kinematics import pose
 from support.configs import write_config
 from support.inline import InlineArm

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from armd.daemon import ops  # noqa: F401 (enters the ops in their table)
-from armd.daemon.request import OPS
+from armd.daemon.gateway.request import OPS
 from support.loaded_cells import BUNDLED, REAL, cell
 from support.requests import REQUESTS
 from support.safety_model import SafetyModel

@@ -15,7 +15,7 @@ from unittest import mock
 
 from armd.drivers.emulation.emulator import Emulator
 from armd.drivers.emulation.settings import Fault
-from armd.drivers.motors import survey
+from armd.drivers.motors import probe as survey
 from support.inline import InlineArm
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from armd.core.cache import cache_folder
+from armd.core.jit.cache import cache_folder
 
 _PACKAGES = "apt-get install user-mode-linux kmod iproute2 systemd"
 _PATH = "/usr/sbin:/usr/bin:/sbin:/bin"

@@ -8,13 +8,13 @@ from contextlib import nullcontext
 
 from armd.client import Arm, Reply
 from armd.client.wire import decode, encode
-from armd.daemon.dispatch import Sender, answer
-from armd.daemon.link import Link
-from armd.daemon.request import Context
-from armd.daemon.servo import Servo
-from armd.daemon.shared import Shared
-from armd.daemon.telemetry import Telemetry
-from armd.daemon.worker import Desk
+from armd.daemon.gateway.dispatch import Sender, answer
+from armd.daemon.gateway.request import Context
+from armd.daemon.gateway.telemetry import Telemetry
+from armd.daemon.ipc.servo_channel import Link
+from armd.daemon.ipc.shared_memory import Shared
+from armd.daemon.planner.process import Desk
+from armd.daemon.servo.loop import Servo
 
 _ANYONE = Sender(b"inline")
 

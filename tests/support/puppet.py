@@ -15,7 +15,7 @@ from pytest import approx
 
 from armd.config import load_config
 from armd.config.simulated import merged
-from armd.control.port import Power
+from armd.control.io.port import Power
 from armd.control.state import State
 from armd.core.records import allocate, raw
 from armd.drivers.driver import Driver

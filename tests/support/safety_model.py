@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from armd.client.wire import encode
-from armd.control.motion import Activity
-from armd.control.port import Power
+from armd.control.io.port import Power
+from armd.control.reference.generator import Activity
 from armd.core.records import raw
-from armd.daemon.dispatch import Sender
-from armd.daemon.shutdown import shut_down
-from armd.drivers.sim import SimDriver
-from armd.kinematics.scene import clearances
+from armd.daemon.gateway.dispatch import Sender
+from armd.daemon.gateway.shutdown import shut_down
+from armd.drivers.sim.driver import SimDriver
+from armd.kinematics.collision.scene import clearances
 from support.inline import InlineArm
 from support.loaded_cells import RATE
 from support.requests import REQUESTS

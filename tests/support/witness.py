@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armd.drivers.sim import SimDriver, SimSettings
+from armd.drivers.sim.driver import SimDriver, SimSettings
 
 
 class WitnessSettings(SimSettings):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import armd.core
 from armd.config import load_config
-from armd.daemon.rehearsal import rehearse
+from armd.daemon.supervisor.warmup import rehearse
 from support.command import armd as run_armd
 from support.configs import write_config
 from support.guest import require_guest, run_in_guest

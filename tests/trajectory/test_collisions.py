@@ -7,9 +7,9 @@ import pytest
 from armd.config import load_config
 from armd.core.errors import Refused
 from armd.kinematics import pose
+from armd.kinematics.collision.scene import clearances
 from armd.kinematics.forward import wire_poses
-from armd.kinematics.scene import clearances
-from armd.trajectory.collisions import STRIDE, check_clear
+from armd.trajectory.checks.collisions import STRIDE, check_clear
 from armd.trajectory.plan import Plan
 from armd.trajectory.polynomials import quintics
 from support.cells import CLUTTER, PANDA_CAPSULES, TABLE

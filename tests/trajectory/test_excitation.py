@@ -4,7 +4,7 @@ import pytest
 from armd.config import load_config
 from armd.config.load import bundled_arms
 from armd.core.errors import Refused
-from armd.kinematics.scene import clearances
+from armd.kinematics.collision.scene import clearances
 from armd.trajectory.excitation import as_plan, excitation
 from support.cells import CLUTTER, PANDA_CAPSULES
 from support.configs import write_config

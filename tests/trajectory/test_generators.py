@@ -8,8 +8,8 @@ from scipy.interpolate import BPoly, CubicSpline, PPoly
 
 from armd.core.errors import InputError, Refused
 from armd.trajectory import Plan, cubic, parabolic_blends, quintic, sample, via_points
+from armd.trajectory.checks.extrema import survey
 from armd.trajectory.pieces import added, part
-from armd.trajectory.survey import survey
 
 TIMES, VIAS = [0, 2, 3, 6], [10, 35, 25, 10]
 

@@ -10,12 +10,12 @@ from ...config.description import Description, read_description
 from ...core.errors import ArmdError, InputError, Refused
 from ...core.records import Array
 from ...dynamics.identification import HELD_OUT
+from ...trajectory.checks.verify import verify
 from ...trajectory.excitation import as_plan, careful_robot, excitation
 from ...trajectory.plan import JointState, Plan
 from ...trajectory.point_to_point import move_to
 from ...trajectory.robot import Robot
 from ...trajectory.timed_points import TimedPoints
-from ...trajectory.verify import verify
 from ..session import resting_pose
 
 SWEEP_TIME = 1.4  # seconds

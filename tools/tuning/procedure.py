@@ -13,9 +13,9 @@ import numpy as np
 from ...client.arm import Arm
 from ...config.description import read_description
 from ...config.identified import DrivetrainFound, file_text, joints_found
-from ...control.drivetrain import DATA_SHEET_UNCERTAINTY, assumed_rotor
-from ...control.gains import rounded_down
-from ...control.workspace import mass_matrices
+from ...control.design.drivetrain import DATA_SHEET_UNCERTAINTY, assumed_rotor
+from ...control.design.pose_samples import mass_matrices
+from ...control.design.stability import rounded_down
 from ...core.errors import ArmdError, ModelError
 from ...core.records import Array
 from ...dynamics.identification import Fit, identify

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...control.gains import Loop, rounded_down
+from ...control.design.stability import Loop, rounded_down
 from ...core.records import Array
 from .probes import SweptJoint
 

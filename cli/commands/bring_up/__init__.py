@@ -1,0 +1,1 @@
+"""The commands that bring up and tune a real arm."""

@@ -1,0 +1,50 @@
+"""`armd calibrate`"""
+
+import os
+import select
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from ....core.errors import InputError
+from ...app import ConfigArgument, app
+from ...output import printable
+
+_LISTEN_EVERY = 0.01
+
+
+@app.command()
+def calibrate(
+    config: ConfigArgument,
+    pose: Annotated[
+        str, typer.Option(help="The pose to measure at: zero, home, park, or values such as 0,1.57,0.")
+    ] = "zero",
+) -> None:
+    """Find each joint's sign and offset while you move the released arm by hand. It prints them as YAML."""
+    from ....config.load import load_config
+    from ....tools.calibration import Calibration, reference_pose
+
+    loaded = load_config(config)
+    calibration = Calibration(loaded, reference_pose(loaded, pose))
+    _say("The motors will be released. Support the arm.", lambda: None)
+    with calibration.listener:
+        for step in calibration.steps():
+            _say(step, calibration.listen)
+    for remark in calibration.remarks:
+        print(printable(f"warning: {remark}"), file=sys.stderr)
+    print("Copy these into the configuration, and run `armd doctor`.", file=sys.stderr, flush=True)
+    print(calibration.as_yaml(), end="")
+
+
+def _say(step: str, meanwhile: Callable[[], None]) -> None:
+    """Wait for a line. It is read byte by byte, or the next could lie in a buffer, unseen by `select`."""
+    print(printable(f"{step} Then press Enter."), file=sys.stderr, flush=True)
+    while True:
+        if not select.select([0], [], [], _LISTEN_EVERY)[0]:
+            meanwhile()
+        elif (byte := os.read(0, 1)) == b"\n":
+            return
+        elif not byte:
+            raise InputError("the input ended before the last step, so there is no result")

@@ -1,0 +1,32 @@
+"""`armd jog`"""
+
+from typing import Annotated
+
+import typer
+
+from ....client.arm import Arm
+from ....core.errors import ArmdError, InputError
+from ...app import CommandOption, app
+from ...output import printable
+from .move import move
+
+
+@app.command(context_settings={"ignore_unknown_options": True})  # a negative number is no option
+def jog(
+    joint: Annotated[str, typer.Argument(help="Its name.")],
+    change: Annotated[float, typer.Argument(help="How far, in rad or m.")],
+    speed: Annotated[float, typer.Option(help="A share of the fastest, from 0 to 1.")] = 0.5,
+    command: CommandOption = None,
+) -> None:
+    """Move one joint of an arm at rest by so much, and wait. Ctrl-C stops it."""
+    with Arm(command) as arm:
+        names, now = arm.describe().joint_names, arm.state()
+    if joint not in names:
+        raise InputError(printable(f"{joint!r} is not a joint. The arm has {', '.join(names)}."))
+    if now.mode in ("moving", "stopping"):
+        raise ArmdError(f"the arm is {now.mode}. Wait until it is still.")
+    move(
+        [q + change * (name == joint) for name, q in zip(names, now.q_ref, strict=True)],
+        speed,
+        command=command,
+    )

@@ -1,0 +1,66 @@
+"""The `gripper` section."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+from ...control.laws.gripper import GripperSetup
+from ...core.errors import ConfigError
+from ...core.records import MAX_JOINTS
+from ...core.schema import Coordinate, Positive, Schema
+from ...drivers.driver import Driver, Gearing, Rig
+from ...drivers.gripper import GRIPPER, Gripper
+from .model import Range
+
+_GIVE = 0.1  # of the range: how far the default spring yields to the whole effort
+_DAMPING_TIME, _DAMPING_PERIODS = 0.03, 8  # kd / kp, which must well outlast the bus's delay
+
+
+class GripperSettings(Schema):
+    position: Range  # closed, and open
+    velocity: Positive
+    effort: Positive
+    gear_ratio: Positive = 1.0
+    sign: Literal[1, -1] = 1
+    offset: Coordinate = 0.0
+    kp: Positive | None = None
+    kd: Positive | None = None
+    object: Coordinate | None = None  # simulated and emulated jaws meet one here
+
+    def added_to(self, rig: Rig) -> Rig:
+        (lower, upper), chain = self.position, rig.robot.chain
+        if chain.n >= MAX_JOINTS:
+            raise ConfigError(
+                f"leaves room for {MAX_JOINTS - 1} joints, but the arm has {chain.n}", (GRIPPER,)
+            )
+        if GRIPPER in chain.joint_names:
+            cure = "End the chain before that joint, with `model.tip`."
+            raise ConfigError(f"is also the name of a joint of the chain. {cure}", (GRIPPER,))
+        if not lower < upper:
+            fault = f"closed, {lower:g}, is not below open, {upper:g}. If it closes upwards, change `sign`."
+            raise ConfigError(fault, (GRIPPER, "position"))
+        if self.object is not None and not lower <= self.object <= upper:
+            raise ConfigError(f"{self.object:g} is not between {lower:g} and {upper:g}", (GRIPPER, "object"))
+        kp = self.kp or self.effort / (_GIVE * (upper - lower))
+        kd = self.kd or kp * max(_DAMPING_TIME, _DAMPING_PERIODS * rig.period)
+        gripper = Gripper(lower, upper, self.velocity, self.effort, kp, kd, self.object)
+        gearing = Gearing(self.gear_ratio, float(self.sign), self.offset)
+        return replace(rig, gripper=gripper, gearing=(*rig.gearing, gearing))
+
+
+def fit_gripper(driver: Driver, setup: GripperSetup) -> None:
+    """Tell the tick of the gripper, with the limits that its motor leaves it."""
+    gripper, slot = driver.rig.gripper, driver.rig.robot.chain.n
+    if gripper is None:
+        return
+    for name, gain, most in zip(("kp", "kd"), (gripper.kp, gripper.kd), driver.most_gains[slot], strict=True):
+        if driver.has_pd[slot] and gain > most:
+            fault = f"{gain:.4g} is more than the {most:.4g} that the gripper's drive takes. Set a lower one."
+            raise ConfigError(fault, (GRIPPER, name))
+    setup.fitted, setup.has_pd = True, driver.has_pd[slot]
+    setup.lower, setup.upper, setup.kp, setup.kd = gripper.lower, gripper.upper, gripper.kp, gripper.kd
+    setup.velocity, setup.effort = gripper.velocity, gripper.effort
+
+
+def gripper_limits(rig: Rig) -> dict[str, Any] | None:
+    jaws = rig.gripper
+    return jaws and {"position": [jaws.lower, jaws.upper], "velocity": jaws.velocity, "effort": jaws.effort}

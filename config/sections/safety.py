@@ -1,0 +1,89 @@
+"""The `safety` section: the guard's limits beside the joints' own, and how the arm is left without torque."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...control.safety.guard import Bounds
+from ...control.safety.lowering import Resting
+from ...core.records import Array, allocate, raw
+from ...core.schema import Flag, Margin, NotNegative, Positive, Schema, angular
+from ...dynamics.joint_space import gravity
+from ...trajectory.robot import Limits, Robot
+
+_COMMISSIONING_TRACKING = 0.03
+_SWING = 0.02  # rad, from peak to peak: the error's least oscillation that is a fault
+_TORQUE_SWING = 0.2  # the same for the feedback torque, as a fraction of its limit
+
+
+def heaviest(robot: Robot) -> Array:
+    """The most torque that gravity asks of each joint, over 200 seeded poses."""
+    chain = robot.chain
+    lower = np.where(np.isfinite(chain.lower), chain.lower, np.minimum(-math.pi, chain.upper - math.tau))
+    upper = np.where(np.isfinite(chain.upper), chain.upper, lower + math.tau)
+    poses = np.random.default_rng(0).uniform(lower, upper, (200, chain.n))
+    return np.max([np.abs(gravity(chain, q)) for q in poses], axis=0)
+
+
+class SafetySettings(Schema):
+    tracking_error: Margin | None = None
+    position_margin: Margin | None = None
+    overspeed: Annotated[Positive, Field(gt=1)] = 1.25
+    torque_rise_time: Positive = 0.01
+    saturation_time: Positive = 0.25
+    feedback_age: Positive | None = None
+    temperature: Positive = 80.0
+    stall: Positive | None = None
+    late_share: Annotated[Positive, Field(le=1)] = 0.5
+    gateway_timeout: Annotated[Positive, Field(ge=0.1)] = 1.0
+    estop: Literal["hold", "release"] = "hold"
+    oscillation: Annotated[NotNegative, *angular()] | None = None
+    park_speed: Annotated[Positive, Field(le=1)] = 0.25
+    commissioning: Flag = False
+
+    def longest_stall(self, period: float) -> float:
+        return self.stall or max(0.1, 5 * period)
+
+    def servo_patience(self, period: float) -> float:
+        """Well beyond a stall, which the servo survives to brake and hold."""
+        return self.longest_stall(period) + 0.4
+
+    def restrain(self, robot: Robot, geared: bool) -> Robot:
+        """For commissioning: slow, and with little more torque than the arm's weight and friction take."""
+        if not self.commissioning:
+            return robot
+        limits, n, scale = allocate(Limits), robot.chain.n, robot.chain.scale
+        raw(limits)[:] = raw(robot.limits)
+        # A gear's friction is not yet known. It can take a fifth of the peak torque, and half of the load.
+        weight, spare = (2.0, 0.25) if geared else (1.2, 0.1)
+        torque = weight * heaviest(robot) + 2 * robot.friction[0].coulomb[:n] + spare * robot.limit("torque")
+        for name, cap in (("velocity", 0.2 * scale), ("acceleration", 0.5 * scale), ("torque", torque)):
+            raw(limits)[name][0, :n] = np.minimum(robot.limit(name), cap)
+        return replace(robot, limits=limits)
+
+    def fill(self, robot: Robot, period: float, bounds: Bounds) -> None:
+        n, scale = robot.chain.n, robot.chain.scale
+        bounds.tracking[:n] = self.tracking_error or 0.2 * scale
+        bounds.position_margin[:n] = self.position_margin or 0.02 * scale
+        bounds.speed[:n] = self.overspeed * robot.limit("velocity")
+        bounds.torque_rate[:n] = robot.limit("torque") / self.torque_rise_time
+        swing = _SWING if self.oscillation is None else self.oscillation
+        bounds.swing[:n] = swing * scale
+        bounds.torque_swing[:n] = swing / _SWING * _TORQUE_SWING * robot.limit("torque")
+        bounds.saturation_time, bounds.temperature = self.saturation_time, self.temperature
+        bounds.feedback_age = self.feedback_age or max(0.02, 5 * period)
+        bounds.stall, bounds.late_share = self.longest_stall(period), self.late_share
+        bounds.commissioning = self.commissioning
+        if self.commissioning:
+            bounds.tracking[:n] = self.tracking_error or _COMMISSIONING_TRACKING * scale
+            bounds.speed[:n] *= 3  # at such speeds a joint sticks and slips, and its speed is read roughly
+
+    def fill_resting(self, robot: Robot, park: Array | None, resting: Resting) -> None:
+        n, scale = robot.chain.n, robot.chain.scale
+        resting.has_park, resting.park[:n] = park is not None, 0.0 if park is None else park
+        resting.near[:n], resting.still[:n] = 0.05 * scale, 0.005 * scale
+        resting.sinking[:n] = (1.0 if self.commissioning else 0.25) * robot.limit("velocity")
+        resting.after_estop = self.estop == "release"

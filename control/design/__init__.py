@@ -1,0 +1,1 @@
+"""Designing stable gains. Nothing here runs in the tick."""

@@ -1,0 +1,429 @@
+"""From the `controller` keys to the gains that the tick runs, within the stability rule."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...core.errors import ConfigError
+from ...core.records import Array
+from ...drivers.driver import Rig
+from ...kinematics.body import Body
+from ...kinematics.chain import Chain
+from ..estimation.observer import MEMORY
+from ..laws.parameters import Gains, Law, Reflex, Tuning
+from . import drivetrain as geared
+from . import pose_samples as workspace
+from .drivetrain import Drivetrain
+from .settings import AXES, ControllerSettings, NoMargin
+from .stability import Loop, integral_rate, rounded_down
+
+_SOFT = (Law.JOINT_IMPEDANCE, Law.CARTESIAN_IMPEDANCE, Law.GRAVITY)
+_LEAST_FIRM = 20.0  # rad/s: the hold after a fault is this stiff, however soft the law
+_LOWERING = 30.0  # per second: the damping of an arm that is being let down
+_SINGULAR = 0.03  # the singular value below which a direction of the tool falls to the posture
+_SLACK = 0.15  # the same for Jᵀ alone, whose hold on a direction fades with the square of its singular value
+_GIVE = 0.25  # rad, by which a joint gives under its torque limit at the default stiffness
+_OBSERVER = 150.0  # rad/s
+_GEARED_OBSERVER = 40.0  # any faster, and it takes a rotor that crosses the backlash for the whole arm
+_RESIDUAL_FILTER = 9.0  # times the disturbance observer's bandwidth. Any faster would feed a resonance.
+_MOST_OBSERVER = 1.5  # times its default: how fast the disturbance observer may be
+_TOO_SOFT = 0.2  # of the torque limit, for each radian
+_DEAD_BAND = 0.002  # rad, until the encoders and the friction have been measured
+_LEAST_DEAD_BAND = 0.0003
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """The arm that gains are designed for."""
+
+    rig: Rig
+    drivetrain: Drivetrain
+    unloaded: Chain  # without its payload. It is the rig's own chain if there is none.
+
+    def carrying(self, payload: Body) -> "Plant":
+        """With this payload, in the tool's frame, in place of the one that it has."""
+        chain = (
+            self.unloaded.with_payload(payload) if payload.mass or payload.inertia.any() else self.unloaded
+        )
+        return Plant(
+            replace(self.rig, robot=replace(self.rig.robot, chain=chain)), self.drivetrain, self.unloaded
+        )
+
+    @property
+    def limits_inertia(self) -> bool:
+        """Can the loop meet less inertia than the model has?"""
+        return self.drivetrain.geared or self.unloaded is not self.rig.robot.chain
+
+    @cached_property
+    def heaviest(self) -> Array:
+        return workspace.heaviest_inertias(self.rig.robot.chain)
+
+
+def design_gains(
+    settings: ControllerSettings, plant: Plant, tuning: Tuning, lower: bool = False
+) -> list[str]:
+    """Fill a blank `tuning`, and give a warning for each gain that had to be lowered.
+
+    Gains that are unstable even on the rigid, loaded arm raise `NoMargin`. So does a spring that is too
+    stiff for the rotors or the empty hand, unless it is to be lowered.
+    An error's key counts from the section.
+    """
+    design = _Design(settings, plant, tuning, lower)
+    design.run()
+    return design.warnings
+
+
+def _either(given: float | None, default: float) -> float:
+    return default if given is None else given
+
+
+def _listed(values: Array) -> str:
+    return f"[{', '.join(f'{rounded_down(entry):g}' for entry in values)}]"
+
+
+class _Design:
+    def __init__(self, settings: ControllerSettings, plant: Plant, tuning: Tuning, lower: bool) -> None:
+        self.settings, self.plant, self.tuning, self.lower = settings, plant, tuning, lower
+        self.robot, self.drivetrain = plant.rig.robot, plant.drivetrain
+        self.law = Law[settings.law.upper()]
+        self.warnings: list[str] = []
+        self.torque = self.robot.limit("torque") / self.robot.chain.scale  # for each radian, or its length
+
+    def run(self) -> None:
+        settings, tuning = self.settings, self.tuning
+        given = settings.model_dump(exclude_unset=True, exclude_none=True)
+        tuning.n, tuning.law = self.robot.chain.n, self.law
+        tuning.chosen = sum(1 << k for k, key in enumerate(ControllerSettings.model_fields) if key in given)
+        tuning.yielding = self.law in _SOFT
+        tuning.forces = self.law == Law.OPERATIONAL_SPACE and bool(settings.force_axes)
+        tuning.gravity_compensation = settings.gravity_compensation
+        usual = 0.5 if self.law == Law.GRAVITY else 1
+        tuning.friction_compensation = _either(settings.friction_compensation, usual)
+        self.loop = self._sensing()
+        if self.drivetrain.geared:
+            self.rotor = geared.derated_rotor(self.loop, self.drivetrain, self.plant.heaviest, self.torque)
+            tuning.rotor[: tuning.n] = self.rotor
+        self._gains()
+        self._axes()
+        self._potentials()
+        spring_headroom = self._springs()
+        if self.plant.limits_inertia:
+            self._limit_inertia(spring_headroom)
+        self._disturbance_observer()
+        if self.drivetrain.geared and self.lower:
+            self._warn_of_softness()
+
+    def _sensing(self) -> Loop:
+        settings, tuning, drivetrain, period = (
+            self.settings,
+            self.tuning,
+            self.drivetrain,
+            self.plant.rig.period,
+        )
+        estimated = settings.velocity == "estimated" or (
+            settings.velocity is None and drivetrain.coarse_velocity
+        )
+        usual = min(400.0, (1.2 if drivetrain.geared else 0.8) / period)
+        bandwidth = settings.velocity_bandwidth or drivetrain.velocity_bandwidth or usual
+        tuning.estimates_velocity, tuning.velocity_bandwidth = estimated, bandwidth
+        tuning.resonance = settings.resonance or 0.0
+        usual = _GEARED_OBSERVER if drivetrain.geared else _OBSERVER
+        tuning.observer_bandwidth = settings.observer_bandwidth or min(usual, 0.8 / period)
+        tuning.observer_pole = math.exp(-tuning.observer_bandwidth * period)
+        tuning.reflex = Reflex[
+            (settings.reflex or ("none" if settings.collision_torque is None else "stop")).upper()
+        ]
+        measured = drivetrain.collision_torque
+        usual = np.where(measured > 0, measured, 0.15 * self.robot.limit("torque"))
+        tuning.collision_torque[: tuning.n] = settings.per_joint("collision_torque", usual)
+        if tuning.reflex != Reflex.NONE and not self._observer_reaches:
+            raise ConfigError(
+                f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`.", ("reflex",)
+            )
+        delay = drivetrain.delay + (0.0 if estimated else drivetrain.velocity_lag)
+        if drivetrain.geared and not drivetrain.tuned:
+            delay += geared.unmeasured_delay(period)
+        return Loop(period, delay, bandwidth if estimated else None, settings.resonance)
+
+    @property
+    def _stated_loop(self) -> Loop:
+        """With only the delay that the driver states. Gains that suit it are lowered, and never refused."""
+        return replace(self.loop, delay=self.drivetrain.stated_delay)
+
+    @property
+    def _observer_reaches(self) -> bool:
+        """Does the momentum observer remember torques for as long as they take to act?"""
+        return self.drivetrain.delay <= (MEMORY - 3) * self.plant.rig.period
+
+    @property
+    def _observes(self) -> bool:
+        bandwidth = self.settings.disturbance_bandwidth
+        return self.drivetrain.geared and self._observer_reaches if bandwidth is None else bandwidth > 0
+
+    def _default_omega(self, zeta: float, integral: bool) -> float:
+        if not self.drivetrain.geared:
+            return self.loop.default_omega(zeta, integral)
+        omega = geared.default_omega(self.loop, zeta, self.drivetrain, self.plant.heaviest, self.torque)
+        return min(omega, self.loop.largest_omega(zeta, integral))
+
+    def _checked_omega(self, key: str, value: float, integral: bool) -> float:
+        loop, zeta = self.loop, self.settings.zeta
+        if loop.bears(value, zeta, integral):
+            return value
+        where = f"{loop}, zeta {zeta:g}" + (" and integral action" if integral else "")
+        most = loop.largest_omega(zeta, integral)
+        if self._stated_loop.bears(value, zeta, integral):
+            self.warnings.append(
+                f"controller.{key}: {value:g} rad/s is lowered to {most:g}, the most {where}"
+            )
+            return most
+        raise NoMargin(f"{value:g} rad/s leaves too little margin {where}. Use {most:g} or less.", (key,))
+
+    def _gains(self) -> None:
+        settings, tuning, loop, law, zeta = (
+            self.settings,
+            self.tuning,
+            self.loop,
+            self.law,
+            self.settings.zeta,
+        )
+        # The disturbance observer is an integrator too, and two in one loop would hunt.
+        integral = settings.integral and law not in _SOFT and not self._observes
+        if min(loop.largest_omega(zeta, integral), loop.largest_omega(1.0)) < 0.1:
+            raise NoMargin(f"no gain is stable {loop} and zeta {zeta:g}", ("zeta",))
+        omega = self._checked_omega("omega", settings.omega or self._default_omega(zeta, integral), integral)
+        posture = settings.posture_omega or (min(omega, 10.0) if law == Law.CARTESIAN_IMPEDANCE else omega)
+        posture = self._checked_omega("posture_omega", posture, integral)
+        tuning.omega, tuning.zeta, tuning.posture_omega = omega, zeta, posture
+        tuning.integral = settings.integral
+        tuning.integral_rate = integral * integral_rate(min(omega, posture), zeta)
+        _set(tuning.loop, omega, zeta)
+        _set(tuning.posture, posture, zeta)
+        if self.drivetrain.geared:
+            _set(tuning.firm, self._default_omega(1.0, False), 1.0)
+        else:
+            _set(tuning.firm, min(max(omega, _LEAST_FIRM), loop.largest_omega(1.0) / 2), 1.0)
+        if law == Law.RESOLVED_RATE:  # its joints have one velocity servo, whoever asks for the velocity
+            tuning.posture.kp, tuning.posture.kv = omega * posture, tuning.loop.kv
+        if law in (Law.PD, Law.JACOBIAN_TRANSPOSE):
+            tuning.headroom = loop.headroom(omega, zeta, integral)
+        most = rounded_down(self._most_damping)
+        tuning.lowering.kv = min(_LOWERING, 0.25 / (self.drivetrain.delay + loop.period / 2), most / 2)
+        tuning.damping = _either(settings.damping, min(2.0 if law == Law.GRAVITY else 40.0, most / 2))
+        if tuning.damping > most:
+            if tuning.damping > 2 * self._stated_loop.largest_omega(1.0):
+                fault = (
+                    f"{settings.damping:g} per second leaves too little margin {loop}. Use {most:g} or less."
+                )
+                raise NoMargin(fault, ("damping",))
+            self.warnings.append(
+                f"controller.damping: {settings.damping:g} is lowered to {most:g}, the most {loop}"
+            )
+            tuning.damping = most
+
+    @property
+    def _most_damping(self) -> float:
+        """Of a unit mass, per second."""
+        return 2 * self.loop.largest_omega(1.0)
+
+    def _limit_inertia(self, spring_headroom: float) -> None:
+        """Tell the tick how much inertia each of its loops may be sized for."""
+        tuning, loop, zeta, integral = (
+            self.tuning,
+            self.loop,
+            self.settings.zeta,
+            self.tuning.integral_rate > 0,
+        )
+        tuning.firm.headroom = loop.inertia_headroom(math.sqrt(tuning.firm.kp), 1.0)
+        tuning.lowering.headroom = self._most_damping / tuning.lowering.kv
+        damping = self._most_damping / max(tuning.damping, 1e-9)
+        if self.law == Law.GRAVITY:
+            headroom = damping
+        elif self.law == Law.JOINT_IMPEDANCE:
+            headroom = spring_headroom
+        elif self.law == Law.CARTESIAN_IMPEDANCE:
+            headroom = min(spring_headroom, loop.inertia_headroom(tuning.posture_omega, zeta))
+        else:
+            fastest = max(tuning.omega, tuning.posture_omega)
+            headroom = min(
+                loop.inertia_headroom(fastest, zeta, integral), damping if tuning.forces else math.inf
+            )
+        if self.law in (Law.PD, Law.JACOBIAN_TRANSPOSE):  # their uncoupled gains need a part of the margin
+            tuning.headroom = min(tuning.headroom, 1.0 if self.drivetrain.geared else math.sqrt(headroom))
+            headroom /= tuning.headroom
+        tuning.loop.headroom = headroom
+        key = "damping" if self.law == Law.GRAVITY else "omega"
+        if (
+            self.drivetrain.geared
+            and getattr(self.settings, key)
+            and (key == "damping" or self.law not in _SOFT)
+        ):
+            self._warn_of_lowering(key, headroom * self.rotor / self.plant.heaviest)
+
+    def _warn_of_lowering(self, key: str, fractions: Array) -> None:
+        lowered = [
+            f"{name} to {fraction:.0%}"
+            for name, fraction in zip(self.robot.chain.joint_names, fractions, strict=True)
+            if fraction < 1
+        ]
+        if lowered:
+            self.warnings.append(
+                f"controller.{key}: {getattr(self.settings, key):g} is not stable on the rotors alone, "
+                "so the "
+                f"host's feedback is lowered: for {', '.join(lowered)}, at worst"
+            )
+
+    def _warn_of_softness(self) -> None:
+        firm = self.tuning.firm
+        stiffness = (
+            firm.kp * np.minimum(self.plant.heaviest, firm.headroom * self.rotor) + self.drivetrain.drive_kp
+        )
+        if soft := [
+            name
+            for name, k, most in zip(self.robot.chain.joint_names, stiffness, self.torque, strict=True)
+            if k < _TOO_SOFT * most
+        ]:
+            self.warnings.append(
+                f"stable gains leave {', '.join(soft)} so soft that "
+                "a fiftieth of the torque limit deflects it by over "
+                f"{0.02 / _TOO_SOFT:g} rad. Raise `rate`, or run `armd tune`."
+            )
+
+    def _disturbance_observer(self) -> None:
+        settings, tuning, drivetrain, n = self.settings, self.tuning, self.drivetrain, self.tuning.n
+        scale = self.robot.chain.scale
+        if not self._observes:
+            tuning.dead_band[:n] = settings.per_joint("dead_band", _DEAD_BAND * scale)
+            return
+        if not self._observer_reaches:
+            fault = f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`."
+            raise ConfigError(fault, ("disturbance_bandwidth",))
+        gains = tuning.firm if self.law in _SOFT else tuning.loop
+        sized = self.plant.heaviest
+        if drivetrain.geared:
+            sized = np.minimum(sized, gains.headroom * self.rotor)
+        damping, stiffness = (
+            host * sized + drive if drivetrain.geared else np.maximum(host * sized, drive)
+            for host, drive in ((gains.kv, drivetrain.drive_kd), (gains.kp, drivetrain.drive_kp))
+        )
+        usual = geared.default_disturbance_bandwidth(math.sqrt(gains.kp), damping, self.plant.heaviest)
+        tuning.disturbance_bandwidth = settings.disturbance_bandwidth or usual
+        if tuning.disturbance_bandwidth > (most := rounded_down(_MOST_OBSERVER * usual)):
+            fault = f"{tuning.disturbance_bandwidth:g} rad/s leaves too little margin beside these gains."
+            if not self.lower:
+                raise NoMargin(f"{fault} Use {most:g} or less.", ("disturbance_bandwidth",))
+            self.warnings.append(f"controller.disturbance_bandwidth: {fault} It is lowered to {most:g}.")
+            tuning.disturbance_bandwidth = most
+        cutoff = min(_RESIDUAL_FILTER * tuning.disturbance_bandwidth, _OBSERVER)
+        tuning.residual_pole = math.exp(-cutoff * self.loop.period)
+        # A joint that breaks loose jumps by its stiction over its stiffness, less what damping takes.
+        band = np.clip(0.4 * drivetrain.stiction / stiffness, _LEAST_DEAD_BAND * scale, _DEAD_BAND * scale)
+        band = np.maximum(band if drivetrain.tuned else _DEAD_BAND * scale, 1.1 * drivetrain.resolution)
+        tuning.dead_band[:n] = settings.per_joint("dead_band", np.array([rounded_down(x) for x in band]))
+
+    def _axes(self) -> None:
+        settings, tuning, rig = self.settings, self.tuning, self.plant.rig
+        chain, turned = rig.robot.chain, settings.frame == "tool"
+        axes = [AXES.index(axis) for axis in settings.axes or ()] or workspace.natural_axes(
+            chain, rig.start, turned
+        )
+        for key in ("axes", "force_axes"):
+            if len(set(listed := getattr(settings, key) or ())) < len(listed):
+                raise ConfigError("names an axis twice", (key,))
+        if settings.axes and not workspace.can_move(chain, axes, turned):
+            natural = ", ".join(AXES[k] for k in workspace.natural_axes(chain, rig.start, turned))
+            raise ConfigError(
+                f"the arm cannot govern all of these at once. It can govern {natural}.", ("axes",)
+            )
+        for axis in settings.force_axes:
+            if AXES.index(axis) not in axes:
+                among = ", ".join(AXES[k] for k in axes)
+                raise ConfigError(f"{axis} is not among the `axes`, which are {among}", ("force_axes",))
+            tuning.force_axes[AXES.index(axis)] = True
+        tuning.axes[axes] = True
+        tuning.max_speed, tuning.max_turn_rate = settings.max_speed, settings.max_turn_rate
+        tuning.singular = _SLACK if self.law == Law.JACOBIAN_TRANSPOSE else _SINGULAR
+        # Gains for one axis at a time fit best along the tool's own axes, one of which is often very light.
+        tuning.in_tool_axes = turned or (
+            settings.frame is None and self.law == Law.JACOBIAN_TRANSPOSE and len(axes) == 6
+        )
+
+    def _springs(self) -> float:
+        """Set an impedance law's stiffness, and give the headroom of its damping."""
+        settings, tuning, chain, n = self.settings, self.tuning, self.robot.chain, self.tuning.n
+        torque, scale = self.robot.limit("torque"), self.robot.chain.scale
+        tuning.joint_stiffness[:n] = settings.per_joint("joint_stiffness", np.zeros(n))
+        tuning.tool_stiffness[:] = settings.tool_stiffness or 0.0
+        if self.law == Law.JOINT_IMPEDANCE:
+            key, stiffness, used = "joint_stiffness", tuning.joint_stiffness[:n], np.ones(n)
+            usual, jacobians = torque / (_GIVE * scale), np.eye(n)[None]
+        elif self.law == Law.CARTESIAN_IMPEDANCE:
+            key, stiffness, used = "tool_stiffness", tuning.tool_stiffness, tuning.axes.astype(float)
+            reach, jacobians = (
+                chain.model[0].reach,
+                workspace.tool_jacobians(chain, bool(tuning.in_tool_axes)),
+            )
+            force = np.max(torque / np.where(scale == 1, reach, 1))
+            usual = np.repeat([force / (0.1 * reach), torque.min() / _GIVE], 3)
+        else:
+            return math.inf
+
+        def seen_by_spring(mobilities: Array) -> Array:
+            return jacobians @ mobilities @ jacobians.transpose(0, 2, 1)
+
+        most, drivetrain = self.loop.largest_omega(settings.zeta), self.drivetrain
+        if drivetrain.geared:
+            # A drive that damps its joint lets the host be stiffer, as a heavier rotor would.
+            lead = drivetrain.delay + self.loop.period / 2
+            helped = geared.host_stiffness_on_drive_damping(drivetrain.drive_kd, lead) / (2 * most**2)
+            lightest = seen_by_spring(np.diag(1 / self.rotor))
+            mobilities = seen_by_spring(np.diag(1 / (self.rotor + helped)))
+        else:
+            lightest = mobilities = seen_by_spring(workspace.joint_mobilities(self.plant.unloaded))
+        if getattr(settings, key) is None:
+            usual = np.where(used, workspace.softened(mobilities, used * usual, most / 2), usual)
+            stiffness[:] = [max(1e-6, rounded_down(entry)) for entry in usual]
+        elif (fastest := workspace.fastest_mode(mobilities, used * stiffness)) > most:
+            fit = np.where(used, workspace.softened(mobilities, used * stiffness, most), stiffness)
+            on = "its rotors alone" if drivetrain.geared else "the arm with an empty hand"
+            what = f"{on} ring" if self.plant.limits_inertia else "the arm ring"
+            ringing = f"would make {what} at {fastest:.4g} rad/s, but {most:g} is the most {self.loop}"
+            if not (self.lower and self.plant.limits_inertia):
+                raise NoMargin(f"{ringing}. Use {_listed(fit)} or less.", (key,))
+            self.warnings.append(f"controller.{key}: {ringing}, so it is lowered to {_listed(fit)}")
+            stiffness[:] = [max(1e-6, rounded_down(entry)) for entry in fit]
+        if not self.plant.limits_inertia:
+            return math.inf
+        fastest = max(workspace.fastest_mode(lightest, used * stiffness), 1e-9)
+        headroom = max(1.0, (most / fastest) ** 2)
+        tuning.spring_damping_cut = max(0.0, 1 - most / fastest)
+        if drivetrain.geared:
+            at_joints = np.einsum("pri,r->i", jacobians**2, used * stiffness) / len(jacobians)
+            needed = workspace.fastest_mode(mobilities, used * stiffness) / most * (fastest > most)
+            tuning.drive_damping[:n] = self._drive_damping(at_joints, headroom, needed)
+        return headroom
+
+    def _drive_damping(self, stiffness: Array, headroom: float, needed: float) -> Array:
+        """The damping that a spring calls for beyond the host's, and at least the fraction `needed` of kd."""
+        typical = np.diagonal(workspace.mass_matrices(self.robot.chain), axis1=1, axis2=2).mean(axis=0)
+        on_host = np.sqrt(np.minimum(typical, headroom * self.rotor)) * (1 - self.tuning.spring_damping_cut)
+        lacking = 2 * self.settings.zeta * np.sqrt(stiffness) * (np.sqrt(typical) - on_host)
+        return np.clip(lacking, needed * self.drivetrain.drive_kd, self.drivetrain.drive_kd)
+
+    def _potentials(self) -> None:
+        settings, tuning = self.settings, self.tuning
+        tuning.avoid_limits = _either(settings.avoid_limits, 0.1)
+        tuning.avoid_obstacles = _either(settings.avoid_obstacles, 0.03)
+        tuning.avoid_singularities = settings.avoid_singularities
+        tuning.clears_limits, tuning.clears_obstacles = (
+            bool(settings.avoid_limits),
+            bool(settings.avoid_obstacles),
+        )
+        ranges = self.robot.limit("upper") - self.robot.limit("lower")
+        tuning.limit_margin[: tuning.n] = np.minimum(tuning.avoid_limits * self.robot.chain.scale, ranges / 4)
+
+
+def _set(gains: Gains, omega: float, zeta: float) -> None:
+    gains.kp, gains.kv = omega * omega, 2 * zeta * omega

@@ -1,0 +1,91 @@
+"""What the gain rule needs to know of an arm over its whole workspace, from a fixed sample of poses."""
+
+import functools
+import math
+
+import numpy as np
+
+from ...core.records import Array
+from ...dynamics.joint_space import mass_matrix
+from ...kinematics.chain import Chain
+from ...kinematics.forward import jacobian, pose
+
+_POSES = 96
+_FEW = 8
+_MOVABLE = 0.01  # a singular value of the Jacobian, well above what a URDF's rounded angles give
+
+
+@functools.lru_cache(maxsize=4)
+def _poses(chain: Chain) -> Array:
+    """The last is the pose nearest to zero, where axes tend to line up and modes are at their lightest."""
+    zero = np.clip(0.0, chain.lower, chain.upper)
+    lower, upper = np.maximum(chain.lower, zero - math.tau), np.minimum(chain.upper, zero + math.tau)
+    return np.vstack([np.random.default_rng(0).uniform(lower, upper, (_POSES - 1, chain.n)), zero])
+
+
+def _jacobians(chain: Chain, poses: Array, in_tool_axes: bool) -> Array:
+    jacobians = np.array([jacobian(chain, q) for q in poses])
+    if in_tool_axes:
+        turns = np.array([pose(chain, q)[:3, :3].T for q in poses])
+        jacobians = (turns[:, None] @ jacobians.reshape(-1, 2, 3, chain.n)).reshape(-1, 6, chain.n)
+    return jacobians
+
+
+@functools.lru_cache(maxsize=4)
+def mass_matrices(chain: Chain) -> Array:
+    """M at each pose."""
+    return np.array([mass_matrix(chain, q) for q in _poses(chain)])
+
+
+def heaviest_inertias(chain: Chain) -> Array:
+    """Each joint's inertia, at the pose where it is greatest."""
+    return np.diagonal(mass_matrices(chain), axis1=1, axis2=2).max(axis=0)
+
+
+@functools.lru_cache(maxsize=4)
+def joint_mobilities(chain: Chain) -> Array:
+    """M⁻¹ at each pose."""
+    return np.linalg.pinv(mass_matrices(chain), hermitian=True).astype(float)
+
+
+@functools.lru_cache(maxsize=4)
+def tool_jacobians(chain: Chain, in_tool_axes: bool) -> Array:
+    """J at each pose."""
+    return _jacobians(chain, _poses(chain), in_tool_axes)
+
+
+def fastest_mode(mobilities: Array, stiffness: Array) -> float:
+    """The highest frequency, in rad/s, at which a diagonal spring makes the arm ring."""
+    root = np.sqrt(stiffness)
+    return math.sqrt(max(0.0, np.linalg.eigvalsh(root[:, None] * mobilities * root).max()))
+
+
+def softened(mobilities: Array, stiffness: Array, omega: float) -> Array:
+    """The spring, with its entries cut until no mode is faster than `omega`: first each alone, then all."""
+    alone = stiffness * np.diagonal(mobilities, axis1=1, axis2=2).max(axis=0) / omega**2
+    stiffness = stiffness / np.maximum(1.0, alone)
+    return stiffness / max(1.0, fastest_mode(mobilities, stiffness) / omega) ** 2
+
+
+def _least_singular_values(chain: Chain, jacobians: Array, axes: list[int]) -> Array:
+    if len(axes) > chain.n:
+        return np.zeros(len(jacobians))
+    lengths = np.repeat([chain.model[0].reach, 1.0], 3)[:, None]
+    return np.linalg.svd((jacobians / lengths)[:, axes], compute_uv=False)[:, -1].astype(float)
+
+
+def can_move(chain: Chain, axes: list[int], in_tool_axes: bool) -> bool:
+    """Can the tool, somewhere, move along each of these axes without the others?"""
+    jacobians = _jacobians(chain, _poses(chain)[:_FEW], in_tool_axes)
+    return bool(_least_singular_values(chain, jacobians, axes).max() > _MOVABLE)
+
+
+def natural_axes(chain: Chain, home: Array, in_tool_axes: bool) -> list[int]:
+    """As many as the arm can govern: translations first, and then the turns that are easiest at home."""
+    if can_move(chain, list(range(6)), in_tool_axes):
+        return list(range(6))
+    at_home, axes = _jacobians(chain, home[None], in_tool_axes), []
+    for left in ([0, 1, 2], [3, 4, 5]):
+        while left := [k for k in left if k not in axes and can_move(chain, [*axes, k], in_tool_axes)]:
+            axes.append(max(left, key=lambda k: _least_singular_values(chain, at_home, [*axes, k])[0]))
+    return sorted(axes)

@@ -1,0 +1,101 @@
+"""The `controller` section, which `set_controller` shares."""
+
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import Field
+
+from ...core.errors import ConfigError
+from ...core.per_joint import PerJoint
+from ...core.schema import Flag, NotNegative, Real
+from ..laws.parameters import Law, Reflex, Tuning
+
+LawName = Literal[
+    "pd",
+    "computed_torque",
+    "operational_space",
+    "jacobian_transpose",
+    "resolved_rate",
+    "joint_impedance",
+    "cartesian_impedance",
+    "gravity",
+]
+Axis = Literal["x", "y", "z", "rx", "ry", "rz"]
+Axes = Annotated[list[Axis], Field(max_length=6)]
+Amount = Annotated[Real, Field(ge=1e-6, le=1e9)]
+Rate = Annotated[Real, Field(ge=0.01)]
+Margin = Annotated[NotNegative, Field(le=1)]
+
+AXES: tuple[Axis, ...] = get_args(Axis)
+
+
+class NoMargin(ConfigError):
+    """The loop could not bear these gains."""
+
+
+class ControllerSettings(PerJoint):
+    """A key that the law does not use is kept for a law that does."""
+
+    law: LawName = "computed_torque"
+    omega: Rate | None = None
+    zeta: Annotated[Rate, Field(le=100)] = 1.0
+    resonance: Annotated[Real, Field(ge=1)] | None = None
+    integral: Flag = False
+    gravity_compensation: Flag = True
+    friction_compensation: Margin | None = None
+    damping: NotNegative | None = None
+    joint_stiffness: Amount | list[Amount] | None = None
+    tool_stiffness: Annotated[list[Amount], Field(min_length=6, max_length=6)] | None = None
+    axes: Annotated[Axes, Field(min_length=1)] | None = None
+    force_axes: Axes = Field(default_factory=list)
+    frame: Literal["base", "tool"] | None = None
+    posture_omega: Rate | None = None
+    max_speed: Amount = 0.5
+    max_turn_rate: Amount = 1.5
+    avoid_limits: Margin | None = None
+    avoid_obstacles: Margin | None = None
+    avoid_singularities: Margin = 0.0
+    velocity: Literal["reported", "estimated"] | None = None
+    velocity_bandwidth: Annotated[Amount, Field(ge=1)] | None = None
+    observer_bandwidth: Annotated[Amount, Field(ge=1)] | None = None
+    reflex: Literal["none", "stop", "compliant"] | None = None
+    collision_torque: Amount | list[Amount] | None = None
+    disturbance_bandwidth: Annotated[NotNegative, Field(le=1e9)] | None = None
+    dead_band: Margin | list[Margin] | None = None
+
+    @classmethod
+    def of(cls, tuning: Tuning) -> "ControllerSettings":
+        """The settings that a running controller has, with the defaults worked out."""
+        held, chosen = _held(tuning), chosen_keys(tuning)
+        for key in {"avoid_limits", "avoid_obstacles"} - chosen:  # giving these a value changes what they do
+            del held[key]
+        return cls.model_validate(held)
+
+    @classmethod
+    def changed(cls, tuning: Tuning, changes: dict[str, Any]) -> "ControllerSettings":
+        """What the user has asked of a running controller so far, and then these changes."""
+        held = _held(tuning)
+        return cls.model_validate({key: held[key] for key in chosen_keys(tuning)} | changes)
+
+
+def chosen_keys(tuning: Tuning) -> set[str]:
+    return {key for k, key in enumerate(ControllerSettings.model_fields) if tuning.chosen >> k & 1}
+
+
+def _held(tuning: Tuning) -> dict[str, Any]:
+    """The value of each key, read back."""
+    names = Tuning.dtype.names or ()
+    held = {key: getattr(tuning, key).tolist() for key in ControllerSettings.model_fields if key in names}
+    joints, tool = held["joint_stiffness"][: tuning.n], held["tool_stiffness"]
+    return held | {
+        "law": Law(tuning.law).name.lower(),
+        "resonance": held["resonance"] or None,
+        "joint_stiffness": joints if any(joints) else None,
+        "tool_stiffness": tool if any(tool) else None,
+        "axes": [axis for axis, on in zip(AXES, held["axes"], strict=True) if on],
+        "force_axes": [axis for axis, on in zip(AXES, held["force_axes"], strict=True) if on],
+        "frame": "tool" if tuning.in_tool_axes else "base",
+        "velocity": "estimated" if tuning.estimates_velocity else "reported",
+        "reflex": Reflex(tuning.reflex).name.lower(),
+        "collision_torque": held["collision_torque"][: tuning.n],
+        "dead_band": held["dead_band"][: tuning.n],
+    }

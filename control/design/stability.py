@@ -1,0 +1,143 @@
+"""Which gains a sampled loop with delay can bear (Khatib §6.4.1, but from the poles of the discrete loop)."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.records import Array
+
+GAIN_MARGIN = 2.0  # the loop must stay stable with a joint this many times lighter than its model
+
+GEAR_ZETA = 0.05  # the damping ratio that a gear's resonance is taken to have
+
+_USUAL_OMEGA = 50.0
+_MOST_TICKS = 24  # a longer delay is checked on a coarser clock, which errs on the safe side
+_MOST_HEADROOM = 1e4
+
+
+def integral_rate(omega: float, zeta: float) -> float:
+    """The w of (kp + kv s)(1 + w/s). At ζ = 1 an error then fades as exp(−0.23 ω t), without ringing."""
+    return 0.25 * omega * min(zeta, 1 / zeta)
+
+
+def rounded_down(value: float) -> float:
+    """To three digits, so that a limit which is quoted can be used."""
+    if not value > 0:
+        return 0.0
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return float(f"{math.floor(value / unit) * unit:.3g}")
+
+
+def largest(works: Callable[[float], bool], low: float, high: float, precision: float = 1.001) -> float:
+    """Within a factor `precision`, for a test that holds up to some value. 0 if it does not hold at `low`."""
+    if not works(low):
+        return 0.0
+    while high > precision * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if works(middle) else (low, middle)
+    return low
+
+
+def _product(*factors: list[float] | Array) -> Array:
+    return functools.reduce(np.convolve, factors, np.ones(1))
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A unit mass under a force that is held for a period, and acts after a delay."""
+
+    period: float
+    delay: float
+    velocity_bandwidth: float | None = None  # of the filter, where the speed is estimated
+    resonance: float | None = None  # the arm's lowest, in rad/s
+
+    def __str__(self) -> str:
+        parts = [f"{self.delay * 1e3:.3g} ms of delay"]
+        parts += ["an estimated velocity"] if self.velocity_bandwidth else []
+        parts += [f"a resonance at {self.resonance:g} rad/s"] if self.resonance else []
+        return f"at {1 / self.period:g} Hz with {' and '.join(parts)}"
+
+    def is_stable(self, omega: float, zeta: float, integral: bool = False, gain: float = GAIN_MARGIN) -> bool:
+        """Are all poles inside the unit circle, with the mass `gain` times lighter than the gains assume?
+
+        With w = ω·period and d ticks of delay, the plain loop's poles are the roots of
+        z^d (z − 1)² + gain (w² (z + 1) / 2 + (2ζw + w² (d + ½)) (z − 1)), where the last term is the error's
+        being carried forward to when the force acts. They crowd around 1, so x = z − 1 is solved for.
+        """
+        h = max(self.period, self.delay / _MOST_TICKS)
+        w, x, z, mean = omega * h, [1.0, 0.0], [1.0, 1.0], [0.5, 1.0]
+        if w > 2 or zeta * w > 1:  # unstable whatever else, and these would overflow
+            return False
+        whole = math.ceil(self.delay / h - 1e-9)
+        early = whole - self.delay / h  # the fraction of a tick by which the force acts sooner than that
+        speed = _product([early, 1.0], x) if early > 1e-9 else np.array(x)
+        if early > 1e-9:
+            # A delay of part of a tick can only seem to help: real ones jitter.
+            if whole == 1 and not replace(self, delay=0.0).is_stable(omega, zeta, integral, gain):
+                return False
+            mean = [early * early / 2, 0.5 + early, 1.0]
+        lag = np.ones(1)
+        if self.velocity_bandwidth:
+            k = 1 - math.exp(-self.velocity_bandwidth * h)
+            lag, speed = _product([1.0, k], [1.0, k]), k * k * _product(mean, z, x)
+        plant = _product(x, x, lag, *[z] * whole)
+        damping = 2 * zeta * w + w * omega * (self.delay + self.period / 2)
+        feedback = gain * np.polyadd(w * w * _product(mean, lag), damping * speed).astype(float)
+        if integral:
+            rate = integral_rate(w, zeta)
+            plant, feedback = _product(plant, x), _product(feedback, [1 + rate, rate])
+        roots = np.roots(np.polyadd(plant, feedback))
+        return bool(np.all(2 * roots.real + np.abs(roots) ** 2 < 0))
+
+    def bears(self, omega: float, zeta: float, integral: bool = False) -> bool:
+        return omega <= (self.resonance or math.inf) / 2 and self.is_stable(omega, zeta, integral)
+
+    def largest_omega(self, zeta: float, integral: bool = False) -> float:
+        """The greatest ω, in rad/s, that keeps the gain margin and stays below half the resonance."""
+        return rounded_down(min(_largest_stable(self, zeta, integral), (self.resonance or math.inf) / 2))
+
+    def default_omega(self, zeta: float, integral: bool = False) -> float:
+        return min(_USUAL_OMEGA, self.largest_omega(zeta, integral) / 2)
+
+    def headroom(self, omega: float, zeta: float, integral: bool) -> float:
+        """How many times these gains the loop could have, and still keep its margins."""
+        below_resonance = ((self.resonance or math.inf) / 2 / omega) ** 2
+        return max(1.0, min(self.inertia_headroom(omega, zeta, integral), below_resonance))
+
+    def resonance_margin(self) -> float:
+        """The gain margin on a rotor alone that also keeps a heavy link's resonance stable, at any frequency.
+
+        Where the loop lags by more than a quarter of a cycle, its damping is negative. The gear's own
+        damping, 2ζω for each unit of the rotor's inertia, must outweigh that.
+        """
+        return _resonance_margin(replace(self, resonance=None))
+
+    def inertia_headroom(self, omega: float, zeta: float, integral: bool = False) -> float:
+        """How many times the true inertia these gains may be sized for, and still keep the gain margin."""
+        return _inertia_headroom(self, omega, zeta, integral)
+
+
+@functools.lru_cache(maxsize=16)
+def _resonance_margin(loop: Loop) -> float:
+    omega, lead = loop.largest_omega(1.0) / 2, loop.delay + loop.period / 2
+    s = 1j * np.linspace(0.002, 1, 500) * math.pi / loop.period
+    speed = 1 / (1 + s / (loop.velocity_bandwidth or math.inf)) ** 2
+    hold = np.sinc(s.imag * loop.period / math.tau) * np.exp(-lead * s)
+    damping = ((omega**2 / s + (2 * omega + omega**2 * lead) * speed) * hold).real
+    return (
+        GAIN_MARGIN * loop.inertia_headroom(omega, 1.0) * float(np.max(-damping / (2 * GEAR_ZETA * s.imag)))
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _inertia_headroom(loop: Loop, omega: float, zeta: float, integral: bool) -> float:
+    most = largest(lambda gain: loop.is_stable(omega, zeta, integral, gain), GAIN_MARGIN, _MOST_HEADROOM)
+    return max(1.0, most / GAIN_MARGIN)
+
+
+@functools.lru_cache(maxsize=64)
+def _largest_stable(loop: Loop, zeta: float, integral: bool) -> float:
+    return largest(lambda omega: loop.is_stable(omega, zeta, integral), 1e-3, 2 / loop.period)

@@ -1,0 +1,1 @@
+"""Estimates of what is not measured: velocity, external torque and disturbances."""

@@ -1,0 +1,152 @@
+"""What is not measured: the joints' speed where drives do not report it, and the torque from outside."""
+
+import math
+from typing import Annotated
+
+from ...core.jit.compile import inline, kernel
+from ...core.linalg import clamp, row_dot
+from ...core.records import MAX_JOINTS, Array, Joints, Record
+from ...dynamics.friction import dry_friction
+from ...dynamics.newton_euler import Terms
+from ..io.events import Cause, Finding, because, found
+from ..laws.parameters import Tuning
+from ..setup import Reference, Sensed, Setup
+
+MEMORY = 64  # periods for which past torques are kept, and so about the longest delay that is allowed for
+
+# Below these speeds (rad/s or m/s) the direction of dry friction is in doubt.
+_STICKING_REPORTED = 0.02
+_STICKING_ESTIMATED = 0.05
+_SETTLING = 0.05  # seconds after enabling in which drives wake and brakes open
+
+
+class Tracker(Record):
+    """An α-β filter of the positions, with both poles at `velocity_bandwidth`."""
+
+    primed: bool
+    q: Joints
+    dq: Joints
+    measured: Joints  # the last position
+    plain: Joints  # the speed with no filter: the difference of positions, or what the drive reports
+
+
+class Observer(Record):
+    age: float  # seconds for which it has run
+    spent: Joints  # the part of the last torque that the model says will accelerate nothing
+    net: Annotated[Array, MEMORY, MAX_JOINTS]  # the rest of it, a row for each period
+    periods: int
+    dq: Joints  # the last plain speed
+    change: Joints
+    first: Joints  # the stages of the filter
+    second: Joints
+    torque: Joints  # the estimate
+    doubt: Joints  # by how much stuck friction may have misled it of late
+    friction_given: Joints  # that the law feeds forward to the joints as they now move
+    residual: Annotated[Array, 3, MAX_JOINTS]  # as `torque`, but beyond that friction. A row a stage.
+
+
+@kernel
+def track(n: int, tuning: Tuning, tracker: Tracker, ref: Reference, dt: float, sensed: Sensed) -> None:
+    """Replace `sensed.dq` where it is to be estimated.
+
+    The filter expects the reference's acceleration, so it does not lag on a motion that is followed.
+    """
+    if not tuning.estimates_velocity:
+        for i in range(n):
+            tracker.q[i] = tracker.measured[i] = sensed.q[i]
+            tracker.dq[i] = tracker.plain[i] = sensed.dq[i]
+    elif not tracker.primed:
+        for i in range(n):
+            tracker.q[i] = tracker.measured[i] = sensed.q[i]
+            tracker.dq[i] = tracker.plain[i] = sensed.dq[i] = 0.0
+    else:
+        pole = math.exp(-tuning.velocity_bandwidth * dt)
+        for i in range(n):
+            if dt > 0.0:
+                miss = sensed.q[i] - (tracker.q[i] + (tracker.dq[i] + 0.5 * ref.ddq[i] * dt) * dt)
+                tracker.q[i] = sensed.q[i] - pole * pole * miss
+                tracker.dq[i] += ref.ddq[i] * dt + (1.0 - pole) ** 2 * miss / dt
+                tracker.plain[i], tracker.measured[i] = (sensed.q[i] - tracker.measured[i]) / dt, sensed.q[i]
+            sensed.dq[i] = tracker.dq[i]
+    tracker.primed = True
+
+
+@kernel
+def forget(n: int, observer: Observer, tracker: Tracker) -> None:
+    """For as long as no law drives the arm."""
+    if observer.age > 0.0:
+        for i in range(n):
+            observer.first[i] = observer.second[i] = observer.torque[i] = observer.doubt[i] = 0.0
+            observer.residual[0, i] = observer.residual[1, i] = observer.residual[2, i] = 0.0
+            for row in range(MEMORY):
+                observer.net[row, i] = 0.0
+    observer.age = 0.0
+    for i in range(n):
+        observer.dq[i] = tracker.plain[i]
+
+
+@inline
+def _friction(setup: Setup, i: int, dq: float, load: float, sticking: float) -> tuple[float, float]:
+    """What joint i loses to friction, and by how much that may be wrong."""
+    friction, dry = setup.friction, dry_friction(setup.friction, i, dq, load)
+    lost = friction.viscous[i] * dq + dry * clamp(dq / sticking, -1.0, 1.0) + friction.offset[i]
+    return lost, dry * clamp(2.0 - abs(dq) / sticking, 0.0, 1.0)
+
+
+@kernel
+def observe(
+    setup: Setup,
+    tuning: Tuning,
+    observer: Observer,
+    tracker: Tracker,
+    terms: Terms,
+    last_tau: Array,
+    periods: int,
+) -> None:
+    """The momentum observer (De Luca): the momentum gained that the drives' torque does not account for.
+
+    Over a period, the change of M dq less what Ṁ explains is M Δdq, so no acceleration is needed and M is
+    never inverted. That surplus is smoothed twice, and once more if the speed is itself a difference.
+    """
+    n, estimated, gain = setup.model.n, tuning.estimates_velocity, 1.0 - tuning.observer_pole
+    sticking = _STICKING_ESTIMATED if estimated else _STICKING_REPORTED
+    residual, residual_gain = observer.residual, 1.0 - tuning.residual_pole
+    # A difference of positions is the speed of half a period ago.
+    delay = min(setup.lead / setup.period - (0.0 if estimated else 0.5), MEMORY - 2.0)
+    whole = int(delay)
+    for i in range(n):
+        observer.change[i] = (tracker.plain[i] - observer.dq[i]) / (max(periods, 1) * setup.period)
+        observer.dq[i] = tracker.plain[i]
+    for _ in range(min(periods, MEMORY)):
+        observer.periods += 1
+        observer.age += setup.period
+        newest, acted = observer.periods % MEMORY, (observer.periods - whole) % MEMORY
+        for i in range(n):
+            observer.net[newest, i] = last_tau[i] - observer.spent[i]
+            net = observer.net[acted, i]
+            net += (delay - whole) * (observer.net[(acted - 1) % MEMORY, i] - net)
+            lost, doubt = _friction(setup, i, tracker.dq[i], terms.bias[i], sticking)
+            surplus = row_dot(n, terms.mass, i, observer.change) - net
+            observer.first[i] += (gain if estimated else 1.0) * (surplus + lost - observer.first[i])
+            observer.second[i] += gain * (observer.first[i] - observer.second[i])
+            observer.torque[i] += gain * (observer.second[i] - observer.torque[i])
+            observer.doubt[i] = max(doubt, (1.0 - 0.25 * gain) * observer.doubt[i])
+            surplus += observer.friction_given[i]
+            residual[0, i] += (residual_gain if estimated else 1.0) * (surplus - residual[0, i])
+            residual[1, i] += residual_gain * (residual[0, i] - residual[1, i])
+            residual[2, i] += residual_gain * (residual[1, i] - residual[2, i])
+
+
+@inline
+def disturbance(observer: Observer, i: int) -> float:
+    """The torque on joint i that the law's feed-forward does not cancel."""
+    return observer.residual[2, i]
+
+
+@kernel
+def check_collision(n: int, tuning: Tuning, observer: Observer) -> Finding:
+    if observer.age > _SETTLING:
+        for i in range(n):
+            if abs(observer.torque[i]) > tuning.collision_torque[i] + observer.doubt[i]:
+                return found(Cause.COLLISION, i, abs(observer.torque[i]), tuning.collision_torque[i])
+    return because(Cause.NONE)

@@ -1,0 +1,80 @@
+"""What passes between the tick and the world around it. Everything is in joint space and SI units."""
+
+from enum import IntEnum
+
+from ...core.records import JointCodes, Joints, Record, Spatial, Triple
+
+
+class Feedback(Record):
+    """What the driver last read."""
+
+    q: Joints
+    dq: Joints
+    tau: Joints
+    age: Joints  # seconds since each joint last answered; infinite if it never has
+    temperature: Joints  # °C, or NaN where the drive reports none
+    voltage: Joints  # the same
+    fault: JointCodes  # the drive's own code, or 0
+    powered: bool  # every drive is enabled
+    failed: bool  # the driver raised an error since the last tick
+
+
+class Power(IntEnum):
+    OFF = 0
+    ON = 1
+    DAMP = 2  # control is lost: the drives damp by themselves if they can, and release if not
+
+
+class Command(Record):
+    """A joint is to give torque + kp (position − q) + kd (velocity − dq).
+
+    kp and kd are zero for a drive with no loop of its own. Only the guard writes the port's command.
+    """
+
+    power: Power
+    position: Joints
+    velocity: Joints
+    kp: Joints
+    kd: Joints
+    torque: Joints
+
+
+class Timing(Record):
+    """What the servo loop measured. The two durations are those of the tick before."""
+
+    periods: int  # since the last tick: 1, and one more for each that was missed
+    lateness_ns: int
+    compute_ns: int
+    driver_ns: int
+
+
+class Signals(Record):
+    """What the supervisor and the gateway have to say, beside orders."""
+
+    gateways_lost: int
+    lease_ends: int  # the last period of the lease, or 0
+    shutdown: bool  # stop. The gateway may still park the arm
+    let_go: bool  # stop, and take the torque away for good
+
+
+class Disturbance(Record):
+    """What a test bench does to a simulated plant. The controller never reads it."""
+
+    tau: Joints
+    wrench: Spatial  # at the tool point, in base axes
+    payload_mass: float
+    payload_com: Triple  # in the tool's frame
+
+
+class Inputs(Record):
+    """Everything, beside orders, on which a tick's result depends."""
+
+    feedback: Feedback
+    timing: Timing
+    signals: Signals
+
+
+class Port(Record):
+    inputs: Inputs
+    command: Command
+    disturbance: Disturbance

@@ -1,0 +1,1 @@
+"""The control laws, which turn the reference and the feedback into torque."""

@@ -1,0 +1,141 @@
+"""The gripper in the tick: its orders and its law. It has the port's slot after the last joint.
+
+A spring draws the jaws after a reference that moves no faster than the speed limit, and that never
+leads them by more than effort / kp. So they press on an object with just the effort that was asked
+for, and leap no further than that lead if it slips out.
+"""
+
+import math
+from enum import IntEnum
+
+from ...core.jit.compile import inline, kernel
+from ...core.linalg import clamp
+from ...core.records import Record
+from ..io.events import Cause, Finding, because, found
+from ..io.port import Command, Feedback, Power
+from ..safety.guard import Bounds, check_gripper, gripper_is_live
+
+_EASED = 0.2  # of its effort limit: the most with which a hot gripper presses
+_EASING_TIME = 0.3
+_SETTLE_TIME = 0.1
+_SETTLE_BAND = 0.005  # of the range
+
+
+class Grasp(IntEnum):
+    LIMP = 0
+    MOVING = 1
+    STILL = 2
+    GRIPPING = 3  # something keeps the jaws from their target, against the whole effort
+
+
+class GripperOrder(Record):
+    position: float
+    effort: float
+    velocity: float
+
+
+class GripperSetup(Record):
+    fitted: bool
+    has_pd: bool
+    lower: float
+    upper: float
+    velocity: float
+    effort: float
+    kp: float
+    kd: float
+
+
+class GripperReport(Record):
+    status: Grasp
+    position: float
+    velocity: float
+    effort: float  # commanded; positive opens
+    target: float
+
+
+class Grip(Record):
+    setup: GripperSetup
+    goal: GripperOrder
+    stops: int  # the arm's count of stops, when the goal was set
+    ref: float
+    resting_at: float
+    resting_for: float
+    now: GripperReport
+
+
+@kernel
+def check_grip(grip: Grip, slot: int, bounds: Bounds, feedback: Feedback) -> Finding:
+    return check_gripper(slot, bounds, feedback) if grip.setup.fitted else because(Cause.NONE)
+
+
+@inline
+def refusal_when_hot(grip: Grip, order: GripperOrder) -> Finding:
+    """A hot gripper may open, or press gently."""
+    eased = _EASED * grip.setup.effort
+    if order.position > grip.now.position or order.effort <= eased:
+        return because(Cause.NONE)
+    return found(Cause.GRIPPER_HOT, -1, order.effort, eased)
+
+
+@inline
+def take_gripper_order(grip: Grip, order: GripperOrder, stops: int) -> None:
+    setup, goal = grip.setup, grip.goal
+    if math.isfinite(order.position + order.effort + order.velocity):
+        grip.now.target = goal.position = clamp(order.position, setup.lower, setup.upper)
+        goal.effort = clamp(order.effort, 0.0, setup.effort)
+        goal.velocity = clamp(order.velocity, 0.0, setup.velocity)
+        grip.stops, grip.resting_for, grip.now.status = stops, 0.0, Grasp.MOVING
+
+
+@kernel
+def drive_gripper(
+    grip: Grip,
+    slot: int,
+    period: float,
+    stops: int,
+    power: Power,
+    bounds: Bounds,
+    feedback: Feedback,
+    demand: Command,
+) -> None:
+    """Fill the gripper's slot of `demand`."""
+    live = gripper_is_live(slot, bounds, feedback, power)
+    setup, goal, now = grip.setup, grip.goal, grip.now
+    if math.isfinite(feedback.q[slot] + feedback.dq[slot]):
+        now.position, now.velocity = feedback.q[slot], feedback.dq[slot]
+    q = now.position
+    demand.position[slot] = q
+    demand.velocity[slot] = demand.kp[slot] = demand.kd[slot] = demand.torque[slot] = 0.0
+    if not live or now.status == Grasp.LIMP:
+        goal.position, goal.effort, goal.velocity = q, setup.effort, setup.velocity
+        grip.ref = grip.resting_at = now.target = q
+        grip.stops, grip.resting_for = stops, _SETTLE_TIME
+        now.status = Grasp.STILL if live else Grasp.LIMP
+        return
+
+    if stops != grip.stops:  # a stop ends the travel, and leaves a grip as firm as it is
+        grip.stops = stops
+        now.target = goal.position = grip.ref
+    if now.status != Grasp.MOVING and feedback.temperature[slot] > bounds.temperature:
+        eased = max(goal.effort - setup.effort * period / _EASING_TIME, _EASED * setup.effort)
+        goal.effort = min(goal.effort, eased)
+    lead, most = goal.effort / setup.kp, goal.velocity * period
+    step = clamp(goal.position - grip.ref, -most, most)
+    free = grip.ref + step
+    grip.ref = clamp(free, q - lead, q + lead)
+    pull = setup.kp * (grip.ref - q)
+    # A drive's own loop must keep within the effort even if the jaws stop dead.
+    speed = clamp(step / period, (-goal.effort - pull) / setup.kd, (goal.effort - pull) / setup.kd)
+    spring = pull + setup.kd * (speed - now.velocity)
+    demand.position[slot], demand.velocity[slot] = grip.ref, speed
+    demand.kp[slot], demand.kd[slot] = setup.kp, setup.kd
+    demand.torque[slot] = clamp(spring, -goal.effort, goal.effort) - spring
+
+    stirred = abs(q - grip.resting_at) > _SETTLE_BAND * (setup.upper - setup.lower)
+    if stirred or (step != 0.0 and grip.ref == free):
+        grip.resting_at, grip.resting_for = q, 0.0
+    grip.resting_for += period
+    if grip.resting_for < _SETTLE_TIME:
+        now.status = Grasp.MOVING
+    else:
+        now.status = Grasp.GRIPPING if abs(goal.position - q) >= 0.95 * lead else Grasp.STILL

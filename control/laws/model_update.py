@@ -1,0 +1,56 @@
+"""Replacing the arm's model while it runs. The joints come one by one, and take effect together."""
+
+from typing import Annotated
+
+from ...core.jit.compile import inline, kernel
+from ...core.records import MAX_JOINTS, Many, Record, assign
+from ...kinematics.chain import LinkModel
+from ..setup import Setup
+
+
+class JointModel(Record):
+    """One joint's part of `Setup`."""
+
+    link: LinkModel
+    viscous: float
+    coulomb: float
+    load_friction: float
+    stribeck: float
+    offset: float
+    drive_kp: float
+    drive_kd: float
+
+
+class JointOrder(Record):
+    index: int
+    joint: JointModel
+
+
+class ModelOrder(Record):
+    """Goes with the new gains, and puts the joints that were sent before it into effect."""
+
+    number: int  # by which the other processes find this model, or 0 if the model does not change
+    lead: float
+
+
+class ModelUpdate(Record):
+    number: int  # of the model in effect, or 0 for the configured one
+    joint: Annotated[Many[JointModel], MAX_JOINTS]
+
+
+@inline
+def stage_joint(update: ModelUpdate, order: JointOrder) -> None:
+    assign(update.joint[order.index], order.joint)
+
+
+@kernel
+def commit_model(setup: Setup, update: ModelUpdate, order: ModelOrder) -> None:
+    friction = setup.friction
+    for i in range(setup.model.n):
+        joint = update.joint[i]
+        assign(setup.model.link[i], joint.link)
+        friction.viscous[i], friction.coulomb[i] = joint.viscous, joint.coulomb
+        friction.load[i], friction.offset[i] = joint.load_friction, joint.offset
+        friction.stribeck[i] = joint.stribeck
+        setup.drive_kp[i], setup.drive_kd[i] = joint.drive_kp, joint.drive_kd
+    update.number, setup.lead = order.number, order.lead

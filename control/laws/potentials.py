@@ -1,0 +1,187 @@
+"""Repulsive potentials (Khatib §6.7), which keep the arm from joint limits, obstacles and singularities.
+
+Each is a damped spring along the gradient of a clearance, and begins where that clearance falls below a
+margin. It is as stiff as the loop can bear, for the inertia that it meets. A potential that grew without
+bound would make a sampled loop unstable.
+"""
+
+import math
+
+from ...core.jit.compile import inline, kernel
+from ...core.linalg import solve_lower
+from ...core.records import Array, Joints, Record, copy_first, fill_first
+from ...core.vec3 import add, apply, cross, dot, mat, scale, transpose, vec
+from ...kinematics.chain import Model
+from ...kinematics.collision.clearance import Gaps, find_gaps
+from ...kinematics.frames import Frames, joint_twist
+from ..setup import Reference, Setup
+from .joint_space import View
+from .parameters import Tuning
+from .task_jacobian import Task, choose_axes, factor_square, solve_square
+
+_EASING_TIME = 2.0  # in which an arm that starts inside a margin is eased out of it
+_GENTLE_SLOPE = 0.1  # a gradient shorter than this is being lost, and its spring fades
+
+
+class Wall(Record):
+    acted: bool  # in the last tick
+    acts: bool  # in this one
+
+
+class Field(Record):
+    """A margin starts no wider than the clearance that the arm has, so that switching on flings nothing."""
+
+    limit_wall: Wall
+    obstacle_wall: Wall
+    singularity_wall: Wall
+    depth: float  # how far the arm was pressed into the obstacles' wall when that last acted
+    below: Joints  # the margins in force
+    above: Joints
+    obstacles: float
+    singularities: float
+    torque: Joints
+    crowd: float  # how many springs are at work
+    gradient: Joints
+    whitened: Joints
+    gaps: Gaps
+
+
+@inline
+def age_field(field: Field, fresh: bool) -> None:
+    """At the start of each tick."""
+    for wall in (field.limit_wall, field.obstacle_wall, field.singularity_wall):
+        wall.acted, wall.acts = wall.acts and not fresh, False
+    if fresh:
+        field.depth = 0.0
+
+
+@inline
+def _widened(wall: Wall, now: float, full: float, clearance: float, dt: float) -> float:
+    return min(full, max(clearance, now + full * dt / _EASING_TIME) if wall.acted else clearance)
+
+
+@kernel
+def _repel(n: int, view: View, tuning: Tuning, field: Field, depth: float, margin: float) -> None:
+    """Add the spring along `field.gradient`. Its damping sets in with depth, and it never pulls."""
+    copy_first(n, field.gradient, field.whitened)
+    solve_lower(n, view.sized.factor, field.whitened)
+    slope, mobility, opening = 0.0, 0.0, 0.0
+    for i in range(n):
+        slope += field.gradient[i] ** 2
+        mobility += field.whitened[i] ** 2
+        opening += field.gradient[i] * view.dq[i]
+    if mobility > 0.0:
+        share, mass = min(1.0, 4.0 * depth / margin), min(1.0, slope / _GENTLE_SLOPE**2) / mobility
+        force = mass * max(0.0, tuning.firm.kp * depth - share * tuning.firm.kv * opening)
+        field.crowd += share
+        for i in range(n):
+            field.torque[i] += force * field.gradient[i]
+
+
+@kernel
+def _limits(
+    setup: Setup, view: View, ref: Reference, tuning: Tuning, field: Field, floating: bool, dt: float
+) -> None:
+    n, limits, easing = setup.model.n, setup.limits, dt if tuning.clears_limits else 0.0
+    for i in range(n):
+        lower, upper, margin = limits.lower[i], limits.upper[i], tuning.limit_margin[i]
+        if floating or tuning.clears_limits:
+            field.below[i] = _widened(field.limit_wall, field.below[i], margin, view.q[i] - lower, easing)
+            field.above[i] = _widened(field.limit_wall, field.above[i], margin, upper - view.q[i], easing)
+        else:  # a wall that was not asked for stands back to let the reference by
+            field.below[i], field.above[i] = min(margin, ref.q[i] - lower), min(margin, upper - ref.q[i])
+        under, over = field.below[i] - (view.q[i] - lower), field.above[i] - (upper - view.q[i])
+        if max(under, over) > 0.0:
+            fill_first(n, 0.0, field.gradient)
+            field.gradient[i] = 1.0 if under > over else -1.0
+            _repel(n, view, tuning, field, max(under, over), margin)
+
+
+@kernel
+def _obstacles(setup: Setup, view: View, tuning: Tuning, field: Field, dt: float) -> None:
+    n, gaps, margin = setup.model.n, field.gaps, tuning.avoid_obstacles
+    find_gaps(setup.model, setup.solids, view.terms.frames, margin, gaps)
+    nearest = margin
+    for k in range(gaps.count):
+        nearest = min(nearest, gaps.gap[k].clearance)
+    # A wall that comes back after a stiff law or a fault stands where it stood, if the arm has stayed there.
+    least = (
+        nearest if field.obstacle_wall.acted else max(nearest, min(field.obstacles, nearest + field.depth))
+    )
+    easing = dt if tuning.clears_obstacles else 0.0
+    field.obstacles = _widened(field.obstacle_wall, field.obstacles, margin, least, easing)
+    field.depth = max(0.0, field.obstacles - nearest)
+    for k in range(gaps.count):
+        if gaps.gap[k].clearance < field.obstacles:
+            copy_first(n, gaps.gap[k].gradient, field.gradient)
+            _repel(n, view, tuning, field, field.obstacles - gaps.gap[k].clearance, margin)
+
+
+@kernel
+def singularity_gradient(model: Model, frames: Frames, task: Task, gradient: Array) -> None:
+    """Of s = (tr (J Jᵀ)⁻¹)^−½, which near a singularity is J's least singular value.
+
+    ∂s/∂q_k = s³ Σ_i ((J Jᵀ)⁻² J_i) · ∂J_i/∂q_k, and a column (v_i, w_i) changes by (w_k × v_i, w_k × w_i)
+    with a joint k before it, and by (w_i × v_k, 0) with one after it.
+    """
+    tool, base_from_axes, b = vec(frames.tool.origin), transpose(mat(task.axes_from_base)), task.column
+    fill_first(model.n, 0.0, gradient)
+    if not factor_square(task.square, 0.0, task.square_factor):
+        return
+    cubed = task.least * math.sqrt(task.least)
+    for i in range(model.n):
+        for row in range(6):
+            b[row] = cubed * task.jacobian[row, i]
+        solve_square(task.square_factor, b)
+        solve_square(task.square_factor, b)
+        pull = apply(base_from_axes, scale(1.0 / model.reach, vec(b)))
+        v, w = joint_twist(model, frames, i, tool)
+        before = add(cross(v, pull), cross(w, apply(base_from_axes, (b[3], b[4], b[5]))))
+        for k in range(model.n):
+            v_k, w_k = joint_twist(model, frames, k, tool)
+            gradient[k] += dot(w_k, before) if k <= i else dot(v_k, cross(pull, w))
+
+
+@kernel
+def _singularities(model: Model, view: View, tuning: Tuning, task: Task, field: Field, dt: float) -> None:
+    frames, margin = view.terms.frames, tuning.avoid_singularities
+    choose_axes(model, view.terms, tuning, frames.tool, tuning.in_tool_axes, task)
+    clearance = math.sqrt(task.least)
+    field.singularities = _widened(field.singularity_wall, field.singularities, margin, clearance, dt)
+    if clearance < field.singularities:
+        singularity_gradient(model, frames, task, field.gradient)
+        _repel(model.n, view, tuning, field, field.singularities - clearance, margin)
+
+
+@inline
+def has_potentials(tuning: Tuning, yielding: bool) -> bool:
+    return yielding or tuning.clears_limits or tuning.clears_obstacles or tuning.avoid_singularities > 0.0
+
+
+@kernel
+def add_potentials(
+    setup: Setup,
+    view: View,
+    ref: Reference,
+    tuning: Tuning,
+    task: Task,
+    field: Field,
+    yielding: bool,
+    floating: bool,
+    dt: float,
+) -> None:
+    """Add them to the law's feedback. `task` is used up."""
+    fill_first(setup.model.n, 0.0, field.torque)
+    field.crowd = 0.0
+    if tuning.avoid_limits > 0.0 and (yielding or tuning.clears_limits):
+        _limits(setup, view, ref, tuning, field, floating, dt)
+        field.limit_wall.acts = True
+    if tuning.avoid_obstacles > 0.0 and (yielding or tuning.clears_obstacles):
+        _obstacles(setup, view, tuning, field, dt)
+        field.obstacle_wall.acts = True
+    if tuning.avoid_singularities > 0.0:
+        _singularities(setup.model, view, tuning, task, field, dt)
+        field.singularity_wall.acts = True
+    # Springs that act along one direction add up, and the loop has room for two.
+    for i in range(setup.model.n):
+        view.feedback[i] += field.torque[i] / max(1.0, 0.5 * field.crowd)

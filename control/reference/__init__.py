@@ -1,0 +1,1 @@
+"""Generating the reference: following plans, limiting streams, and braking."""

@@ -1,0 +1,89 @@
+"""Keeps a stream clear of obstacles, and the arm clear of itself.
+
+What is kept clear is the runway: the straight line in joint space along which the reference could
+come gently to rest. Braking along it leaves its far end where it is. So the acceleration is blended
+toward that brake, just enough that the runway closes on no obstacle faster than its gap allows.
+"""
+
+import math
+
+from ...core.jit.compile import inline, kernel
+from ...core.linalg import clamp
+from ...core.records import Array
+from ...kinematics.collision.clearance import Gaps, find_gaps
+from ...kinematics.frames import place
+from ..setup import Reference, Setup
+from .braking import NOT_CLOSING, SIGHT, Braking
+from .rate_limiter import Steering, follow, runway_time
+
+_NEAREST = 2e-4  # m beyond the margin: where a head-on approach comes to rest
+_GLIDE = 1e-3  # and where a glancing one passes
+_GLANCING = 0.1  # the sine of the steepest approach, in joint space, that is turned aside and not stopped
+_CLOSING = 0.5  # of the steering's gain: how fast a gap may close, per second
+_SPACING = 0.1  # rad or m between the poses looked at along the runway
+_MOST_POSES = 8
+
+
+@kernel
+def _dot(n: int, a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(n):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def _look(setup: Setup, now: Reference, time: float, scratch: Braking) -> None:
+    for i in range(setup.model.n):
+        scratch.path.q[i] = now.q[i] + time * now.dq[i]
+    place(setup.model, scratch.path.q, scratch.terms.frames)
+    find_gaps(setup.model, setup.solids, scratch.terms.frames, SIGHT, scratch.gaps)
+
+
+@inline
+def _turn_aside(n: int, steering: Steering, gaps: Gaps) -> None:
+    """Bend the wanted velocity past what it would only graze, so that the arm can move along a surface."""
+    wanted, speed = steering.wanted, math.sqrt(_dot(n, steering.wanted, steering.wanted))
+    for k in range(gaps.count):
+        gap = gaps.gap[k]
+        squared, closing = _dot(n, gap.gradient, gap.gradient), -_dot(n, gap.gradient, wanted)
+        most = _GLANCING * math.sqrt(squared) * speed
+        excess = min(closing - _CLOSING * steering.gain * (gap.clearance - _GLIDE), 2.0 * most - closing)
+        if excess > 0.0 and squared > 1e-12:
+            for i in range(n):
+                wanted[i] += gap.gradient[i] * min(excess, most) / squared
+
+
+@kernel
+def follow_clear(setup: Setup, now: Reference, steering: Steering, together: bool, scratch: Braking) -> bool:
+    """As `follow`, but keep the runway clear. False if it is blocked already."""
+    n, period, gaps = setup.model.n, setup.period, scratch.gaps
+    drift = scratch.path.dq  # the velocity of the runway's end
+    time, length = runway_time(n, now.dq, steering), 0.0
+    _look(setup, now, time, scratch)
+    _turn_aside(n, steering, gaps)
+    follow(setup, now, steering, together)
+
+    for i in range(n):
+        scratch.dq[i], length = now.dq[i] + now.ddq[i] * period, max(length, abs(now.dq[i]) * time)
+    next_time = runway_time(n, scratch.dq, steering)
+    for i in range(n):
+        moved = scratch.dq[i] * (next_time + 0.5 * period) - now.dq[i] * (time - 0.5 * period)
+        drift[i] = moved / period
+
+    poses, kept = int(clamp(length / _SPACING + 1.0, 1.0, _MOST_POSES)), 1.0
+    for pose in range(poses, 0, -1):
+        if pose < poses:
+            _look(setup, now, time * pose / poses, scratch)
+        for k in range(gaps.count):
+            gap = gaps.gap[k]
+            if gap.clearance < 0.0 and _dot(n, gap.gradient, now.dq) < -NOT_CLOSING:
+                return False
+            closing = -_dot(n, gap.gradient, drift) * pose / poses
+            allowed = _CLOSING * steering.gain * max(gap.clearance - _NEAREST, 0.0) + NOT_CLOSING
+            if kept * closing > allowed:
+                kept = allowed / closing
+    gentle = 2.0 * time - 1.0 / steering.gain
+    for i in range(n):
+        now.ddq[i] = kept * now.ddq[i] - (1.0 - kept) * now.dq[i] / gentle
+    return True

@@ -1,0 +1,61 @@
+"""A test torque on one joint, for `armd tune`: a ramp, or a swept sine.
+
+It is A cos φ, where the amplitude and the frequency each change exponentially from their first value to
+their last. At a frequency of 0 it is a ramp. It ends at once if it has moved the joint too far.
+"""
+
+import math
+
+from ...core.jit.compile import inline, kernel
+from ...core.records import Record, assign
+
+_FADE_TIME = 0.05  # seconds, in which a sine builds up and dies away
+
+
+class ProbeSignal(Record):
+    joint: int
+    duration: float
+    first_torque: float
+    last_torque: float  # of the same sign
+    first_frequency: float  # Hz
+    last_frequency: float
+    travel: float  # by how much the joint's tracking error may change
+
+
+class Probe(Record):
+    signal: ProbeSignal
+    running: bool
+    time: float
+    phase: float
+    first_error: float
+    torque: float  # now
+
+
+@inline
+def start_probe(probe: Probe, signal: ProbeSignal) -> None:
+    assign(probe.signal, signal)
+    probe.running, probe.time, probe.phase = True, 0.0, 0.0
+
+
+@inline
+def end_probe(probe: Probe) -> None:
+    probe.running, probe.torque = False, 0.0
+
+
+@kernel
+def advance_probe(probe: Probe, error: float, dt: float) -> None:
+    """Let dt pass. `error` is the joint's tracking error."""
+    signal = probe.signal
+    if probe.time == 0.0:
+        probe.first_error = error
+    probe.time += dt
+    if probe.time >= signal.duration or abs(error - probe.first_error) > signal.travel:
+        end_probe(probe)
+        return
+    progress = probe.time / signal.duration
+    probe.torque = signal.first_torque * (signal.last_torque / signal.first_torque) ** progress
+    if signal.first_frequency > 0.0:
+        ratio = signal.last_frequency / signal.first_frequency
+        probe.phase += 2.0 * math.pi * signal.first_frequency * ratio**progress * dt
+        fade = min(1.0, min(probe.time, signal.duration - probe.time) / _FADE_TIME)
+        probe.torque *= fade * math.cos(probe.phase)

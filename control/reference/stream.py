@@ -1,0 +1,319 @@
+"""A stream: the newest target or rate that a client sent, and the reference that follows it."""
+
+import math
+from enum import IntEnum
+
+from ...core.jit.compile import inline, kernel
+from ...core.linalg import clamp
+from ...core.records import MAX_JOINTS, Array, Joints, Record, Spatial, assign, copy_first, fill_first
+from ...core.vec3 import norm, store, store_matrix, vec
+from ...kinematics.chain import Frame
+from ...kinematics.frames import pose_error
+from ...kinematics.rotations import rotation_of
+from ..io.events import Cause, Finding, because, found
+from ..setup import Reference, Setup
+from .braking import BRAKING_TORQUE, Braking, halt, has_way_to_rest, heaviest_load
+from .differential_ik import ToolRates, look_ahead, resolve_rates
+from .obstacle_braking import follow_clear
+from .rate_limiter import (
+    BRAKING,
+    Steering,
+    allowed_speed,
+    closing_speed,
+    coast,
+    follow,
+    gauge,
+    is_still,
+    restrain,
+    stopping_time,
+    tune,
+)
+
+MOST_PERIODS = 1000  # that one tick makes up for
+LINGER = 0.2  # seconds: targets further apart than this are not samples of one curve
+_SMOOTHING = 0.25  # the weight of the newest gap in the estimate of the interval between targets
+_ARRIVED = 1e-7  # rad or m from the target
+_NEAR_ENOUGH = 1e-4  # the same, for a stream that can come no nearer
+_PROGRESS = 1e-4  # the same: so much nearer, or a twentieth, is progress
+_CRAWL = 0.01  # of the speed limits
+_HORIZON = 6.0  # braking distances: how far ahead of a rate the torque is gauged
+
+
+class Feed(IntEnum):
+    NONE = 0
+    Q = 1
+    DQ = 2
+    POSE = 3
+    TWIST = 4
+
+
+class Target(Record):
+    feed: Feed
+    values: Joints  # a pose is its position, then its quaternion as x, y, z, w
+    timeout: float  # after so long without another, brake. It may be infinite.
+    linear_speed: float  # the most toward a pose
+    angular_speed: float
+    goal_tolerance: float  # as for a plan, once the reference has arrived
+    settle_time: float
+
+
+class Remainder(Record):
+    """How far the reference is from the target, and the least that it has been since the target came."""
+
+    now: float
+    least: float
+
+
+class Stream(Record):
+    target: Target
+    aim: Joints  # moves evenly to each target in one interval, which makes a line of a staircase
+    aim_time: float  # that is left until it gets there
+    interval: float  # between targets, smoothed; 0 if unknown
+    quiet: float  # seconds since the last target
+    fresh: bool  # a target came in this tick, so periods missed before do not count against it
+    distance: Remainder
+    angle: Remainder
+    idle: float  # seconds at full speed since the reference last came nearer
+    has_posture: bool  # the last motion was a stream of the tool, whose posture the next one keeps
+    goal: Frame
+    error: Spatial
+    steering: Steering
+    tool: ToolRates
+    braking: Braking
+    last_ddq: Joints
+    after: Reference  # scratch: at the end of the coming period
+
+
+@inline
+def is_streaming(stream: Stream) -> bool:
+    return stream.target.feed != Feed.NONE
+
+
+@inline
+def has_arrived(stream: Stream) -> bool:
+    return max(stream.distance.now, stream.angle.now) <= _ARRIVED
+
+
+@inline
+def moves_tool(feed: Feed) -> bool:
+    return feed == Feed.POSE or feed == Feed.TWIST
+
+
+@inline
+def _is_rate(feed: Feed) -> bool:
+    return feed == Feed.DQ or feed == Feed.TWIST
+
+
+@kernel
+def retarget(setup: Setup, stream: Stream, now: Reference, target: Target) -> None:
+    """Replace the target, or start a stream from the reference as it is."""
+    if not is_streaming(stream):
+        tune(setup, stream.steering)
+        fill_first(setup.model.n, 0.0, stream.steering.wanted)
+        copy_first(setup.model.n, now.q, stream.steering.destination)
+        gauge(setup, now, stream.steering, stream.braking)
+        restrain(setup, now)
+    if moves_tool(target.feed) and not stream.has_posture:
+        copy_first(setup.model.n, now.q, stream.tool.posture)
+    stream.has_posture = moves_tool(target.feed)
+
+    gap = stream.quiet + setup.period
+    if target.feed != stream.target.feed or _is_rate(target.feed) or gap > LINGER:
+        stream.interval = 0.0
+        copy_first(MAX_JOINTS, target.values, stream.aim)
+    elif not stream.fresh:
+        stream.interval += (gap - stream.interval) * (_SMOOTHING if stream.interval > 0.0 else 1.0)
+    if target.feed == Feed.POSE:  # of a rotation's two quaternions, start from the nearer
+        alike = 0.0
+        for k in range(3, 7):
+            alike += stream.aim[k] * target.values[k]
+        for k in range(3, 7):
+            stream.aim[k] *= math.copysign(1.0, alike)
+    assign(stream.target, target)
+    stream.aim_time, stream.quiet, stream.fresh, stream.idle = stream.interval, 0.0, True, 0.0
+    stream.distance.least = stream.angle.least = math.inf
+
+
+@inline
+def _move_aim(stream: Stream, period: float) -> None:
+    share = period / max(stream.aim_time, period)
+    stream.aim_time -= period
+    for k in range(MAX_JOINTS):
+        stream.aim[k] += share * (stream.target.values[k] - stream.aim[k])
+
+
+@inline
+def _find_destination(setup: Setup, stream: Stream, now: Reference) -> None:
+    """The joints' target, or else where the wanted velocity leads."""
+    n, limits, steering, time = setup.model.n, setup.limits, stream.steering, 0.0
+    if stream.target.feed == Feed.Q:
+        copy_first(n, stream.aim, steering.destination)
+        return
+    for i in range(n):
+        time = max(time, 0.5 * _HORIZON * abs(steering.wanted[i]) / limits.acceleration[i])
+    if stream.target.feed == Feed.POSE:
+        time = min(time, stream.tool.time_left)
+    for i in range(n):
+        ahead = now.q[i] + time * steering.wanted[i]
+        steering.destination[i] = clamp(ahead, limits.lower[i], limits.upper[i])
+
+
+@inline
+def _steer(setup: Setup, stream: Stream, now: Reference, together: bool) -> bool:
+    """Choose the acceleration toward the wanted velocity. False if that would leave no way to rest."""
+    steering = stream.steering
+    if setup.solids.count == 0:
+        follow(setup, now, steering, together)
+    elif not follow_clear(setup, now, steering, together, stream.braking):
+        return False
+    restrain(setup, now)
+    coast(setup, now, setup.period, stream.after)
+    most_load = max(BRAKING_TORQUE, heaviest_load(setup, steering.terms))
+    return has_way_to_rest(setup, stream.after, most_load, stream.braking)
+
+
+@inline
+def _halt(setup: Setup, stream: Stream, now: Reference) -> None:
+    copy_first(setup.model.n, stream.last_ddq, now.ddq)
+    halt(setup, now, stream.braking)
+    for i in range(setup.model.n):
+        if now.dq[i] * (now.dq[i] + now.ddq[i] * setup.period) < 0.0:  # it stops, and must not turn back
+            now.ddq[i] = -now.dq[i] / setup.period
+    restrain(setup, now)
+
+
+@inline
+def _toward_joints(setup: Setup, stream: Stream, now: Reference, speed: float) -> None:
+    steering, stream.distance.now, stream.angle.now = stream.steering, 0.0, 0.0
+    for i in range(setup.model.n):
+        gap = stream.aim[i] - now.q[i]
+        closing = closing_speed(abs(gap), steering.gain, BRAKING * steering.usable[i])
+        steering.wanted[i] = math.copysign(min(closing, speed * setup.limits.velocity[i]), gap)
+        stream.distance.now += abs(stream.target.values[i] - now.q[i])
+
+
+@inline
+def _at_joint_rates(setup: Setup, stream: Stream, now: Reference, speed: float) -> None:
+    for i in range(setup.model.n):
+        dq = speed * stream.aim[i]
+        allowed = allowed_speed(setup, now, stream.steering, i, dq)
+        stream.steering.wanted[i] = clamp(dq, -allowed, allowed)
+
+
+@kernel
+def _close_gap(error: Array, gain: float, braking: float, most: float, twist: Array) -> tuple[float, float]:
+    """The velocity that closes three components of a pose's error; its size; and size over speed."""
+    size = norm(vec(error))
+    speed = min(closing_speed(size, gain, braking), most)
+    for k in range(3):
+        twist[k] = error[k] * speed / size if speed > 0.0 else 0.0
+    return size, size / speed if speed > 0.0 else 0.0
+
+
+@inline
+def _toward_pose(setup: Setup, stream: Stream, speed: float) -> None:
+    steering, tool, aim, target, braking = stream.steering, stream.tool, stream.aim, stream.target, math.inf
+    store(vec(aim), stream.goal.origin)
+    store_matrix(rotation_of((aim[3], aim[4], aim[5], aim[6])), stream.goal.rotation)
+    pose_error(stream.goal, steering.terms.frames.tool, stream.error)
+    for i in range(setup.model.n):
+        braking = min(braking, BRAKING * steering.usable[i])
+    stream.distance.now, moving = _close_gap(
+        stream.error, steering.gain, 0.5 * braking * tool.lever, speed * target.linear_speed, tool.twist
+    )
+    stream.angle.now, turning = _close_gap(
+        stream.error[3:], steering.gain, braking, speed * target.angular_speed, tool.twist[3:]
+    )
+    tool.time_left = max(moving, turning)
+
+
+@kernel
+def _want(setup: Setup, stream: Stream, now: Reference, speed: float) -> None:
+    """Fill the steering's wanted velocity, at `speed` of the full."""
+    feed, tool = stream.target.feed, stream.tool
+    if feed == Feed.Q:
+        _toward_joints(setup, stream, now, speed)
+    elif feed == Feed.DQ:
+        _at_joint_rates(setup, stream, now, speed)
+    else:
+        look_ahead(setup, now, stream.steering, tool, 0.0)
+        if feed == Feed.POSE:
+            _toward_pose(setup, stream, speed)
+        else:
+            tool.time_left = math.inf
+            for k in range(6):
+                tool.twist[k] = speed * stream.aim[k]
+        resolve_rates(setup, now, stream.steering, tool, speed)
+
+
+@kernel
+def _came_nearer(remainder: Remainder) -> bool:
+    nearer = _ARRIVED / 2 < remainder.now < max(remainder.least - _PROGRESS, 0.95 * remainder.least)
+    if nearer:
+        remainder.least = remainder.now
+    return nearer
+
+
+@inline
+def _is_stuck(setup: Setup, stream: Stream, now: Reference, speed: float) -> bool:
+    """Has the reference come no nearer to its target for longer than it could need to turn round?"""
+    steering, crawling = stream.steering, True
+    for i in range(setup.model.n):
+        crawling = crawling and abs(now.dq[i]) <= _CRAWL * speed * setup.limits.velocity[i]
+    turning = 0.0 if crawling else 1.0 + 3.0 * stopping_time(setup.model.n, setup.limits.velocity, steering)
+    return stream.idle > LINGER + 5.0 * steering.rise + turning
+
+
+@inline
+def _has_expired(stream: Stream, period: float) -> bool:
+    return stream.quiet > stream.target.timeout - 0.5 * period
+
+
+@inline
+def _shortfall(setup: Setup, stream: Stream) -> float:
+    """An arm of fewer than six joints is not held to an orientation."""
+    return max(stream.distance.now, stream.angle.now if setup.model.n >= 6 else 0.0)
+
+
+@kernel
+def advance_stream(
+    setup: Setup, stream: Stream, now: Reference, speed: float, halting: bool, dt: float
+) -> tuple[bool, Finding]:
+    """Move the reference on by dt. Once the stream is over and at rest: True, and what it fell short by."""
+    steering, target, period = stream.steering, stream.target, setup.period
+    periods = min(int(dt / period + 0.5), MOST_PERIODS)
+    for _ in range(periods):
+        coast(setup, now, period, now)
+        copy_first(setup.model.n, now.ddq, stream.last_ddq)
+        _find_destination(setup, stream, now)
+        gauge(setup, now, steering, stream.braking)
+        stream.quiet += 0.0 if stream.fresh else period
+        expired = _has_expired(stream, period)
+        if not halting:
+            _move_aim(stream, period)
+            _want(setup, stream, now, speed)
+            if _is_rate(target.feed) or stream.aim_time > 0.0:
+                stream.idle = 0.0
+            elif stream.idle < math.inf:
+                nearer = _came_nearer(stream.distance) | _came_nearer(stream.angle)
+                stream.idle = 0.0 if nearer else stream.idle + speed * period
+                if _is_stuck(setup, stream, now, speed):
+                    stream.idle = math.inf
+            if expired or stream.idle == math.inf:
+                fill_first(setup.model.n, 0.0, steering.wanted)
+        if halting or not _steer(setup, stream, now, expired or target.feed != Feed.Q):
+            _halt(setup, stream, now)
+    stream.fresh = stream.fresh and periods == 0
+
+    if periods == 0 or not is_still(setup, now, steering):
+        return False, because(Cause.NONE)
+    if halting or speed == 0.0:  # a paused stream must not end: the next target would start another
+        return halting, because(Cause.NONE)
+    shortfall = math.inf if _is_rate(target.feed) else _shortfall(setup, stream)
+    if _has_expired(stream, period):
+        cause = Cause.NONE if shortfall <= _NEAR_ENOUGH else Cause.STREAM_QUIET
+        return True, found(cause, -1, stream.quiet, target.timeout)
+    if stream.idle == math.inf:
+        cause = Cause.NONE if shortfall <= _NEAR_ENOUGH else Cause.STREAM_BLOCKED
+        return True, found(cause, -1, shortfall, _NEAR_ENOUGH)
+    return stream.quiet > LINGER and not _is_rate(target.feed) and has_arrived(stream), because(Cause.NONE)

@@ -1,0 +1,57 @@
+"""The guard's checks for an arm's first run. They must tell a wrong sign from friction.
+
+Friction only ever holds a joint back. A wrong sign or offset makes the gravity torque wrong, and that
+drives the joint: away from where it was sent, or until feedback has to reverse the holding torque.
+"""
+
+from ...core.jit.compile import inline, kernel
+from ...core.linalg import clamp
+from ...core.records import Joints, Record
+from ..io.events import Cause, Finding, because, found
+from ..setup import Reference, Sensed, Setup
+
+LAG_FACTOR = 4.0  # times the tracking limit: how far friction may hold a joint back
+_LEAST_WEIGHT = 0.03  # of the torque limit. A smaller gravity torque may be outweighed by a cable.
+_REVERSED = 0.25  # of the gravity torque
+_REVERSED_TIME = 0.05
+
+
+class Commissioning(Record):
+    reached: Joints  # the nearest that each joint has come to its reference
+    moved: bool  # a motion has started since `enable`, so friction may be loaded either way
+    reversed_for: Joints
+
+
+@inline
+def restart_commissioning(n: int, commissioning: Commissioning, sensed: Sensed) -> None:
+    for i in range(n):
+        commissioning.reached[i], commissioning.reversed_for[i] = sensed.q[i], 0.0
+
+
+@kernel
+def check_drift(
+    n: int, commissioning: Commissioning, tracking: Joints, sensed: Sensed, ref: Reference
+) -> Finding:
+    """Is each joint between its reference and the nearest that it has been to that?"""
+    for i in range(n):
+        reached = commissioning.reached[i]
+        commissioning.reached[i] = clamp(sensed.q[i], min(reached, ref.q[i]), max(reached, ref.q[i]))
+        drift = abs(sensed.q[i] - commissioning.reached[i])
+        if drift > tracking[i]:
+            return found(Cause.DRIFTED, i, drift, tracking[i])
+    return because(Cause.NONE)
+
+
+@kernel
+def check_holding_torque(setup: Setup, commissioning: Commissioning, gravity: Joints, tau: Joints) -> Finding:
+    """Until the first motion: does each joint that bears weight push the way that the model expects?"""
+    for i in range(setup.model.n):
+        weight = abs(gravity[i])
+        is_reversed = tau[i] * gravity[i] < -_REVERSED * weight * weight
+        if is_reversed and weight > _LEAST_WEIGHT * setup.limits.torque[i] and not commissioning.moved:
+            commissioning.reversed_for[i] += setup.period
+        else:
+            commissioning.reversed_for[i] = 0.0
+        if commissioning.reversed_for[i] > _REVERSED_TIME:
+            return found(Cause.TORQUE_REVERSED, i, tau[i], gravity[i])
+    return because(Cause.NONE)

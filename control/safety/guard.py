@@ -1,0 +1,246 @@
+"""The guard: it judges the feedback, and every command passes it on the way to the drives.
+
+Torque and its rate saturate, and fault if that lasts. Everything else faults at once.
+"""
+
+import math
+
+from ...core.jit.compile import inline, kernel
+from ...core.linalg import clamp
+from ...core.records import JointFlags, Joints, Record
+from ..io.events import Cause, Finding, because, found
+from ..io.port import Command, Feedback, Power
+from ..setup import Reference, Sensed, Setup
+
+_LATE_MEMORY = 200  # ticks, over which the share of late ones is taken
+_LEAST_JUMP = 0.02  # seconds of travel that a position may always step by: encoders are coarse
+
+
+class Bounds(Record):
+    """The guard's limits, beside the joints' own."""
+
+    position_margin: Joints  # how far past a position limit a joint may be measured
+    speed: Joints
+    tracking: Joints
+    torque_rate: Joints
+    saturation_time: float
+    feedback_age: float
+    swing: Joints  # the least swing of the error that counts as oscillation, or 0 to ignore it
+    torque_swing: Joints  # and of the feedback torque
+    temperature: float
+    stall: float
+    late_share: float
+    commissioning: bool
+
+
+class Guard(Record):
+    bounds: Bounds
+    lower: Joints  # the position limits, widened for a joint that was enabled beyond them
+    upper: Joints
+    tau: Joints  # the whole torque that it last passed
+    damping: Joints  # the part of it that a geared arm's drives give by their kd, whose rate is not limited
+    primed: bool  # `tau` is of the tick before
+    saturated: JointFlags
+    saturated_for: Joints
+    late_share: float  # of the latest ticks, that came after a missed period
+
+
+@kernel
+def check_feedback(n: int, bounds: Bounds, feedback: Feedback) -> Finding:
+    """Can control rest on this feedback?"""
+    if feedback.failed:
+        return because(Cause.DRIVER_FAILED)
+    for i in range(n):
+        if not feedback.age[i] <= bounds.feedback_age:
+            return found(Cause.FEEDBACK_OLD, i, feedback.age[i], bounds.feedback_age)
+        if not (math.isfinite(feedback.q[i]) and math.isfinite(feedback.dq[i])):
+            return found(Cause.FEEDBACK_NOT_FINITE, i, 0.0, 0.0)
+    for i in range(n):
+        if feedback.fault[i] != 0:
+            return found(Cause.DRIVE_FAULT, i, float(feedback.fault[i]), 0.0)
+    return because(Cause.NONE)
+
+
+@kernel
+def check_jump(n: int, bounds: Bounds, feedback: Feedback, last: Sensed, dt: float) -> Finding:
+    """A position that no joint could have reached since the last one must not be braked toward."""
+    for i in range(n):
+        jump = abs(feedback.q[i] - last.q[i])
+        possible = 2.0 * bounds.speed[i] * (dt + max(bounds.feedback_age, _LEAST_JUMP))
+        if jump > possible:
+            return found(Cause.FEEDBACK_JUMP, i, jump, possible)
+    return because(Cause.NONE)
+
+
+@kernel
+def check_timing(guard: Guard, periods: int, period: float) -> Finding:
+    """A late tick is an ordinary event. A long stall is not, nor is being late most of the time."""
+    guard.late_share += ((1.0 if periods > 1 else 0.0) - guard.late_share) / _LATE_MEMORY
+    if periods * period > guard.bounds.stall:
+        return found(Cause.STALL, -1, periods * period, guard.bounds.stall)
+    if guard.late_share > guard.bounds.late_share:
+        return found(Cause.OVERRUNS, -1, guard.late_share, guard.bounds.late_share)
+    return because(Cause.NONE)
+
+
+@kernel
+def check_temperature(n: int, bounds: Bounds, feedback: Feedback) -> Finding:
+    for i in range(n):
+        if feedback.temperature[i] > bounds.temperature:
+            return found(Cause.HOT, i, feedback.temperature[i], bounds.temperature)
+    return because(Cause.NONE)
+
+
+@kernel
+def check_gripper(slot: int, bounds: Bounds, feedback: Feedback) -> Finding:
+    """What is wrong with the gripper's drive. The arm can still be held, whatever it is."""
+    if not feedback.age[slot] <= bounds.feedback_age:
+        return found(Cause.FEEDBACK_OLD, slot, feedback.age[slot], bounds.feedback_age)
+    if not math.isfinite(feedback.q[slot] + feedback.dq[slot]):
+        return found(Cause.FEEDBACK_NOT_FINITE, slot, 0.0, 0.0)
+    if feedback.fault[slot] != 0:
+        return found(Cause.DRIVE_FAULT, slot, float(feedback.fault[slot]), 0.0)
+    if feedback.temperature[slot] > bounds.temperature:
+        return found(Cause.HOT, slot, feedback.temperature[slot], bounds.temperature)
+    return because(Cause.NONE)
+
+
+@kernel
+def check_tracking(n: int, bounds: Bounds, sensed: Sensed, ref: Reference, factor: float) -> Finding:
+    for i in range(n):
+        error, limit = abs(ref.q[i] - sensed.q[i]), factor * bounds.tracking[i]
+        if error > limit:
+            return found(Cause.TRACKING, i, error, limit)
+    return because(Cause.NONE)
+
+
+@kernel
+def allow_pose(setup: Setup, guard: Guard, sensed: Sensed) -> None:
+    """Let a joint that stands beyond a limit stay there, or come back in."""
+    for i in range(setup.model.n):
+        guard.lower[i] = min(setup.limits.lower[i], sensed.q[i])
+        guard.upper[i] = max(setup.limits.upper[i], sensed.q[i])
+
+
+@kernel
+def check_speed(n: int, bounds: Bounds, sensed: Sensed) -> Finding:
+    for i in range(n):
+        if abs(sensed.dq[i]) > bounds.speed[i]:
+            return found(Cause.SPEED, i, abs(sensed.dq[i]), bounds.speed[i])
+    return because(Cause.NONE)
+
+
+@kernel
+def check_position(setup: Setup, guard: Guard, sensed: Sensed, ref: Reference) -> Finding:
+    """Is each joint within its limits, and could it still stop within them?"""
+    limits = setup.limits
+    for i in range(setup.model.n):
+        guard.lower[i] = clamp(ref.q[i], guard.lower[i], limits.lower[i])
+        guard.upper[i] = clamp(ref.q[i], limits.upper[i], guard.upper[i])
+        q, dq, margin = sensed.q[i], sensed.dq[i], guard.bounds.position_margin[i]
+        lower, upper = guard.lower[i] - margin, guard.upper[i] + margin
+        if not lower <= q <= upper:
+            return found(Cause.POSITION, i, q, clamp(q, limits.lower[i], limits.upper[i]))
+        stop = q + 0.5 * dq * abs(dq) / limits.acceleration[i]
+        if not lower <= stop <= upper:
+            return found(Cause.CANNOT_BRAKE, i, stop, clamp(stop, limits.lower[i], limits.upper[i]))
+    return because(Cause.NONE)
+
+
+@kernel
+def check_saturation(n: int, guard: Guard) -> Finding:
+    for i in range(n):
+        if guard.saturated_for[i] > guard.bounds.saturation_time:
+            return found(Cause.SATURATED, i, guard.saturated_for[i], guard.bounds.saturation_time)
+    return because(Cause.NONE)
+
+
+@kernel
+def cut(n: int, guard: Guard, power: Power, command: Command) -> None:
+    """The command for drives that are off, or left to damp by themselves."""
+    command.power, guard.primed = power, False
+    for i in range(n):
+        command.velocity[i] = command.kp[i] = command.kd[i] = command.torque[i] = 0.0
+        guard.tau[i], guard.saturated[i], guard.saturated_for[i] = 0.0, False, 0.0
+
+
+@inline
+def _pd(demand: Command, sensed: Sensed, i: int) -> float:
+    spring = demand.kp[i] * (demand.position[i] - sensed.q[i])
+    return spring + demand.kd[i] * (demand.velocity[i] - sensed.dq[i])
+
+
+@inline
+def most_drive_kp(setup: Setup, bounds: Bounds, i: int, tau: float, error: float) -> float:
+    """The kp that drive i may have while it gives `tau`, at this distance from its setpoint.
+
+    Its loop runs between ticks, and after the host dies. Its spring must stay within the torque limit even
+    if the joint then strays by the tracking limit. Its damping is never lowered: the host is too slow for it.
+    """
+    return max(0.0, setup.limits.torque[i] - abs(tau)) / (bounds.tracking[i] + abs(error))
+
+
+@kernel
+def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: Command, command: Command) -> Finding:
+    """Pass the demand on to the drives, within the limits. If it is not finite, nothing is passed."""
+    n, bounds = setup.model.n, guard.bounds
+    for i in range(n):
+        if not math.isfinite(demand.torque[i] + _pd(demand, sensed, i)):
+            return found(Cause.COMMAND_NOT_FINITE, i, 0.0, 0.0)
+    for i in range(n):
+        limit = setup.limits.torque[i]
+        tau = wanted = demand.torque[i] + _pd(demand, sensed, i)
+        # Cancelling a drive's damping from here, a period late, would shake its rotor.
+        exempt = setup.geared and setup.has_pd[i]
+        damping = demand.kd[i] * (demand.velocity[i] - sensed.dq[i]) if exempt else 0.0
+        if guard.primed:
+            last, step = guard.tau[i] + damping - guard.damping[i], bounds.torque_rate[i] * setup.period
+            tau = clamp(tau, last - step, last + step)
+        guard.damping[i] = damping
+        guard.tau[i] = tau = clamp(tau, -limit, limit)
+        guard.saturated[i] = tau != wanted
+        guard.saturated_for[i] = guard.saturated_for[i] + setup.period if guard.saturated[i] else 0.0
+
+        command.position[i], command.velocity[i] = demand.position[i], demand.velocity[i]
+        command.kp[i] = command.kd[i] = 0.0
+        if setup.has_pd[i]:
+            most = most_drive_kp(setup, bounds, i, tau, demand.position[i] - sensed.q[i])
+            command.kp[i], command.kd[i] = min(demand.kp[i], most), demand.kd[i]
+        command.torque[i] = tau - _pd(command, sensed, i)
+    command.power, guard.primed = Power.ON, True
+    return because(Cause.NONE)
+
+
+@inline
+def gripper_is_live(slot: int, bounds: Bounds, feedback: Feedback, power: Power) -> bool:
+    return power == Power.ON and check_gripper(slot, bounds, feedback)[0] in (Cause.NONE, Cause.HOT)
+
+
+@kernel
+def admit_gripper(
+    slot: int,
+    limit: float,
+    has_pd: bool,
+    bounds: Bounds,
+    feedback: Feedback,
+    demand: Command,
+    command: Command,
+) -> float:
+    """Pass the gripper's demand on, within the effort `limit`, and give the effort that was passed.
+
+    That is none at all unless the arm's power is on, the drive is sound and the demand is finite.
+    """
+    command.velocity[slot] = command.kp[slot] = command.kd[slot] = command.torque[slot] = 0.0
+    spring = demand.kp[slot] * (demand.position[slot] - feedback.q[slot])
+    loop = spring + demand.kd[slot] * (demand.velocity[slot] - feedback.dq[slot])
+    if math.isfinite(demand.position[slot]):
+        command.position[slot] = demand.position[slot]
+    if not (
+        gripper_is_live(slot, bounds, feedback, command.power) and math.isfinite(demand.torque[slot] + loop)
+    ):
+        return 0.0
+    effort = command.torque[slot] = clamp(demand.torque[slot] + loop, -limit, limit)
+    if has_pd:
+        command.velocity[slot], command.torque[slot] = demand.velocity[slot], effort - loop
+        command.kp[slot], command.kd[slot] = demand.kp[slot], demand.kd[slot]
+    return effort

@@ -1,0 +1,233 @@
+"""Each tick's watch over the drives and the arm: which of the guard's checks apply, and what follows."""
+
+from ...core.jit.compile import inline, kernel
+from ...core.linalg import clamp
+from ...core.records import copy_first
+from ..estimation.observer import check_collision
+from ..io.events import Cause, Finding, Kind, Notices, because, found, keep, post, recall
+from ..io.port import Power
+from ..laws.controller import calm, cancel_disturbance, derate, drop_effort, floats, perceive, yields
+from ..laws.gripper import check_grip
+from ..laws.parameters import Reflex
+from ..reference.generator import Activity, brake, rest_at, stop
+from ..reference.timeline import Pool
+from ..state import State
+from .commissioning import LAG_FACTOR, check_drift, check_holding_torque
+from .guard import (
+    check_feedback,
+    check_jump,
+    check_position,
+    check_saturation,
+    check_speed,
+    check_temperature,
+    check_timing,
+    check_tracking,
+)
+from .lowering import watch_let_down
+from .modes import (
+    brake_from_measured,
+    emergency_stop,
+    fault,
+    faulted,
+    hold_measured_pose,
+    latch,
+    lose_control,
+)
+from .oscillation import forget_oscillation, sustained_frequency
+
+_WAKING_TIME = 2.0
+_HOLD_LOST = 3.0  # times the tracking limit: after a fault, straying this far ends control
+_SLOWEST_HALF_CYCLE = 0.5  # seconds
+_SLOWEST_WHEN_COMPLIANT = 0.06  # a hand may shake a compliant arm, but not this fast
+_SLOWING = 0.9  # of its peak speed: a joint that is slower than this is being braked
+_AHEAD = 0.1  # of its speed limit: how much faster than a joint its reference may be after a fault
+
+
+@kernel
+def sense(state: State, dt: float) -> None:
+    """Take the feedback up if it is good, and else keep why it is not."""
+    n, machine, bounds = state.setup.model.n, state.machine, state.guard.bounds
+    feedback, sensed = state.report.inputs.feedback, state.report.sensed
+    blind = check_feedback(n, bounds, feedback)
+    if blind[0] == Cause.NONE and machine.power == Power.ON and not machine.waking:
+        blind = check_jump(n, bounds, feedback, sensed, dt)
+    keep(blind, machine.blind)
+    if blind[0] in (Cause.NONE, Cause.DRIVE_FAULT):
+        copy_first(n, feedback.q, sensed.q)
+        copy_first(n, feedback.dq, sensed.dq)
+        driving = machine.power == Power.ON and not (machine.waking or state.let_down.active)
+        periods = state.report.inputs.timing.periods
+        perceive(state.setup, state.controller, state.motion.now, state.guard.tau, periods, driving, sensed)
+        copy_first(n, state.controller.observer.torque, state.report.tau_ext)
+    else:
+        state.controller.tracker.primed = False
+
+
+@kernel
+def watch_drives(state: State, dt: float, notices: Notices) -> None:
+    """Is there still feedback, and power, to control with?"""
+    machine, feedback, down = state.machine, state.report.inputs.feedback, state.let_down
+    blind = machine.blind.cause != Cause.NONE
+    if machine.power != Power.ON:
+        down.share = 0.0
+        if feedback.failed and not faulted(state):
+            latch(state, because(Cause.DRIVER_FAILED), notices)
+            stop(state.motion, because(Cause.DRIVER_FAILED), notices)
+    elif blind:
+        lose_control(state, recall(machine.blind), notices)
+    elif machine.waking:
+        # Until torque is really on the arm can be moved by hand, and must not snap back.
+        if state.motion.activity == Activity.REST:
+            hold_measured_pose(state)
+        machine.waking, machine.waited = not feedback.powered, machine.waited + state.setup.period
+        if machine.waking and machine.waited > _WAKING_TIME:
+            lose_control(state, found(Cause.NOT_POWERED, -1, machine.waited, _WAKING_TIME), notices)
+    elif not feedback.powered:
+        lose_control(state, because(Cause.POWER_LOST), notices)
+    if down.active:
+        watch_let_down(state.setup.model.n, down, state.report.sensed, blind, dt)
+
+
+@inline
+def _lag_factor(state: State) -> float:
+    return LAG_FACTOR if state.guard.bounds.commissioning else 1.0
+
+
+@kernel
+def _check_first_run(state: State) -> Finding:
+    setup, first_run, gravity = state.setup, state.commissioning, state.controller.arm.terms.bias
+    first_run.moved |= state.motion.activity == Activity.RUN
+    why = check_drift(
+        setup.model.n, first_run, state.guard.bounds.tracking, state.report.sensed, state.motion.now
+    )
+    return check_holding_torque(setup, first_run, gravity, state.guard.tau) if why[0] == Cause.NONE else why
+
+
+@kernel
+def _watch_for_oscillation(state: State, notices: Notices) -> None:
+    """After a fault too: each time that it is found, the hold's gains are lowered."""
+    controller, bounds, ref = state.controller, state.guard.bounds, state.motion.now
+    n, dt = state.setup.model.n, state.report.inputs.timing.periods * state.setup.period
+    longest = _SLOWEST_WHEN_COMPLIANT if yields(controller) else _SLOWEST_HALF_CYCLE
+    for i in range(n):
+        error, feedback = ref.q[i] - state.report.sensed.q[i], controller.arm.feedback[i]
+        forced = controller.pushed or controller.probe != 0.0
+        slow = sustained_frequency(
+            state.oscillation.error[i], 0.0 if forced else error, ref.q[i], bounds.swing[i], longest, dt
+        )
+        fast = sustained_frequency(
+            state.oscillation.torque[i], feedback, controller.forcing[i], bounds.torque_swing[i], longest, dt
+        )
+        if max(slow, fast) > 0.0 and bounds.swing[i] > 0.0:
+            fault(state, found(Cause.OSCILLATION, i, max(slow, fast), 0.0), notices)
+            derate(state.setup, controller, i, max(slow, fast))
+            forget_oscillation(n, state.oscillation)
+            return
+
+
+@inline
+def _first_fault(state: State) -> Finding:
+    n, guard, report, ref = state.setup.model.n, state.guard, state.report, state.motion.now
+    why = check_timing(guard, report.inputs.timing.periods, state.setup.period)
+    if why[0] == Cause.NONE:
+        why = check_speed(n, guard.bounds, report.sensed)
+    if why[0] == Cause.NONE:
+        why = check_position(state.setup, guard, report.sensed, ref)
+    if why[0] == Cause.NONE:
+        why = check_saturation(n, guard)
+    if why[0] == Cause.NONE and guard.bounds.commissioning:
+        why = _check_first_run(state)
+    if why[0] == Cause.NONE and not yields(state.controller):
+        why = check_tracking(n, guard.bounds, report.sensed, ref, _lag_factor(state))
+    if why[0] == Cause.NONE:
+        why = check_temperature(n, guard.bounds, report.inputs.feedback)
+    if why[0] == Cause.NONE:
+        why = check_grip(state.grip, n, guard.bounds, report.inputs.feedback)
+    return why
+
+
+@inline
+def _watch_after_fault(state: State, notices: Notices) -> None:
+    """The reference never drags the arm along: one wrong speed reading must not set it moving.
+
+    A joint that overruns its brake is taken up again while it slows. Control ends only if it does not slow.
+    """
+    n, bounds, sensed, ref = state.setup.model.n, state.guard.bounds, state.report.sensed, state.motion.now
+    peak, drags = state.machine.peak_speed, False
+    for i in range(n):
+        slack, dq = _AHEAD * bounds.speed[i], ref.dq[i]
+        ref.dq[i] = clamp(dq, min(0.0, sensed.dq[i]) - slack, max(0.0, sensed.dq[i]) + slack)
+        drags |= ref.dq[i] != dq
+        peak[i] = max(peak[i], abs(sensed.dq[i]))
+    cause, joint, error, limit = check_tracking(n, bounds, sensed, ref, max(_HOLD_LOST, _lag_factor(state)))
+    if cause != Cause.NONE and abs(sensed.dq[joint]) >= _SLOWING * peak[joint]:
+        lose_control(state, found(Cause.CANNOT_HOLD, joint, error, limit), notices)
+    elif state.motion.activity == Activity.STOP and (drags or cause != Cause.NONE):
+        brake_from_measured(state, recall(state.machine.fault), notices)
+    elif cause != Cause.NONE:
+        ref.q[joint] = state.motion.ahead.q[joint] = sensed.q[joint]
+        peak[joint] = abs(sensed.dq[joint])
+
+
+@inline
+def _watch_for_collision(state: State, notices: Notices) -> Finding:
+    """The fault, where the reflex is to stop. An arm that has to be firm does not go compliant."""
+    controller = state.controller
+    why = check_collision(state.setup.model.n, controller.tuning, controller.observer)
+    if why[0] == Cause.NONE or controller.tuning.reflex == Reflex.STOP or controller.firm:
+        return why
+    controller.gave_way = True
+    drop_effort(controller)
+    brake(state.motion, why, notices)
+    rest_at(state.setup.model.n, state.motion, state.report.sensed.q)
+    post(notices, Kind.COLLISION, 0, why)
+    return because(Cause.NONE)
+
+
+@inline
+def _watch_pushes(state: State, notices: Notices) -> None:
+    """Force takes the tool away from its reference. When it ends, the arm stops and stays where it is."""
+    controller, motion = state.controller, state.motion
+    pressing = controller.tuning.forces and motion.pushes.wrench.left > 0.0
+    if controller.pressing and not pressing:
+        if motion.activity == Activity.RUN:
+            stop(motion, because(Cause.FORCE_ENDED), notices)
+        elif motion.activity == Activity.REST:
+            rest_at(state.setup.model.n, motion, state.report.sensed.q)
+        pressing = controller.tuning.forces and motion.activity == Activity.STOP
+    controller.pressing, controller.pushed = pressing, motion.pushes.live
+    controller.calming -= state.setup.period
+    if controller.pushed:
+        calm(controller)
+
+
+@kernel
+def watch_motion(state: State, pool: Pool, notices: Notices) -> None:
+    """While powered: is the arm doing as it is told?"""
+    if state.let_down.active:
+        hold_measured_pose(state)
+        why = check_speed(state.setup.model.n, state.guard.bounds, state.report.sensed)
+        if why[0] != Cause.NONE:
+            lose_control(state, why, notices)
+    elif faulted(state):
+        _watch_for_oscillation(state, notices)
+        _watch_after_fault(state, notices)
+    else:
+        _watch_pushes(state, notices)
+        if floats(state.controller):
+            rest_at(state.setup.model.n, state.motion, state.report.sensed.q)
+        why = _first_fault(state)
+        if (
+            why[0] == Cause.NONE
+            and state.controller.tuning.reflex != Reflex.NONE
+            and not floats(state.controller)
+        ):
+            why = _watch_for_collision(state, notices)
+        if why[0] == Cause.NONE:
+            _watch_for_oscillation(state, notices)
+        elif why[0] in (Cause.HOT, Cause.OVERRUNS) or why[1] == state.setup.model.n:  # or the gripper's
+            emergency_stop(state, pool, why, notices)
+        else:
+            fault(state, why, notices)
+        if state.guard.bounds.commissioning and why[0] in (Cause.DRIFTED, Cause.TORQUE_REVERSED, Cause.SPEED):
+            cancel_disturbance(state.controller)  # a wrong gravity torque drives the joint

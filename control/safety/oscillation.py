@@ -1,0 +1,79 @@
+"""Detects a loop that oscillates by itself, from the half-cycles of each joint's error and feedback torque.
+
+A slow oscillation shows in the error. A fast one hardly moves the joint, and shows in the torque. Either
+must be large, must not die away, and must not be explained by the reference or by a client's own torque.
+"""
+
+from typing import Annotated
+
+from ...core.jit.compile import inline, kernel
+from ...core.records import MAX_JOINTS, Many, Record
+
+_RETREAT = 0.3  # of a half-cycle's swing: the signal has turned once it has come back this far
+_HALF_CYCLES = 6
+_LEAST_TIME = 0.25  # seconds, so that the ringing after an impact has time to die away
+_SUSTAINED = 0.7  # of the first swing, that the last must still have
+_FORCED = 0.5  # of the swing: an input that moves this much explains it
+
+
+class HalfCycles(Record):
+    """Of one signal."""
+
+    start: float  # where this half-cycle began
+    peak: float  # the furthest that it has gone
+    age: float
+    input_low: float  # the range of the input that could drive it
+    input_high: float
+    count: int  # of large half-cycles in a row
+    lasted: float  # seconds, all of them
+    first: float  # the swing of the first
+
+
+class Oscillation(Record):
+    error: Annotated[Many[HalfCycles], MAX_JOINTS]
+    torque: Annotated[Many[HalfCycles], MAX_JOINTS]
+
+
+@inline
+def _begin(cycles: HalfCycles, start: float, value: float, forcing: float) -> None:
+    cycles.start, cycles.peak, cycles.age = start, value, 0.0
+    cycles.input_low = cycles.input_high = forcing
+
+
+@kernel
+def sustained_frequency(
+    cycles: HalfCycles, value: float, forcing: float, least: float, longest: float, dt: float
+) -> float:
+    """Take a sample. Gives the frequency in Hz once the signal has kept oscillating, and otherwise 0.
+
+    A half-cycle counts if it swings by more than `least` within `longest` seconds.
+    """
+    cycles.age += dt
+    cycles.input_low, cycles.input_high = min(cycles.input_low, forcing), max(cycles.input_high, forcing)
+    swing, age = abs(cycles.peak - cycles.start), cycles.age
+    if age > longest:
+        cycles.count = 0
+        _begin(cycles, value, value, forcing)
+        return 0.0
+    if (value - cycles.peak) * (cycles.peak - cycles.start) >= 0.0:
+        cycles.peak = value
+    if abs(value - cycles.peak) <= _RETREAT * swing:
+        return 0.0
+    counts = swing > least and cycles.input_high - cycles.input_low < _FORCED * swing
+    _begin(cycles, cycles.peak, value, forcing)
+    if not counts or cycles.count == 0:
+        cycles.count, cycles.lasted, cycles.first = 0, 0.0, swing
+    if not counts:
+        return 0.0
+    cycles.count += 1
+    cycles.lasted += age
+    if cycles.count < _HALF_CYCLES or cycles.lasted < _LEAST_TIME:
+        return 0.0
+    frequency, cycles.count = 0.5 * cycles.count / cycles.lasted, 0
+    return frequency if swing >= _SUSTAINED * cycles.first else 0.0
+
+
+@kernel
+def forget_oscillation(n: int, oscillation: Oscillation) -> None:
+    for i in range(n):
+        oscillation.error[i].count = oscillation.torque[i].count = 0

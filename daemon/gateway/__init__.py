@@ -1,0 +1,1 @@
+"""The gateway process, which serves the clients over ZeroMQ."""

@@ -1,0 +1,103 @@
+"""From a request's frame to its reply's."""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+import msgpack
+
+from ...client.wire import Message, encode
+from ...core.errors import Refused
+from .. import ops  # noqa: F401 (enters the ops in their table)
+from ..ipc.servo_channel import Steps
+from ..planner.jobs import Heading, run_large
+from .commissioning import admit_in_commissioning
+from .decoding import LARGEST_FRAME, SMALL_FRAME, decode_request
+from .own_stops import COUNTED_OPS
+from .request import BULKY, Context, Request, echoed_id, parse
+from .telemetry import Packed
+
+_WAITING_OPS = {"wait", "gripper"}  # not `step`, with which a bench lets a lease lapse
+
+
+class Sender(NamedTuple):
+    identity: bytes
+    may_command: bool = True
+    crowded: bool = False  # so many requests are waiting that only a stop may join them
+
+
+def refusal(refused: Refused) -> Message:
+    return {"ok": False, "error": {"code": refused.code, "message": refused.message}}
+
+
+def answer(context: Context, frame: memoryview, sender: Sender) -> Steps[bytes]:
+    echo: Message = {}
+    journal = context.link.shared.journal
+    serial = journal.note_request(context.link.ticks, frame)
+    try:
+        reply = {"ok": True, **(yield from _run(context, frame, sender, echo))}
+    except Refused as refused:
+        reply = refusal(refused)
+    journal.note_reply(context.link.ticks, serial, reply)
+    return _encode(reply | echo)
+
+
+def _run(context: Context, frame: memoryview, sender: Sender, echo: Message) -> Steps[Message]:
+    if len(frame) > SMALL_FRAME:
+        return (yield from _run_large(context, frame, sender, echo))
+    message = decode_request(frame)
+    echo |= echoed_id(message)
+    request = parse(message)
+    _admit(context, request, sender)
+    result = request.run(context)
+    if not isinstance(result, Generator):
+        return result
+    if sender.crowded and request.access != "stop":
+        raise Refused("busy", "too many requests are already waiting for their answers")
+    if request.op in COUNTED_OPS:
+        result = context.own_stops.counted(request.op, result)
+    elif request.op in _WAITING_OPS:
+        result = context.lease.held_during(sender.identity, result)
+    return (yield from result)
+
+
+def _run_large(context: Context, frame: memoryview, sender: Sender, echo: Message) -> Steps[Message]:
+    def admit(heading: Heading) -> None:
+        echo.update(heading.echo)
+        if isinstance(heading.request, Refused):
+            raise heading.request
+        _admit(context, heading.request, sender)
+
+    if len(frame) > LARGEST_FRAME:
+        raise Refused("too_large", f"the request has {len(frame)} bytes; the most is {LARGEST_FRAME}")
+    if not sender.may_command:
+        raise _read_only()
+    steps = run_large(context, frame, admit)
+    return context.holding_bulk(steps) if len(frame) >= BULKY else steps
+
+
+def _read_only() -> Refused:
+    return Refused("unsupported", "this client's key may only read")
+
+
+def _admit(context: Context, request: Request, sender: Sender) -> None:
+    if request.boot not in (None, context.identity["boot"]):
+        raise Refused("stale", "the daemon has restarted since this client connected")
+    request.check_fresh()
+    if request.access != "read" and not sender.may_command:
+        raise _read_only()
+    if request.access in ("shared", "command") and context.link.shutting_down:
+        raise Refused("not_ready", "the daemon is shutting down")
+    if request.access == "command":
+        context.lease.admit(sender.identity)
+        if context.config.settings.safety.commissioning:
+            admit_in_commissioning(context, request)
+    context.client = sender.identity
+
+
+def _encode(reply: Message) -> bytes:
+    if not isinstance(reply.get("tick"), Packed):
+        return encode(reply)
+    parts = [msgpack.Packer().pack_map_header(len(reply))]
+    for key, value in reply.items():
+        parts += [encode(key), *(value if isinstance(value, Packed) else [encode(value)])]
+    return b"".join(parts)

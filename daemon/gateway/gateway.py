@@ -1,0 +1,162 @@
+"""The gateway: one loop that takes requests, gives each its turns, and publishes state and events."""
+
+import contextlib
+import logging
+import os
+import time
+from collections import Counter
+from typing import NamedTuple
+
+import zmq
+
+from ...client.wire import Message, encode
+from ...config.load import Config
+from ...core.errors import Refused
+from ...core.records import cell
+from ..ipc.servo_channel import Link, Steps
+from ..ipc.shared_memory import Shared
+from ..planner.process import Desk, Worker
+from .auth import Doorkeeper
+from .decoding import LARGEST_FRAME
+from .dispatch import Sender, answer, refusal
+from .endpoints import Endpoints, bind
+from .request import Context
+from .shutdown import shut_down
+from .telemetry import Telemetry
+
+log = logging.getLogger("armd")
+
+MOST_WAITING, MOST_WAITING_EACH = 512, 64  # requests: of all clients, and of one
+_LONGEST_ROUTE = 8
+_TRACKED = 128 * 1024  # a reply this large counts as bulky until its client has taken it
+_LONGEST_SLEEP = 0.02
+_MORE = int(zmq.SNDMORE)
+
+
+class Launch(NamedTuple):
+    """How this run of the daemon was started."""
+
+    endpoints: Endpoints
+    lockstep: bool
+    boot: str
+
+
+class Gateway:
+    def __init__(self, config: Config, shared: Shared, launch: Launch, servo_pid: int) -> None:
+        planner, link = Worker(Desk(config, shared, launch.lockstep)), Link(config, shared, launch.lockstep)
+        sockets = zmq.Context()
+        self._doorkeeper = Doorkeeper(sockets, config.keyring) if config.keyring else None
+        self._commands, self._topics = sockets.socket(zmq.ROUTER), sockets.socket(zmq.PUB)
+        # Each limit counts messages, for each client. A client that reconnects keeps its identity.
+        self._commands.rcvhwm, self._commands.maxmsgsize = 4, LARGEST_FRAME + LARGEST_FRAME // 2
+        self._commands.router_handover, self._topics.maxmsgsize = True, 4096
+        for socket, endpoint in zip((self._commands, self._topics), launch.endpoints, strict=True):
+            if self._doorkeeper:
+                self._doorkeeper.guard(socket)
+            bind(socket, endpoint)
+        identity = {"boot": launch.boot, "state_endpoint": self._topics.getsockopt_string(zmq.LAST_ENDPOINT)}
+        pids = {
+            "servo": servo_pid,
+            "gateway": os.getpid(),
+            "planner": planner.pid,
+            "supervisor": os.getppid(),
+        }
+        self._context = Context(config, link, Telemetry(link), planner, identity, pids)
+        self._tasks: list[Steps[None]] = []
+        self._waiting: Counter[bytes] = Counter()  # requests, by client
+        self._unsent: list[zmq.MessageTracker] = []  # bulky replies
+        self._state_period, self._state_due = 1 / config.settings.endpoints.state_rate, 0.0
+        link.listeners.append(self._announce)
+        if launch.lockstep and shared.ports[0].inputs.signals.gateways_lost:
+            self._tasks.append(self._let_tick_hear_of_loss())
+
+    def serve(self) -> None:
+        """For ever. In lockstep one request runs to its end before the next is read."""
+        link, planner, doorkeeper = self._context.link, self._context.planner, self._doorkeeper
+        beats, poller = cell(link.shared.statuses, "gateway_beats"), zmq.Poller()
+        for source in (link.shared.bell, planner.fileno(), *([doorkeeper.socket] if doorkeeper else [])):
+            poller.register(source, zmq.POLLIN)
+        hurry, closing = True, False
+        while True:
+            beats[0] += 1
+            poller.register(self._commands, 0 if link.lockstep and self._tasks else zmq.POLLIN)
+            sleep = 0.0 if hurry else min(_LONGEST_SLEEP, max(0.0, self._state_due - time.monotonic()))
+            ready = dict(poller.poll(int(sleep * 1000 + 0.999)))
+            if link.shared.bell in ready:
+                link.hush()
+            link.hear()
+            if planner.fileno() in ready:
+                planner.tidy()
+            if doorkeeper and doorkeeper.socket in ready:
+                doorkeeper.answer()
+            if self._commands in ready:
+                self._tasks.append(self._answer(self._receive()))
+            if link.shutting_down and not closing:
+                closing = True
+                self._tasks.append(shut_down(self._context))
+            hurry = self._take_turns()
+            if time.monotonic() >= self._state_due:
+                self._publish_state()
+                self._keep_house()
+
+    def _receive(self) -> list[zmq.Frame]:
+        """pyzmq's `recv_multipart` takes twice as long."""
+        frames = [self._commands.recv(copy=False)]
+        while frames[-1].more:
+            frames.append(self._commands.recv(copy=False))
+        return frames
+
+    def _take_turns(self) -> bool:
+        """True if some task could go on at once."""
+        hurry = False
+        for task in self._tasks[:]:
+            turn = next(task, None)
+            if turn is None:
+                self._tasks.remove(task)
+            hurry = hurry or turn is True or (turn is None and bool(self._tasks))
+        return hurry
+
+    def _answer(self, frames: list[zmq.Frame]) -> Steps[None]:
+        """A REQ client's frames end their route with an empty one. A DEALER's need not."""
+        body = next((k + 1 for k in range(1, min(len(frames) - 1, _LONGEST_ROUTE)) if not len(frames[k])), 1)
+        route, client = [frame.bytes for frame in frames[:body] if len(frame) < 256], frames[0].bytes
+        if len(frames) != body + 1 or len(route) != body:
+            wrong = Refused("bad_request", f"a request is one frame, not {max(2, len(frames) - body)}")
+            self._commands.send_multipart([*route, encode(refusal(wrong))])
+            return
+        crowded = self._waiting[client] >= MOST_WAITING_EACH or len(self._tasks) > MOST_WAITING
+        sender = Sender(client, not self._doorkeeper or self._doorkeeper.may_command(frames[body]), crowded)
+        self._waiting[client] += 1
+        reply = yield from answer(self._context, frames[body].buffer, sender)
+        self._waiting[client] -= 1
+        if not self._waiting[client]:
+            del self._waiting[client]
+        if len(reply) < _TRACKED:
+            for part in route:  # pyzmq's `send_multipart` takes three times as long
+                self._commands.send(part, _MORE)
+            self._commands.send(reply)
+        elif tracker := self._commands.send_multipart([*route, reply], copy=False, track=True):
+            self._unsent.append(tracker)
+            self._context.bulky += 1
+
+    def _let_tick_hear_of_loss(self) -> Steps[None]:
+        """In lockstep it would otherwise hear only later, and stop this gateway's first motion."""
+        with contextlib.suppress(Refused):
+            yield from self._context.link.until(lambda: False, self._context.config.period)
+
+    def _keep_house(self) -> None:
+        self._context.planner.check_progress()
+        for tracker in [tracker for tracker in self._unsent if tracker.done]:
+            self._unsent.remove(tracker)
+            self._context.bulky -= 1
+
+    def _announce(self, event: Message) -> None:
+        self._topics.send_multipart([b"event", encode(event)])
+        if event["event"] == "fault":
+            log.error("fault: %s", event["fault"])
+        elif event["event"] == "lease":
+            log.warning("%s", event["reason"])
+
+    def _publish_state(self) -> None:
+        self._state_due = max(self._state_due + self._state_period, time.monotonic())
+        self._topics.send_multipart([b"state", encode(self._context.telemetry.state())])

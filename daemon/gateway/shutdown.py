@@ -1,0 +1,46 @@
+"""The gateway's part in a shutdown: parking the arm, if that is safe, before the tick lets go of it."""
+
+import logging
+
+from ...control.state import Mode, Release
+from ...core.errors import Refused
+from ..ipc.servo_channel import Steps
+from ..ops.modes import Stop
+from ..ops.park import Park
+from .request import Context
+
+log = logging.getLogger("armd")
+
+_STOPPING = 30.0
+_SETTLING = 5.0
+
+
+def shut_down(context: Context) -> Steps[None]:
+    signals, why_not = context.link.shared.ports[0].inputs.signals, None
+    context.lease.end()
+    if context.config.park is not None and context.link.look().machine.mode != Mode.DISABLED:
+        try:
+            yield from _park(context)
+        except Refused as refusal:
+            why_not = refusal.message
+    signals.let_go = True
+    if why_not:
+        log.warning("the arm is not parked: %s", why_not)
+
+
+def _park(context: Context) -> Steps[None]:
+    link = context.link
+    if context.config.settings.safety.commissioning:
+        raise Refused("unsupported", "commissioning moves one joint at a time")
+    if link.look().machine.releasing != Release.NONE:
+        raise Refused("not_ready", "it had been told to let go")
+    yield from Stop(op="stop").run(context)
+    stops = context.stops
+    yield from link.until(lambda: link.look().machine.mode != Mode.STOPPING, _STOPPING)
+    if context.stops != stops:
+        raise Refused("stale", "a stop was requested")
+    reply = yield from Park(op="park").run(context)
+    yield from link.until(lambda: reply["motion"] in link.outcomes, reply["duration"] + _SETTLING)
+    ending = link.outcomes.get(reply["motion"], {"reason": "it did not arrive in time"})
+    if ending["reason"]:
+        raise Refused("stale", ending["reason"])

@@ -1,0 +1,1 @@
+"""The shared memory through which the processes communicate."""

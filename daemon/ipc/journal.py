@@ -1,0 +1,172 @@
+"""What the gateway hands to the recorder: requests, replies, orders and plans, through shared memory.
+
+In real time the gateway never waits for the recorder. It overwrites, and the recorder can tell.
+"""
+
+import mmap
+import os
+import struct
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from ...client.wire import Message, encode
+from ...control.io.commands import Order
+from ...control.reference.timeline import Slot
+from ...core.jit.fence import fence
+from ...core.records import Array, Many, raw
+
+_ORDER_BYTES, _REQUEST_BYTES = 8 << 20, 2 << 20
+_PLAN_BYTES = 1 << 20  # the gateway copies no more of a plan, so that `estop` never waits for it
+_FRAME_BYTES = 64 << 10
+_REPLY_FIELDS = ("ok", "error", "motion", "duration", "outcome", "reason")
+_MOST_ORDERS_BEHIND = 500  # each makes notices, and their ring is short
+_MOST_SECONDS_BEHIND = 2.0
+_PRESUMED_DEAD_NS = 20 * 10**9
+_FIELDS: Any = Slot.dtype.fields
+_INTEGER = struct.Struct("q")
+
+
+def _integers(count: int) -> memoryview:
+    return memoryview(mmap.mmap(-1, 8 * count)).cast("q")
+
+
+def slot_offsets(kind: np.dtype[Any], start: int = 0) -> Iterator[int]:
+    """Where a record holds a `Slot`, at any depth. A slot is the only way to name rows of the pool."""
+    if kind == Slot.dtype:
+        yield start
+    elif kind.subdtype:
+        for offset in range(start, start + kind.itemsize, kind.base.itemsize) if kind.base.names else ():
+            yield from slot_offsets(kind.base, offset)
+    else:
+        for inner, offset, *_ in (kind.fields or {}).values():
+            yield from slot_offsets(inner, start + offset)
+
+
+def rows_named(record: bytes, offsets: list[int]) -> Iterator[tuple[int, int]]:
+    """The first row and the number of rows, for each slot that is in use."""
+    for offset in offsets:
+        (rows,) = _INTEGER.unpack_from(record, offset + _FIELDS["rows"][1])
+        if rows > 0:
+            yield _INTEGER.unpack_from(record, offset + _FIELDS["first"][1])[0], rows
+
+
+class Tape:
+    """A ring of msgpack entries, with one writer and one reader."""
+
+    _WRITTEN, _CLAIMED, _READ = range(3)  # counts of bytes
+
+    def __init__(self, size: int) -> None:
+        self._size, self._counts = size, _integers(3)
+        self._bytes = mmap.mmap(-1, size, mmap.MAP_SHARED | mmap.MAP_POPULATE)  # so that memory stays flat
+
+    def append(self, entry: list[Any]) -> None:
+        data, counts = encode(entry), self._counts
+        start = counts[self._WRITTEN] % self._size
+        part = min(len(data), self._size - start)
+        counts[self._CLAIMED] = end = counts[self._WRITTEN] + len(data)
+        fence()
+        self._bytes[start : start + part], self._bytes[: len(data) - part] = data[:part], data[part:]
+        fence()
+        counts[self._WRITTEN] = end
+
+    def take(self) -> list[list[Any]] | None:
+        """The entries since the last call, or None if some were overwritten first."""
+        counts = self._counts
+        read, written = counts[self._READ], counts[self._WRITTEN]
+        fence()
+        start = read % self._size
+        end = start + min(written - read, self._size)
+        data = self._bytes[start:end] + self._bytes[: max(0, end - self._size)]
+        fence()
+        intact = counts[self._CLAIMED] - read <= self._size
+        counts[self._READ] = written
+        if not intact:
+            return None
+        entries = msgpack.Unpacker()
+        entries.feed(data)
+        return list(entries)
+
+    @property
+    def fullness(self) -> float:
+        return (self._counts[self._WRITTEN] - self._counts[self._READ]) / self._size
+
+
+class Journal:
+    """Made before the processes are forked."""
+
+    _REQUESTS, _ORDERS, _TICKS_SAVED, _ORDERS_SAVED, _ALIVE_AT, _FINISH = range(6)
+
+    def __init__(self, knots: Array, coefficients: Array, period: float) -> None:
+        self.orders, self.requests = Tape(_ORDER_BYTES), Tape(_REQUEST_BYTES)
+        self.bell = os.eventfd(0, os.EFD_NONBLOCK)  # wakes the recorder early
+        self._knots, self._coefficients, self._period = knots, coefficients, period
+        self._counts, self._slots = _integers(6), list(slot_offsets(Order.dtype))
+
+    def close(self) -> None:
+        os.close(self.bell)
+
+    # For the gateway
+
+    def note_order(self, number: int, order: Many[Order]) -> None:
+        """Call this before the tick can see the order."""
+        record, plans = raw(order).tobytes(), []
+        for first, rows in rows_named(record, self._slots):
+            head = slice(first, first + min(rows, _PLAN_BYTES // self._coefficients[0].nbytes))
+            plans.append([first, rows, self._knots[head].tobytes(), self._coefficients[head].tobytes()])
+        self.orders.append([number, record, plans])
+        self._counts[self._ORDERS] = number + 1
+
+    def note_request(self, tick: int, frame: memoryview) -> int:
+        """Gives the request's serial number. Of a large one only the size is kept, and later its plan."""
+        self._counts[self._REQUESTS] = serial = self._counts[self._REQUESTS] + 1
+        self.requests.append([tick, serial, len(frame) if len(frame) > _FRAME_BYTES else bytes(frame)])
+        return serial
+
+    def note_reply(self, tick: int, serial: int, reply: Message) -> None:
+        # What `state` and `history` tell is in the recorded ticks.
+        fields = ("ok",) if "tick" in reply else _REPLY_FIELDS
+        self.requests.append([tick, serial, {name: reply[name] for name in fields if name in reply}])
+
+    def wait_for_recorder(self, ticks: int) -> bool:
+        """Lockstep would outrun the recorder. If it is far behind, wait a moment and give True."""
+        counts = self._counts
+        behind = max(
+            (ticks - counts[self._TICKS_SAVED]) * self._period / _MOST_SECONDS_BEHIND,
+            (counts[self._ORDERS] - counts[self._ORDERS_SAVED]) / _MOST_ORDERS_BEHIND,
+            2 * self.orders.fullness,
+            2 * self.requests.fullness,
+        )
+        if behind < 0.5 or not counts[self._ALIVE_AT]:
+            return False
+        os.eventfd_write(self.bell, 1)
+        if behind < 1 or time.monotonic_ns() - counts[self._ALIVE_AT] > _PRESUMED_DEAD_NS:
+            return False
+        time.sleep(5e-4)
+        return True
+
+    # For the supervisor
+
+    def finish(self) -> None:
+        """Tell the recorder that the servo has ended."""
+        self._counts[self._FINISH] = True
+        os.eventfd_write(self.bell, 1)
+
+    # For the recorder
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._counts[self._FINISH])
+
+    @property
+    def saved(self) -> tuple[int, int]:
+        """How many ticks and orders a recorder has dealt with."""
+        return self._counts[self._TICKS_SAVED], self._counts[self._ORDERS_SAVED]
+
+    def report_progress(self, ticks: int, orders: int) -> None:
+        counts = self._counts
+        counts[self._TICKS_SAVED], counts[self._ORDERS_SAVED] = ticks, orders
+        counts[self._ALIVE_AT] = time.monotonic_ns()

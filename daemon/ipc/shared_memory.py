@@ -1,0 +1,140 @@
+"""The memory that the processes share. It has no name, so nothing is left behind however they end."""
+
+import math
+import mmap
+import os
+import time
+from typing import Annotated, Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.load import Config
+from ...config.running import as_running
+from ...control.io.commands import Mail
+from ...control.io.port import Port
+from ...control.state import Report, State
+from ...core.errors import Refused
+from ...core.jit.compile import inline, kernel
+from ...core.jit.fence import fence
+from ...core.records import Many, Record, assign, raw
+from ...trajectory.plan import MAX_SEGMENTS, ORDER
+from ..servo.stats import Stats
+from .journal import Journal
+
+R = TypeVar("R", bound=Record)
+
+HISTORY_SECONDS = 11.0
+_SPARE_SECONDS = 2.0  # of the ring, so that history is not overwritten while it is being read
+_POOL_ROWS = 2 * (MAX_SEGMENTS + 64)
+
+Words = Annotated[NDArray[np.uint8], 1024]
+_MEASUREMENT_BYTES = 32 * 1024
+
+
+class Status(Record):
+    """What the processes tell each other outside the tick."""
+
+    ready: bool  # the servo has opened the driver and run its first tick
+    busy: bool  # the servo is in a driver call that may block
+    objection: Words  # why the arm must not be enabled
+    driver_error: Words
+    realtime: Words  # what the servo asked of the host and did not get
+    origin_ns: int  # on the monotonic clock: the deadline of period 0, for `start_at`
+    gateway_beats: int
+    servo_beats: int  # lockstep: counts while it idles, which is no hang
+    asked: int  # lockstep: rounds that the gateway has asked for
+    ticks_asked: int  # in the latest of them
+    answered: int
+    lease_holder: int  # a digest of its identity, or 0
+    lease_length: int  # in periods
+    lease_lapsed: Annotated[NDArray[np.int64], 64]  # the latest holders who let it lapse
+
+
+def write_words(text: str, words: NDArray[np.uint8]) -> None:
+    words[:] = np.frombuffer(text.encode(errors="replace")[: len(words)].ljust(len(words), b"\0"), np.uint8)
+
+
+def read_words(words: NDArray[np.uint8]) -> str:
+    return words.tobytes().rstrip(b"\0").decode(errors="ignore")
+
+
+def _array(dtype: Any, *shape: int) -> NDArray[Any]:
+    return np.frombuffer(mmap.mmap(-1, np.dtype(dtype).itemsize * math.prod(shape)), dtype).reshape(shape)
+
+
+def _records(kind: type[R], count: int = 1) -> Many[R]:
+    return cast(Many[R], _array(kind.dtype, count))
+
+
+class Shared:
+    """Made before the processes are forked."""
+
+    def __init__(self, config: Config) -> None:
+        self.states, self.ports, self.mails = _records(State), _records(Port), _records(Mail)
+        self.knots = _array(np.float64, _POOL_ROWS)
+        self.coefficients = _array(np.float64, _POOL_ROWS, config.chain.n, ORDER)
+        self.ring = _records(Report, math.ceil((HISTORY_SECONDS + _SPARE_SECONDS) / config.period))
+        self.stats, self.statuses = _records(Stats), _records(Status)
+        # `set_model`'s JSON: that in effect, and that which the tick has yet to take.
+        self._config, self._measurements = config, _array(np.uint8, 2, _MEASUREMENT_BYTES)
+        self.journal = Journal(self.knots, self.coefficients, config.period)
+        self.status = self.statuses[0]
+        self.bell = os.eventfd(0, os.EFD_NONBLOCK)  # the servo rings it when it has posted a notice
+        self.baton = os.eventfd(0, os.EFD_NONBLOCK)  # lockstep: the gateway passes it to the servo
+        raw(self.states)[:] = raw(config.initial)
+        feedback = self.ports[0].inputs.feedback
+        feedback.age[:], feedback.temperature[:], feedback.voltage[:] = math.inf, math.nan, math.nan
+
+    def close(self) -> None:
+        os.close(self.bell)
+        os.close(self.baton)
+        self.journal.close()
+
+    def tick_arguments(self) -> tuple[Many[State], Many[Port], Many[Mail], Any, Any, Many[Report]]:
+        return self.states, self.ports, self.mails, self.knots, self.coefficients, self.ring
+
+    def store_measurements(self, number: int, text: bytes) -> None:
+        """Before the order that puts the model with this number into effect."""
+        self._measurements[number % 2] = np.frombuffer(text.ljust(_MEASUREMENT_BYTES), np.uint8)
+
+    def running_config(self, state: State) -> Config:
+        """The configuration, with the model and the payload that the tick has in this state."""
+        number = state.model_update.number
+        return as_running(
+            self._config, self._measurements[number % 2].tobytes() if number else b"", state.controller
+        )
+
+    def snapshot(self, copies: Many[State], brief: bool = False) -> None:
+        """Copy the tick's state as it stands between two ticks. If `brief`, only what `state` shows."""
+        for attempt in range(1000):
+            if _try_copy(self.states, copies, brief):
+                return
+            time.sleep(1e-5 if attempt < 100 else 1e-3)
+        raise Refused("not_ready", "the servo loop has stopped in the middle of a tick")
+
+
+@inline
+def _copy_shown(state: State, copy: State) -> None:
+    assign(copy.report, state.report)
+    assign(copy.grip, state.grip)
+    copy.motion.paused, copy.motion.slowed_by = state.motion.paused, state.motion.slowed_by
+    copy.motion.stops = state.motion.stops
+    copy.controller.gave_way = state.controller.gave_way
+
+
+@kernel
+def _try_copy(states: Many[State], copies: Many[State], brief: bool) -> bool:
+    for _ in range(2000):
+        fence()
+        version = states[0].version
+        if version % 2 == 0:
+            fence()
+            if brief:
+                _copy_shown(states[0], copies[0])
+            else:
+                assign(copies[0], states[0])
+            fence()
+            if states[0].version == version:
+                return True
+    return False

@@ -1,0 +1,80 @@
+"""What the daemon's processes ask of Linux."""
+
+import contextlib
+import ctypes
+import os
+import socket
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..config.sections.host import RealtimeSettings
+
+_libc = ctypes.CDLL(None, use_errno=True)
+_PR_SET_PDEATHSIG, _PR_SET_NAME, _PR_SET_TIMERSLACK, _PR_SET_CHILD_SUBREAPER = 1, 15, 29, 36
+_LOCK_AS_TOUCHED = 1 | 2 | 4  # MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT: unused library code stays on disk
+_claimed_cpus: list[socket.socket] = []
+
+
+def name_process(name: str) -> None:
+    _libc.prctl(_PR_SET_NAME, name.encode(), 0, 0, 0)
+
+
+def signal_at_parents_death(number: int, parent: int) -> None:
+    _libc.prctl(_PR_SET_PDEATHSIG, number, 0, 0, 0)
+    if os.getppid() != parent:  # it has died already
+        os.kill(os.getpid(), number)
+
+
+def go_first_if_memory_runs_out() -> None:
+    with contextlib.suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+
+
+def adopt_orphans() -> None:
+    _libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def become_realtime(settings: RealtimeSettings, arrays: Iterable[NDArray[Any]]) -> list[str]:
+    """Take a priority, a core and locked memory. Gives what was not granted, and how to get it."""
+    _libc.prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
+    denied = [_lock_memory(arrays) if settings.lock_memory else None, _pin(settings.cpu)]
+    if settings.priority:
+        try:
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(settings.priority))
+        except OSError as error:
+            denied.append(f"no real-time priority ({error.strerror}): raise `ulimit -r` or LimitRTPRIO")
+    return [text for text in denied if text]
+
+
+def _lock_memory(arrays: Iterable[NDArray[Any]]) -> str | None:
+    if _libc.mlockall(_LOCK_AS_TOUCHED) != 0:
+        return f"no locked memory ({os.strerror(ctypes.get_errno())}): raise `ulimit -l` or LimitMEMLOCK"
+    for array in arrays:
+        _libc.mlock(ctypes.c_void_p(array.ctypes.data), ctypes.c_size_t(array.nbytes))
+    return None
+
+
+def _pin(cpu: int | None) -> str | None:
+    chosen = _claim_cpu() if cpu is None else cpu
+    if chosen is None:
+        return "no core of its own, as none is spare: set `realtime.cpu` to share one"
+    try:
+        os.sched_setaffinity(0, {chosen})
+    except (OSError, OverflowError):
+        return f"no core of its own, as it may not use core {chosen}"
+    return None
+
+
+def _claim_cpu() -> int | None:
+    """The last core that no other daemon's servo has. The first is left to everything else."""
+    claim = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+    for cpu in sorted(os.sched_getaffinity(0))[:0:-1]:
+        with contextlib.suppress(OSError):
+            claim.bind(f"\0armd-cpu-{cpu}")
+            _claimed_cpus.append(claim)
+            return cpu
+    claim.close()
+    return None

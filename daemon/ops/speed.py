@@ -1,0 +1,43 @@
+"""The ops that change how fast a motion runs, without leaving its path."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ...client.wire import Message
+from ...control.io.commands import Addressee, Order
+from ...control.reference.generator import PaceChange
+from ...core.records import allocate
+from ...core.schema import NotNegative
+from ..gateway.request import Context, Request, op
+from ..ipc.servo_channel import Steps
+
+
+def _change_pace(context: Context, change: PaceChange, speed: float = 0.0) -> Steps[Message]:
+    orders = allocate(Order)
+    orders[0].to, orders[0].pace.change, orders[0].pace.speed = Addressee.PACE, change, speed
+    yield from context.link.order(orders, urgent=change == PaceChange.PAUSE)
+    return {}
+
+
+@op("pause")
+class Pause(Request):
+    access = "stop"
+
+    def run(self, context: Context) -> Steps[Message]:
+        context.stops += 1  # a motion that is still being planned would start the arm again
+        return _change_pace(context, PaceChange.PAUSE)
+
+
+@op("resume")
+class Resume(Request):
+    def run(self, context: Context) -> Steps[Message]:
+        return _change_pace(context, PaceChange.RESUME)
+
+
+@op("set_speed")
+class SetSpeed(Request):
+    speed: Annotated[NotNegative, Field(le=1)]
+
+    def run(self, context: Context) -> Steps[Message]:
+        return _change_pace(context, PaceChange.SPEED, self.speed)

@@ -1,0 +1,1 @@
+"""The planner process, which turns motion requests into plans."""

@@ -1,0 +1,1 @@
+"""The servo process, which runs the tick at a fixed rate."""

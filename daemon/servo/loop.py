@@ -1,0 +1,173 @@
+"""The servo loop: wait, read, tick, write. It never parses, plans, logs or waits for the gateway."""
+
+import gc
+import os
+import select
+from collections.abc import Callable
+from time import monotonic_ns
+
+from ...config.load import Config
+from ...control.io.port import Power
+from ...control.tick import between_ticks, tick
+from ...core.errors import DriverError
+from ...core.records import cell, raw
+from ..ipc.shared_memory import Shared, read_words, write_words
+from ..linux import become_realtime
+from .clock import Clock
+from .stats import tally
+
+_READ_SHARE = 0.5  # of the period, that the driver may spend waiting for feedback
+_RELEASE_TRIES = 5
+_LONGEST_LETTING_GO = 55.0  # seconds of the arm's time. The tick's own limit on lowering is shorter.
+_ON, _OFF, _DAMP = int(Power.ON), int(Power.OFF), int(Power.DAMP)
+
+
+class Servo:
+    def __init__(self, config: Config, shared: Shared) -> None:
+        self._config, self._shared, self._driver = config, shared, config.driver
+        self._arguments, ports = shared.tick_arguments(), shared.ports
+        self._periods, self._lateness, self._compute, self._in_driver = (
+            cell(ports, f"inputs.timing.{name}")
+            for name in ("periods", "lateness_ns", "compute_ns", "driver_ns")
+        )
+        self._power, self._failed = cell(ports, "command.power"), cell(ports, "inputs.feedback.failed")
+        self._let_go, self._busy = cell(ports, "inputs.signals.let_go"), cell(shared.statuses, "busy")
+        self._fault = cell(shared.states, "machine.fault.cause")
+        self._drives_have, self._failed_releases = _OFF, 0
+        self._read_time = round(_READ_SHARE * config.period * 1e9)
+        self._clock = Clock(config.period, config.settings.realtime.spin_time(config.period))
+
+    def run(self, lockstep: bool) -> None:
+        """Until the tick has been told to let go of the arm, and has, or has had its time for that."""
+        shared, driver = self._shared, self._driver
+        self.open()
+        try:
+            if not lockstep:
+                records = (shared.states, shared.ports, shared.mails, shared.ring, shared.stats)
+                arrays = [*map(raw, records), shared.knots, shared.coefficients]
+                write_words(
+                    "\n".join(become_realtime(self._config.settings.realtime, arrays)), shared.status.realtime
+                )
+            gc.freeze()
+            gc.disable()
+            self._restart_clock()
+            shared.status.ready = True
+            if lockstep:
+                self._in_lockstep()
+            else:
+                self._in_real_time()
+        finally:
+            driver.close()
+        if self._drives_have != _OFF:
+            driver.make_safe()  # there may be no supervisor left to do it
+            raise DriverError(
+                f"the arm was not released {_LONGEST_LETTING_GO:g} s after the shutdown began to lower it. "
+                "The drives were told to damp or release."
+            )
+        if self._failed_releases:
+            raise DriverError(f"the drives could not be released: {read_words(shared.status.driver_error)}")
+
+    def open(self) -> None:
+        """Open the driver, and run tick 0."""
+        self._driver.open(self._shared.ports)
+        write_words(self._driver.objection or "", self._shared.status.objection)
+        self._restart_clock()
+        self.cycle(0, 0)
+
+    def step(self, ticks: int) -> None:
+        """One round of lockstep. It ends early at a notice, so the gateway sees each in time."""
+        between_ticks(*self._arguments[:-1])
+        for _ in range(ticks):
+            if self.cycle(1, 0):
+                break
+
+    def _in_real_time(self) -> None:
+        wait, cycle, bell = self._clock.wait, self.cycle, self._shared.bell
+        while not self._let_go[0]:
+            if cycle(*wait()):
+                os.eventfd_write(bell, 1)
+        self._until_released(wait)
+
+    def _in_lockstep(self) -> None:
+        shared, status = self._shared, self._shared.status
+        while not self._let_go[0]:
+            status.servo_beats += 1
+            if not select.select([shared.baton], [], [], 0.05)[0]:
+                continue
+            os.eventfd_read(shared.baton)
+            asked = status.asked
+            self.step(status.ticks_asked)
+            status.answered = asked
+            os.eventfd_write(shared.bell, 1)
+        self._until_released(lambda: (1, 0))
+
+    def _until_released(self, wait: Callable[[], tuple[int, int]]) -> None:
+        left = _LONGEST_LETTING_GO
+        while self._drives_have != _OFF and left > 0:
+            if self.cycle(*wait()):
+                os.eventfd_write(self._shared.bell, 1)
+            left -= self._periods[0] * self._config.period
+
+    def cycle(self, periods: int, lateness_ns: int) -> bool:
+        """True if the tick posted a notice."""
+        self._periods[0], self._lateness[0] = periods, lateness_ns
+        began = monotonic_ns()
+        try:
+            self._driver.read(self._clock.deadline + self._read_time)
+        except Exception as error:
+            self._fail(error)
+        read = monotonic_ns()
+        posted = tick(*self._arguments)
+        computed = monotonic_ns()
+        self._failed[0] = False
+        try:
+            self._command(self._power[0])
+        except Exception as error:
+            self._fail(error)
+        self._compute[0], self._in_driver[0] = computed - read, monotonic_ns() - computed + read - began
+        tally(self._shared.stats, self._shared.ports)
+        return posted
+
+    def _command(self, power: int) -> None:
+        had, self._drives_have = self._drives_have, power
+        if self._driver.unwell and _ON not in (had, power) and not self._fault[0]:
+            self._unhurried(self._driver.recover)
+            write_words(self._driver.objection or "", self._shared.status.objection)
+        if power == _ON:
+            if had == _ON:
+                self._driver.write()
+            else:
+                self._unhurried(self._driver.enable)
+        elif power != _OFF:
+            self._driver.damp()
+        elif had != _OFF:
+            self._release()
+        else:
+            self._driver.idle()
+
+    def _release(self) -> None:
+        """If it fails, the next few ticks try again."""
+        self._failed_releases += 1
+        self._drives_have = _DAMP if self._failed_releases % _RELEASE_TRIES else _OFF
+        self._unhurried(self._driver.release)
+        self._drives_have, self._failed_releases = _OFF, 0
+
+    def _unhurried(self, call: Callable[[], None]) -> None:
+        """A call that may block. Nothing is being controlled meanwhile, so no period counts as missed."""
+        self._busy[0] = True
+        try:
+            call()
+        finally:
+            self._busy[0] = False
+            self._restart_clock()
+
+    def _restart_clock(self) -> None:
+        self._clock.restart()
+        counted = self._shared.states[0].periods * round(self._config.period * 1e9)
+        self._shared.status.origin_ns = self._clock.deadline - counted
+
+    def _fail(self, error: Exception) -> None:
+        """The next tick ends control. While that fault stands, its first cause is the one kept."""
+        self._failed[0] = True
+        if not self._fault[0] or self._drives_have == _ON:
+            write_words(str(error) or type(error).__name__, self._shared.status.driver_error)

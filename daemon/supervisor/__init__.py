@@ -1,0 +1,1 @@
+"""The supervisor process, which starts and watches the others."""

@@ -1,0 +1,46 @@
+"""The supervisor's handle on the recorder, which is restarted if it dies and finishes after the servo."""
+
+import logging
+import os
+import time
+
+from ...config.load import Config
+from ..ipc.shared_memory import Shared
+from .process import Child
+
+log = logging.getLogger("armd")
+
+_FINISHING = 10.0  # seconds
+_LONGEST_PAUSE = 60.0
+
+
+class RecorderChild:
+    def __init__(self, config: Config, shared: Shared, lockstep: bool) -> None:
+        self._config, self._shared, self._lockstep = config, shared, lockstep
+        self.child: Child | None = None
+        self._restarted, self._started, self._pause = False, 0.0, 0.0
+
+    def keep_running(self) -> None:
+        """One that keeps dying is started less and less often."""
+        if self.child and self.child.status is not None:
+            self.child, self._restarted = None, True
+            lasted = time.monotonic() - self._started
+            self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if lasted < _LONGEST_PAUSE else 0.0
+        if self.child is None and time.monotonic() >= self._started + self._pause:
+            journal, supervisor = self._shared.journal, os.getpid()
+            journal.report_progress(*journal.saved)  # from now on lockstep waits for it
+            self._started = time.monotonic()
+            self.child = Child("armd-recorder", lambda: self._work(supervisor), orphaned=lambda: None)
+
+    def _work(self, supervisor: int) -> None:
+        from ..recording.recorder import record  # here, so that the daemon's start does not wait for it
+
+        if self._restarted:
+            log.warning("the recorder was lost, and has been restarted. Control was not affected.")
+        record(self._config, self._shared, self._lockstep, supervisor, self._restarted)
+
+    def finish(self) -> None:
+        """Call this once the servo has ended."""
+        self._shared.journal.finish()
+        if self.child:
+            self.child.end(_FINISHING)

@@ -1,0 +1,171 @@
+"""The supervisor: it starts the other processes, watches them, and alone acts on signals."""
+
+import gc
+import logging
+import secrets
+import signal
+import time
+
+from ...config.load import Config
+from ...core.errors import ConfigError
+from ...core.records import cell
+from ..gateway.endpoints import Endpoints, claimed
+from ..gateway.gateway import Gateway, Launch
+from ..ipc.shared_memory import Shared, read_words
+from ..linux import adopt_orphans
+from ..servo.loop import Servo
+from .process import LOOK_EVERY, STOP_SIGNALS, TERMINAL_SIGNALS, Child, Pulse, reap_orphans
+from .recorder import RecorderChild
+from .systemd import Notifier
+
+log = logging.getLogger("armd")
+
+_STARTING = 120.0  # seconds for a process to open its devices or sockets
+_BUSY = 20.0  # for the drives to be enabled or released
+_IN_LOCKSTEP = 5.0  # the least patience there, where no arm is moving meanwhile
+_PARKING = 60.0
+_LETTING_DOWN = 60.0
+_MAKING_SAFE = 5.0
+
+
+def supervise(config: Config, endpoints: Endpoints, lockstep: bool) -> int:
+    """Run the daemon until a signal or a failure ends it, and give its exit status. Call `rehearse` first."""
+    if lockstep and not config.driver.simulated:
+        raise ConfigError(
+            f"--lockstep needs a simulated plant, not the driver {config.driver_settings.type!r}"
+        )
+    with claimed(endpoints):
+        return _Supervisor(config, Launch(endpoints, lockstep, secrets.token_hex(8))).run()
+
+
+def _ending(status: int | None) -> str:
+    return f"was killed by signal {-status}" if status and status < 0 else f"ended with the status {status}"
+
+
+class _Supervisor:
+    def __init__(self, config: Config, launch: Launch) -> None:
+        self._config, self._launch, self._shared = config, launch, Shared(config)
+        self._status, self._signals = self._shared.status, self._shared.ports[0].inputs.signals
+        self._reports = cell(self._shared.states, "reports")
+        self._notifier, self._signalled, self._told = Notifier(), 0, 0
+        self._gateway: Child | None = None
+        self._recorder = RecorderChild(config, self._shared, launch.lockstep)
+        self._announced = self._failed = False
+        self._servo_pulse, self._gateway_pulse, self._shutdown_pulse = Pulse(), Pulse(), Pulse()
+        for number in STOP_SIGNALS:
+            signal.signal(number, self._on_signal)
+        for number in TERMINAL_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        adopt_orphans()
+        gc.freeze()  # so that no child's collector walks, and thereby copies, the compiler's objects
+        self._servo = Child(
+            "armd-servo", lambda: Servo(config, self._shared).run(launch.lockstep), self._let_go
+        )
+
+    def run(self) -> int:
+        hang = None
+        while self._servo.status is None and not hang:
+            time.sleep(LOOK_EVERY)
+            hang = self._watch_servo() or self._watch_shutdown()
+            if self._status.ready:
+                self._recorder.keep_running()
+                self._watch_gateway()
+            reap_orphans([self._servo, self._gateway, self._recorder.child])
+        self._signals.shutdown = True
+        self._servo.end()
+        if self._servo.status != 0 and self._status.ready:
+            self._make_safe(hang or _ending(self._servo.status))
+        elif hang:
+            log.error("the servo %s", hang)
+        if self._gateway:
+            self._gateway.end(patience=0.1)  # it is publishing the last events
+        self._recorder.finish()
+        time.sleep(LOOK_EVERY)
+        reap_orphans([])
+        return int(self._failed or self._servo.status != 0)
+
+    def _on_signal(self, *_: object) -> None:
+        self._signals.shutdown = True
+        self._signalled += 1
+
+    def _let_go(self) -> None:
+        """Shut down without parking."""
+        self._signals.shutdown = self._signals.let_go = True
+
+    def _patience(self, seconds: float) -> float:
+        return max(seconds, _IN_LOCKSTEP) if self._launch.lockstep else seconds
+
+    def _watch_servo(self) -> str | None:
+        """How the servo has hung, if it has. systemd's watchdog is fed only while it ticks."""
+        ready, busy = self._status.ready, self._status.busy
+        quiet = self._servo_pulse.quiet_for(self._reports[0] + self._status.servo_beats)
+        if ready and quiet == 0.0:
+            self._notifier.feed_watchdog()
+        usual = self._patience(self._config.settings.safety.servo_patience(self._config.period))
+        limit = _STARTING if not ready else max(_BUSY, usual) if busy else usual
+        return f"made no progress for {limit:g} s" if quiet > limit else None
+
+    def _watch_shutdown(self) -> str | None:
+        if self._told < self._signalled:
+            self._notifier.send("STOPPING=1")
+            again = "still shutting down, as a signal never drops the arm. `armd estop` ends parking."
+            log.info(again if self._told else "shutting down")
+            self._told = self._signalled
+        if not self._signals.shutdown:
+            return None
+        letting_go = bool(self._signals.let_go)
+        lasted = self._shutdown_pulse.quiet_for(letting_go)
+        if self._gateway is None or lasted > _PARKING:
+            self._let_go()
+        return (
+            f"had not let the arm down after {lasted:.0f} s"
+            if letting_go and lasted > _LETTING_DOWN
+            else None
+        )
+
+    def _watch_gateway(self) -> None:
+        if self._gateway is None:
+            if not self._signals.shutdown:
+                self._start_gateway()
+            return
+        beats = self._status.gateway_beats
+        if beats and not self._announced:
+            self._announce()
+        limit = self._patience(self._config.settings.safety.gateway_timeout) if beats else _STARTING
+        hung = self._gateway_pulse.quiet_for(beats) > limit
+        if not hung and self._gateway.status is None:
+            return
+        lost, self._gateway = self._gateway, None
+        lost.end()
+        self._signals.gateways_lost += 1
+        how = f"made no progress for {limit:g} s" if hung else _ending(lost.status)
+        if not self._status.gateway_beats:  # it never served, and so neither would the next
+            self._failed = True
+            self._let_go()
+        elif self._signals.shutdown:
+            self._let_go()
+            log.error("the gateway %s, so the arm is let down where it is", how)
+        else:
+            self._start_gateway()
+            log.error("the gateway %s. The arm stops and holds, and a new gateway starts.", how)
+
+    def _start_gateway(self) -> None:
+        self._status.gateway_beats, self._gateway_pulse = 0, Pulse()
+        self._gateway = Child(
+            "armd-gateway", lambda: Gateway(self._config, self._shared, self._launch, self._servo.pid).serve()
+        )
+
+    def _announce(self) -> None:
+        self._announced = True
+        self._notifier.send("READY=1")
+        for denied in read_words(self._status.realtime).splitlines():
+            log.warning("the servo has %s", denied)
+        log.info("%s is ready, and disabled, at %s", self._config.name, self._launch.endpoints.command)
+
+    def _make_safe(self, how: str) -> None:
+        """In a process of its own, as whatever hung the servo may hang this too."""
+        child = Child("armd-safe", self._config.driver.make_safe, orphaned=lambda: None)
+        child.end(_MAKING_SAFE)
+        done = "The drives were told to damp or release."
+        failed = "The drives could not be reached: only their own watchdogs can stop them."
+        log.critical("the servo %s. %s", how, done if child.status == 0 else failed)

@@ -1,0 +1,97 @@
+"""Compiles every kernel, or loads it from the cache, before any process is forked or drive is opened."""
+
+import contextlib
+import gc
+import math
+import os
+from collections.abc import Callable
+from typing import Any
+
+from ...config.load import Config
+from ...control.laws.controller import control
+from ...control.reference.generator import advance
+from ...control.reference.timeline import Pool
+from ...control.safety.modes import motion_refusal
+from ...control.safety.monitor import watch_motion
+from ...control.tick import between_ticks, tick
+from ...core.errors import ArmdError
+from ...core.jit.compile import is_uncompiled
+from ...core.jit.fence import fence
+from .. import ops  # noqa: F401 (enters the ops in their table)
+from ..gateway.request import OPS
+from ..gateway.telemetry import Telemetry
+from ..ipc.servo_channel import Link
+from ..ipc.shared_memory import Shared
+from ..servo.stats import tally
+from .process import Child
+
+
+def rehearse(config: Config, progress: Callable[[str], None] = lambda stage: None) -> None:
+    """`progress` is told of each stage as it begins."""
+    gc.disable()  # a sixth of the compiler's time
+    try:
+        if is_uncompiled(tick):
+            _fill_cache(config, progress)
+        _call_everything(config, progress)
+    finally:
+        gc.enable()
+
+
+def _fill_cache(config: Config, progress: Callable[[str], None]) -> None:
+    """In other processes, as the daemon would otherwise keep the compiler's 300 MB for as long as it runs."""
+
+    def start(work: Callable[[], None]) -> Child:
+        def quietly() -> None:
+            with contextlib.suppress(ArmdError):  # the daemon meets it too, and tells of it
+                work()
+
+        return Child("armd-compiler", quietly)
+
+    compilers = [start(lambda: _call_everything(config, progress))]
+    try:
+        if len(os.sched_getaffinity(0)) > 1:
+            compilers.append(start(lambda: _assist(config)))
+        compilers[0].end(patience=math.inf)
+    finally:
+        for compiler in compilers:
+            compiler.end()
+
+
+def _call_everything(config: Config, progress: Callable[[str], None]) -> None:
+    with contextlib.closing(Shared(config)) as scratch:
+        progress("the tick")
+        tick(*scratch.tick_arguments())
+        _all_but_the_tick(config, scratch, progress)
+
+
+def _all_but_the_tick(config: Config, scratch: Shared, progress: Callable[[str], None]) -> None:
+    between_ticks(*scratch.tick_arguments()[:-1])
+    tally(scratch.stats, scratch.ports)
+    fence()
+    motion_refusal(scratch.states[0])
+    progress("the driver")
+    config.driver.prepare()
+    progress("the planner")
+    Telemetry(Link(config, scratch, lockstep=False)).state()
+    for kind in OPS.values():
+        kind.model_rebuild()
+        kind.rehearse(config)
+
+
+def _assist(config: Config) -> None:
+    """Fill the cache from a second core: the tick's largest parts, from its end backward, then the rest."""
+    scratch = Shared(config)
+    state, notices, pool = (
+        scratch.states[0],
+        scratch.mails[0].notices,
+        Pool(scratch.knots, scratch.coefficients),
+    )
+    setup, motion, sensed = state.setup, state.motion, state.report.sensed
+    calls: list[tuple[Any, ...]] = [
+        (control, setup, state.controller, sensed, motion.now, motion.ahead, state.guard, 0.0),
+        (watch_motion, state, pool, notices),
+        (advance, setup, pool, motion, sensed, 0.0, notices),
+    ]
+    for part, *values in calls:
+        part.lower_for(*values)
+    _all_but_the_tick(config, scratch, lambda stage: None)

@@ -1,0 +1,1 @@
+"""Simulated arms: the `sim` and `mujoco` drivers, and their plants."""

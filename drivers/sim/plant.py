@@ -1,0 +1,136 @@
+"""A simulated arm: rigid bodies, sticking friction, and drives that obey a command."""
+
+import math
+from typing import Annotated
+
+from ...control.io.port import Command, Disturbance, Power
+from ...core.jit.compile import inline, kernel
+from ...core.linalg import clamp, solve
+from ...core.records import MAX_JOINTS, Array, JointMatrix, Joints, Many, Record, copy_first, fill_first
+from ...core.vec3 import add, cross, vec
+from ...dynamics.friction import Friction, dry_friction
+from ...dynamics.newton_euler import Terms, accelerate, along_joint, evaluate
+from ...kinematics.chain import Model
+
+_LONGEST_STEP = 0.0005
+_SHORTEST_STEP = 0.00002
+_SWEEPS = 12
+
+
+class Drives(Record):
+    """How the simulated drives turn a command into torque."""
+
+    limit: Joints
+    damping: Joints  # that they give by themselves when told to damp
+    ripple: Joints  # added to the torque while they are on
+    offset: Joints  # lost from it
+    falls: bool  # without it, the arm is braked whenever they are not on
+
+
+class Plant(Record):
+    model: Model
+    friction: Friction
+    drives: Drives
+    q: Joints
+    dq: Joints
+    tau: Joints  # what the drives gave last
+    terms: Terms
+    dry: Joints  # the dry friction torque, held over a step
+    force: Joints
+    mobility: JointMatrix  # M⁻¹
+    trial_q: Joints
+    trial_dq: Annotated[Array, 4, MAX_JOINTS]
+    trial_ddq: Annotated[Array, 4, MAX_JOINTS]
+
+
+@kernel
+def drive_torque(drives: Drives, command: Command, i: int, q: float, dq: float) -> float:
+    """What drive i gives at this state. Its own PD loop is taken to be continuous."""
+    tau = 0.0
+    if command.power == Power.ON:
+        pd = command.kp[i] * (command.position[i] - q) + command.kd[i] * (command.velocity[i] - dq)
+        tau = command.torque[i] + pd + drives.ripple[i] - drives.offset[i]
+    elif command.power == Power.DAMP:
+        tau = -drives.damping[i] * dq
+    return clamp(tau, -drives.limit[i], drives.limit[i])
+
+
+@kernel
+def _acceleration(plant: Plant, command: Command, push: Disturbance, q: Array, dq: Array, ddq: Array) -> None:
+    model, terms, wrench = plant.model, plant.terms, push.wrench
+    evaluate(model, q, dq, terms)
+    force = vec(wrench)
+    moment = add((wrench[3], wrench[4], wrench[5]), cross(vec(terms.frames.tool.origin), force))
+    for i in range(model.n):
+        plant.tau[i] = drive_torque(plant.drives, command, i, q[i], dq[i])
+        outside = push.tau[i] + along_joint(terms.link[i], force, moment)
+        plant.force[i] = plant.tau[i] + outside + plant.dry[i] - plant.friction.viscous[i] * dq[i]
+    accelerate(model, terms, plant.force, ddq)
+
+
+@kernel
+def find_mobility(plant: Plant) -> None:
+    """M⁻¹, from the factor in `plant.terms`."""
+    n = plant.model.n
+    for i in range(n):
+        fill_first(n, 0.0, plant.mobility[i])
+        plant.mobility[i, i] = 1.0
+        solve(n, plant.terms.factor, plant.mobility[i])
+
+
+@inline
+def _safe_step(plant: Plant, command: Command) -> float:
+    """Fill `mobility`, and give a step short enough for the fastest damping in the arm."""
+    n, fastest = plant.model.n, 0.0
+    find_mobility(plant)
+    for i in range(n):
+        drive = plant.drives.damping[i] if command.power == Power.DAMP else command.kd[i]
+        fastest += (drive + plant.friction.viscous[i]) * plant.mobility[i, i]
+    return max(_SHORTEST_STEP, _LONGEST_STEP / max(1.0, 0.5 * fastest * _LONGEST_STEP))
+
+
+@inline
+def _stick_or_slip(plant: Plant, h: float, ddq: Array) -> None:
+    """The dry friction that leaves the least motion after the step (projected Gauss–Seidel)."""
+    n = plant.model.n
+    for _ in range(_SWEEPS):
+        for i in range(n):
+            most = dry_friction(plant.friction, i, plant.dq[i], plant.terms.bias[i])
+            if most > 0.0:
+                wanted = plant.dry[i] - (plant.dq[i] / h + ddq[i]) / plant.mobility[i, i]
+                change = clamp(wanted, -most, most) - plant.dry[i]
+                plant.dry[i] += change
+                for j in range(n):
+                    ddq[j] += plant.mobility[i, j] * change
+
+
+@inline
+def _runge_kutta(plant: Plant, command: Command, push: Disturbance, h: float) -> None:
+    """One step, whose first slope is already known."""
+    n, dq, ddq = plant.model.n, plant.trial_dq, plant.trial_ddq
+    copy_first(n, plant.dq, dq[0])
+    for stage in range(1, 4):
+        part = h if stage == 3 else 0.5 * h
+        for i in range(n):
+            plant.trial_q[i] = plant.q[i] + part * dq[stage - 1, i]
+            dq[stage, i] = plant.dq[i] + part * ddq[stage - 1, i]
+        _acceleration(plant, command, push, plant.trial_q, dq[stage], ddq[stage])
+    for i in range(n):
+        plant.q[i] += h / 6.0 * (dq[0, i] + 2.0 * (dq[1, i] + dq[2, i]) + dq[3, i])
+        plant.dq[i] += h / 6.0 * (ddq[0, i] + 2.0 * (ddq[1, i] + ddq[2, i]) + ddq[3, i])
+
+
+@kernel
+def advance(plants: Many[Plant], commands: Many[Command], pushes: Many[Disturbance], duration: float) -> None:
+    """Move the arm on by `duration` seconds under one command."""
+    plant, command, push = plants[0], commands[0], pushes[0]
+    if command.power != Power.ON and not plant.drives.falls:
+        fill_first(plant.model.n, 0.0, plant.dq)
+        fill_first(plant.model.n, 0.0, plant.tau)
+        return
+    while duration > 1e-12:
+        _acceleration(plant, command, push, plant.q, plant.dq, plant.trial_ddq[0])
+        h = duration / math.ceil(duration / _safe_step(plant, command) * (1.0 - 1e-9))
+        _stick_or_slip(plant, h, plant.trial_ddq[0])
+        _runge_kutta(plant, command, push, h)
+        duration -= h

@@ -1,0 +1,1 @@
+"""Distances between the arm's capsules and obstacles."""

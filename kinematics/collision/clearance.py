@@ -1,0 +1,168 @@
+"""How far the arm's capsules are from obstacles and from each other.
+
+Every solid is a box with rounded edges. A sphere is one of no size, a capsule has only a length, and a
+plane is one face of a huge one. So one signed distance serves for all of them, and as that is convex
+along a line, bisection finds the nearest point of a capsule's axis.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from ...core.jit.compile import inline, kernel
+from ...core.records import Joints, Many, Record, Triple, allocate
+from ...core.vec3 import Vec3, add, apply, dot, mat, norm, scale, store, sub, transpose, vec
+from ..chain import Frame, Model
+from ..frames import Frames, axis_of, joint_twist
+
+MAX_SOLIDS = 48
+MAX_GAPS = 48
+_HALVINGS = 22  # a quarter of a micrometre along a capsule of a metre
+
+
+class Solid(Record):
+    link: int  # the joint that carries it, or −1 for the base
+    frame: Frame  # in the kernels' frame of that link
+    half: Triple  # of the box's sides. A capsule lies along z.
+    radius: float  # by which the box is grown
+    margin: float  # that a capsule is to keep from it
+    avoids: int  # for a capsule: bit k is set if it is to keep from solid k, which is nearer the base
+
+
+class Solids(Record):
+    """The arm's capsules, and then the obstacles. Both counts are 0 where neither is configured."""
+
+    capsules: int
+    count: int
+    solid: Annotated[Many[Solid], MAX_SOLIDS]
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The solids, with what to call each and the link that carries it."""
+
+    solids: Many[Solids] = field(default_factory=lambda: allocate(Solids))
+    names: tuple[str, ...] = ()
+    links: tuple[str, ...] = ()  # of the capsules
+
+
+class Gap(Record):
+    """Between a point of a capsule and another solid."""
+
+    clearance: float  # metres beyond the margin; negative inside it
+    gradient: Joints  # of the clearance, so that gradient · dq is the speed at which the gap opens
+    capsule: int
+    other: int
+    point: Triple  # on the capsule's axis, in the base's frame
+    normal: Triple  # the direction in which that point leaves the other solid
+
+
+class Gaps(Record):
+    count: int
+    gap: Annotated[Many[Gap], MAX_GAPS]
+
+
+@inline
+def avoids(solids: Solids, capsule: int, other: int) -> bool:
+    return (solids.solid[capsule].avoids >> other) & 1 == 1
+
+
+@inline
+def _into(frame: Frame, p: Vec3) -> Vec3:
+    return apply(transpose(mat(frame.rotation)), sub(p, vec(frame.origin)))
+
+
+@kernel
+def _on_axis(capsule: Solid, frames: Frames, share: float) -> Vec3:
+    """A point of a capsule's axis in the base's frame: its ends are at the shares 0 and 1."""
+    p = add(vec(capsule.frame.origin), scale((2.0 * share - 1.0) * capsule.half[2], axis_of(capsule.frame)))
+    link = frames.link[capsule.link]
+    return add(vec(link.origin), apply(mat(link.rotation), p))
+
+
+@kernel
+def _seen_by(solid: Solid, frames: Frames, p: Vec3) -> Vec3:
+    return _into(solid.frame, _into(frames.link[solid.link], p) if solid.link >= 0 else p)
+
+
+@kernel
+def _from_box(solid: Solid, p: Vec3) -> tuple[float, Vec3]:
+    """The signed distance of a point from the box, before it is grown, and its gradient."""
+    x, y, z = abs(p[0]) - solid.half[0], abs(p[1]) - solid.half[1], abs(p[2]) - solid.half[2]
+    out = max(x, 0.0), max(y, 0.0), max(z, 0.0)
+    distance = norm(out)
+    if distance > 0.0:
+        out = scale(1.0 / distance, out)
+    else:
+        distance = max(x, y, z)
+        out = (1.0, 0.0, 0.0) if x == distance else (0.0, 1.0, 0.0) if y == distance else (0.0, 0.0, 1.0)
+    return distance, (math.copysign(out[0], p[0]), math.copysign(out[1], p[1]), math.copysign(out[2], p[2]))
+
+
+@kernel
+def nearest(capsule: Solid, other: Solid, frames: Frames, within: float) -> tuple[float, float]:
+    """The least clearance of a capsule from another solid, and the share of its axis at which that is.
+
+    A clearance above `within` may be understated, as far down as `within`.
+    """
+    start = _seen_by(other, frames, _on_axis(capsule, frames, 0.0))
+    along = sub(_seen_by(other, frames, _on_axis(capsule, frames, 1.0)), start)
+    grown, share, step, least, where = capsule.radius + other.radius + other.margin, 0.5, 0.5, math.inf, 0.5
+    for _ in range(_HALVINGS):
+        distance, normal = _from_box(other, add(start, scale(share, along)))
+        slope = dot(normal, along)
+        # The nearest point is within `step` of this one, and a convex function stays above its tangent.
+        least, where = distance - grown - abs(slope) * step, share
+        if least > within or slope == 0.0:
+            break
+        step *= 0.5
+        share -= math.copysign(step, slope)
+    return least, where
+
+
+@inline
+def _room_for(gaps: Gaps, clearance: float) -> int:
+    """A free place, or else that of the widest gap if it is wider than this one, or else −1."""
+    if gaps.count < MAX_GAPS:
+        gaps.count += 1
+        return gaps.count - 1
+    widest = -1
+    for k in range(MAX_GAPS):
+        if gaps.gap[k].clearance > clearance:
+            widest, clearance = k, gaps.gap[k].clearance
+    return widest
+
+
+@kernel
+def find_gaps(model: Model, solids: Solids, frames: Frames, within: float, gaps: Gaps) -> None:
+    """The gaps whose clearance is below `within`, at the pose of `frames`; the narrowest, if too many.
+
+    A capsule gives one at its nearest point and one at each end. The nearest point alone would leap
+    from end to end as a link lies flat on a table, and would say nothing of the end that is falling.
+    """
+    gaps.count = 0
+    for c in range(solids.capsules):
+        capsule = solids.solid[c]
+        for s in range(solids.count):
+            if not avoids(solids, c, s):
+                continue
+            other = solids.solid[s]
+            least, share = nearest(capsule, other, frames, within)
+            for part in range(0 if least > within else 3 if capsule.half[2] > 0.0 else 1):
+                point = _on_axis(capsule, frames, share if part == 0 else part - 1.0)
+                distance, normal = _from_box(other, _seen_by(other, frames, point))
+                clearance = distance - capsule.radius - other.radius - other.margin
+                k = _room_for(gaps, clearance) if clearance < within else -1
+                if k < 0:
+                    continue
+                normal = apply(mat(other.frame.rotation), normal)
+                if other.link >= 0:
+                    normal = apply(mat(frames.link[other.link].rotation), normal)
+                gap = gaps.gap[k]
+                gap.clearance, gap.capsule, gap.other = clearance, c, s
+                store(point, gap.point)
+                store(normal, gap.normal)
+                # A joint that carries both solids, or neither, does not change the gap.
+                for i in range(model.n):
+                    between = other.link < i <= capsule.link
+                    gap.gradient[i] = dot(normal, joint_twist(model, frames, i, point)[0]) if between else 0.0

@@ -1,0 +1,155 @@
+"""Two equations in two angles, each a sum of their sines and cosines: the heart of Pieper's solution."""
+
+import math
+from typing import Annotated
+
+from ...core.jit.compile import inline, kernel
+from ...core.records import Array, Record
+from ...core.vec3 import add, scale, store, sub
+from .subproblems import NOISE, STILL, Motion, Wave, crossing, margin, value
+
+Waves = tuple[Wave, Wave]
+
+SLACK = 1e-6  # how far an exact arm's equation may miss, and still be handed on for polishing
+_FLAT = 1e-4  # below this the two equations are taken to depend on an angle in one way only
+
+
+class Pairs(Record):
+    """Up to four solutions, and how far they can be trusted."""
+
+    count: int
+    motion: Annotated[Array, 4, 2, 3]
+    blur: float  # how far the equations are from the true arm's; 0 where they are exact
+    rough: bool  # some solution needs polishing
+    doubtful: bool  # some solution is so near a singularity that the blur may have hidden another
+
+
+@kernel
+def solvable(pairs: Pairs, room: float) -> bool:
+    """Whether an equation with this `margin` is worth solving. Near its limit it loses digits."""
+    doubt = SLACK + 3.0 * math.sqrt(pairs.blur)
+    if not room > -doubt:
+        return False
+    if room < doubt:
+        pairs.doubtful = True
+    if room < SLACK:
+        pairs.rough = True
+    return True
+
+
+@inline
+def keep(pairs: Pairs, place: int, one: Motion, other: Motion) -> None:
+    store(one, pairs.motion[pairs.count, place])
+    store(other, pairs.motion[pairs.count, 1 - place])
+    pairs.count += 1
+
+
+@inline
+def _determinant(waves: Waves) -> float:
+    return waves[0][0] * waves[1][1] - waves[0][1] * waves[1][0]
+
+
+@inline
+def _roundness(waves: Waves) -> float:
+    """Each side of the equations traces an ellipse. This is about its width over its length."""
+    (a, b, _), (c, d, _) = waves
+    return (abs(_determinant(waves)) + 1e-40) / (a * a + b * b + c * c + d * d + 1e-40)
+
+
+@inline
+def _mixed(waves: Waves, x: float, y: float) -> Wave:
+    return add(scale(x, waves[0]), scale(y, waves[1]))
+
+
+@kernel
+def solve_pair(left: Waves, right: Waves, pairs: Pairs) -> None:
+    """Every (θ, φ) for which left(θ) = right(φ)."""
+    if min(_roundness(left), _roundness(right)) < _FLAT:
+        if _roundness(left) < _roundness(right):
+            _in_turn(left, right, 0, pairs)
+        else:
+            _in_turn(right, left, 1, pairs)
+    elif abs(_determinant(left)) > abs(_determinant(right)):
+        _by_quartic(left, right, 0, pairs)
+    else:
+        _by_quartic(right, left, 1, pairs)
+
+
+@kernel
+def _in_turn(flat: Waves, other: Waves, place: int, pairs: Pairs) -> None:
+    """One ellipse is a line, as where two axes meet or are parallel. Across it, one angle alone counts."""
+    (a, b, _), (c, d, _) = flat
+    x, y = (a, c) if a * a + c * c > b * b + d * d else (b, d)
+    length = math.sqrt(x * x + y * y)
+    x, y = x / length, y / length
+    width = abs(_determinant(flat)) / length
+    if width > 1e-14:
+        pairs.blur, pairs.rough = pairs.blur + 4.0 * width, True
+    across, level, along = _mixed(other, -y, x), _mixed(flat, -y, x)[2], _mixed(flat, x, y)
+    if solvable(pairs, margin(across, level)):
+        for first_side in (1.0, -1.0):
+            first = crossing(across, level, first_side, pairs.blur)
+            reached = value(_mixed(other, x, y), first)
+            if solvable(pairs, margin(along, reached)):
+                for side in (1.0, -1.0):
+                    keep(pairs, place, crossing(along, reached, side, pairs.blur), first)
+
+
+@kernel
+def _by_quartic(wide: Waves, other: Waves, place: int, pairs: Pairs) -> None:
+    """Solve for one angle's cosine and sine. Their squares sum to 1: a quartic in the other's tan ½θ."""
+    pairs.rough = pairs.doubtful = True
+    (a, b, first), (c, d, second) = wide
+    rest, k = (sub(other[0], (0.0, 0.0, first)), sub(other[1], (0.0, 0.0, second))), 1.0 / _determinant(wide)
+    cosine, sine = _mixed(rest, k * d, -k * b), _mixed(rest, -k * c, k * a)
+
+    # tan ½θ is measured from opposite the worst fit, so that no root lies near infinity.
+    worst, far = 0.0, STILL
+    for eighth in range(8):
+        turn = (math.cos(eighth * math.pi / 4), math.sin(eighth * math.pi / 4), 0.0)
+        miss = value(cosine, turn) ** 2 + value(sine, turn) ** 2 - 1.0
+        if abs(miss) > abs(worst):
+            worst, far = miss, turn
+    if abs(worst) < NOISE:
+        keep(pairs, place, _unit(value(cosine, STILL), value(sine, STILL)), STILL)
+        return
+    (u2, u1, u0), (v2, v1, v0) = _in_half_angle(cosine, far), _in_half_angle(sine, far)
+    roots = _quartic_roots(
+        2.0 * (u2 * u1 + v2 * v1) / worst,
+        (u1 * u1 + v1 * v1 + 2.0 * (u2 * u0 + v2 * v0) - 2.0) / worst,
+        2.0 * (u1 * u0 + v1 * v0) / worst,
+        (u0 * u0 + v0 * v0 - 1.0) / worst,
+    )
+    for root in roots:
+        t = root.real + root.imag  # a pair that is only just complex gives a start on either side
+        if abs(root.imag) < 3.0 * math.sqrt(SLACK + pairs.blur) * (1.0 + root.real * root.real):
+            x, y = t * t - 1.0, -2.0 * t
+            turn = _unit(far[0] * x - far[1] * y, far[1] * x + far[0] * y)
+            keep(pairs, place, _unit(value(cosine, turn), value(sine, turn)), turn)
+
+
+@inline
+def _unit(cosine: float, sine: float) -> Motion:
+    length = math.sqrt(cosine * cosine + sine * sine)
+    return cosine / length, sine / length, 0.0
+
+
+@inline
+def _in_half_angle(wave: Wave, far: Motion) -> tuple[float, float, float]:
+    """(1 + t²) times the wave, by falling powers of t, where θ = far + π + 2 atan t."""
+    along, across = wave[0] * far[0] + wave[1] * far[1], wave[1] * far[0] - wave[0] * far[1]
+    return wave[2] + along, -2.0 * across, wave[2] - along
+
+
+@kernel
+def _quartic_roots(a: float, b: float, c: float, d: float) -> tuple[complex, complex, complex, complex]:
+    """Of t⁴ + a t³ + b t² + c t + d, by the iteration of Durand and Kerner."""
+    t, u, v, w = 1.0 + 0.1j, 0.4 + 0.9j, -0.7 + 0.7j, -0.9 - 0.3j
+    settled = 0
+    for _ in range(400):
+        step = ((((t + a) * t + b) * t + c) * t + d) / ((t - u) * (t - v) * (t - w) + 1e-100)
+        t, u, v, w = u, v, w, t - step
+        settled = settled + 1 if abs(step.real) + abs(step.imag) < 1e-13 else 0
+        if settled == 4:
+            break
+    return t, u, v, w

@@ -1,0 +1,31 @@
+"""Reading the drives with no daemon, for `armd doctor` and `armd calibrate`. It has no way to enable them."""
+
+import math
+
+from ..control.io.port import Port
+from ..core.records import allocate
+from ..drivers.driver import Driver
+
+
+class Listener:
+    """A context manager. Opening a driver releases its motors, and fails if a daemon has the bus."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver, self._ports, self.axes = driver, allocate(Port), driver.rig.axes()
+        self.feedback = feedback = self._ports[0].inputs.feedback
+        feedback.age[:], feedback.temperature[:], feedback.voltage[:] = math.inf, math.nan, math.nan
+        self.age, self.q = feedback.age[: len(self.axes)], feedback.q[: len(self.axes)]
+
+    def __enter__(self) -> "Listener":
+        self._driver.open(self._ports)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._driver.close()
+
+    def ask(self) -> None:
+        self._driver.idle()
+
+    def hear(self, deadline_ns: int) -> None:
+        self._ports[0].inputs.timing.periods = 1
+        self._driver.read(deadline_ns)

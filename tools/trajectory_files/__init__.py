@@ -1,0 +1,1 @@
+"""Reading trajectories from CSV, JSON and YAML files."""

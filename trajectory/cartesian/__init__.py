@@ -1,0 +1,1 @@
+"""Motions of the tool along lines and arcs."""

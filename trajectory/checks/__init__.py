@@ -1,0 +1,1 @@
+"""The checks that every plan passes before the servo loop sees it."""

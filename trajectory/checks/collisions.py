@@ -1,0 +1,125 @@
+"""The check that a plan keeps clear of the obstacles, and the arm of itself, along the whole curve.
+
+No point of a capsule moves faster than the joints' speeds times their longest levers. So a clearance
+says how long it is until the pair can meet, and the curve is looked at again by then.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from ...core.errors import Refused
+from ...core.jit.compile import kernel
+from ...core.records import Array, Joints, Many, Record, allocate
+from ...kinematics.chain import Chain, Model
+from ...kinematics.collision.clearance import MAX_SOLIDS, Scene, Solids, avoids, nearest
+from ...kinematics.collision.scene import clearances, pair_names
+from ...kinematics.frames import Frames, place
+from ..plan import ORDER, Plan, polynomial
+from ..robot import Robot
+
+# A gap that is closed to its margin is looked at again once it may have changed by this much. Between
+# two looks the arm can then be half of this inside a margin, which is half of the least margin allowed.
+STRIDE = 0.001
+_ROUNDING = 1e-6
+
+# From the powers of a velocity over a segment of length 1 to its Bernstein coefficients, which bound it.
+_BERNSTEIN = np.array(
+    [[math.comb(k, p) / math.comb(ORDER - 2, p) for k in range(ORDER - 1)] for p in range(ORDER - 1)]
+)
+
+
+class _Search(Record):
+    q: Joints
+    frames: Frames
+    due: Annotated[Array, MAX_SOLIDS, MAX_SOLIDS]  # when each pair must be looked at again
+    time: float  # of the first breach
+    capsule: int
+    other: int
+
+
+def check_clear(robot: Robot, plan: Plan) -> None:
+    """Refuse a plan that enters a margin. An arm that starts inside one may go no deeper than it is.
+
+    The time taken grows with the plan's speed, so check that first.
+    """
+    chain, scene = robot.chain, robot.scene
+    if not scene.names:
+        return
+    start, searches = plan.coefficients[0, :, 0], allocate(_Search)
+    floor = np.minimum(clearances(chain, scene, [start])[0], 0.0)
+    levers, speeds = _levers(chain, scene, start), _top_speeds(plan)
+    if not _find_breach(
+        chain.model, scene.solids, plan.knots, plan.coefficients, speeds, levers, floor, searches
+    ):
+        return
+    found = searches[0]
+    capsule, other = pair_names(scene, found.capsule, found.other)
+    margin = f"{scene.solids[0].solid[found.other].margin * 1e3:.4g} mm"
+    pose = ", ".join(f"{value:.3f}" for value in found.q[: chain.n])
+    where = f"{found.time:.4g} s into the motion, at q = [{pose}],"
+    if floor[found.capsule, found.other] < -_ROUNDING:
+        words = f"is already within {margin} of {other}, and {where} it would be nearer. Move it away first."
+        raise Refused("limit", f"{capsule} {words}")
+    raise Refused("limit", f"{where} {capsule} would come within {margin} of {other}")
+
+
+def _top_speeds(plan: Plan) -> Array:
+    """For each segment and joint, a speed that is not exceeded."""
+    lengths, powers = np.append(np.diff(plan.knots), 0.0), np.arange(1, ORDER)
+    velocity = plan.coefficients[:, :, 1:] * (powers * lengths[:, None] ** (powers - 1))[:, None, :]
+    return np.abs(velocity @ _BERNSTEIN).max(axis=2)
+
+
+def _levers(chain: Chain, scene: Scene, start: Array) -> Array:
+    """For each capsule and joint, the most that the capsule's axis moves for a unit of the joint."""
+    slides = np.array([joint.slides for joint in chain.joints])
+    travel = np.where(slides, np.abs([chain.lower, chain.upper, start]).max(axis=0), 0.0)
+    offsets = np.array([np.linalg.norm(joint.parent_from_joint[:3, 3]) for joint in chain.joints])
+    outward = np.cumsum(offsets + travel)
+    levers = np.zeros((len(scene.links), chain.n))
+    for row, capsule in zip(levers, scene.solids[0].solid, strict=False):
+        carrying = slice(capsule.link + 1)
+        farthest = outward[capsule.link] + np.linalg.norm(capsule.frame.origin) + capsule.half[2]
+        row[carrying] = np.where(slides, 1.0, farthest - outward)[carrying]
+    return levers
+
+
+@kernel
+def _find_breach(
+    models: Many[Model],
+    scenes: Many[Solids],
+    knots: Array,
+    coefficients: Array,
+    speeds: Array,
+    levers: Array,
+    floor: Array,
+    searches: Many[_Search],
+) -> bool:
+    model, solids, search = models[0], scenes[0], searches[0]
+    for k in range(len(knots)):
+        length, t = knots[k + 1] - knots[k] if k + 1 < len(knots) else 0.0, 0.0
+        while t <= length:
+            for i in range(model.n):
+                search.q[i] = polynomial(coefficients[k, i], t)[0]
+            place(model, search.q, search.frames)
+            soonest = math.inf
+            for c in range(solids.capsules):
+                for s in range(solids.count):
+                    if not avoids(solids, c, s):
+                        continue
+                    # The bound on speed is the segment's own, so each segment begins with every pair.
+                    if t == 0.0 or t >= search.due[c, s]:
+                        capsule, other, speed = solids.solid[c], solids.solid[s], 0.0
+                        for i in range(other.link + 1, capsule.link + 1):
+                            speed += levers[c, i] * speeds[k, i]
+                        enough = floor[c, s] + speed * (length - t)
+                        room = nearest(capsule, other, search.frames, enough)[0] - floor[c, s]
+                        if not room >= -_ROUNDING:
+                            search.time, search.capsule, search.other = knots[k] + t, c, s
+                            return True
+                        search.due[c, s] = t + (room + STRIDE) / speed if speed > 0.0 else math.inf
+                    soonest = min(soonest, search.due[c, s])
+            t = soonest
+    return False

@@ -1,0 +1,1 @@
+"""Timing a path within the limits of velocity, acceleration, jerk and torque."""
