@@ -18,7 +18,7 @@ import pinocchio as pin
 
 from armd.config import load_config
 from armd.control.laws.parameters import Law
-from armd.control.laws.task_space import follow_tool
+from armd.control.laws.task_space import run_task_space_law
 from armd.control.state import State
 from armd.core.jit.compile import cache_folder
 from armd.core.jit.numba_internals import Kernel
@@ -44,7 +44,7 @@ def repeat_law(states: Many[State], repeats: int) -> None:
         for i in range(setup.model.n):
             view.feedback[i] = 0.0
         factor_mass(setup.model, view.terms)
-        follow_tool(setup, view, ref, controller.tuning, False, controller.aim)
+        run_task_space_law(setup, view, ref, controller.tuning, False, controller.aim)
 
 
 def build_peer() -> ctypes.CDLL:

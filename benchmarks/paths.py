@@ -34,8 +34,8 @@ def with_toppra(robot: Robot, waypoints: Array, torque: bool) -> Callable[[], fl
     model, _ = pinocchio_model(robot.chain)
     data = model.createData()
 
-    def both_sides(name: str, share: float = 1.0) -> Array:
-        return share * np.column_stack([-robot.limit(name), robot.limit(name)])
+    def both_sides(name: str, fraction: float = 1.0) -> Array:
+        return fraction * np.column_stack([-robot.limit(name), robot.limit(name)])
 
     def plan() -> float:
         s = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(waypoints, axis=0), axis=1)))

@@ -45,9 +45,9 @@ def run() -> Iterator[Row]:
         arm.enable()
         home, random, servo = np.array(arm.state().q_ref), np.random.default_rng(0), arm.stats().pids["servo"]
         began, memory, faults = time.monotonic(), [], []
-        while (share := (time.monotonic() - began) / (60 * MINUTES)) < 1:
+        while (fraction := (time.monotonic() - began) / (60 * MINUTES)) < 1:
             lap(arm, home, random)
-            if share > WARM:
+            if fraction > WARM:
                 memory.append(sum(map(megabytes, processes(arm))))
                 faults.append(page_faults(servo))
         stats = arm.stats()

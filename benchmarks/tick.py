@@ -12,15 +12,15 @@ import pinocchio as pin
 from scipy.linalg.lapack import dposv
 
 from armd.config import load_config
-from armd.control.io.commands import Order
+from armd.control.io.commands import TickCommand
 from armd.control.safety.modes import ModeChange
 from armd.control.state import Mode
 from armd.control.tick import tick
 from armd.core.records import Array, allocate
-from armd.daemon.ipc.servo_channel import Link
-from armd.daemon.ipc.shared_memory import Shared
-from armd.daemon.planner.splicing import find_start, store
-from armd.daemon.servo.loop import Servo
+from armd.daemon.ipc.servo_channel import ServoChannel
+from armd.daemon.ipc.shared_memory import SharedMemory
+from armd.daemon.planner.splicing import find_splice_point, store_plan
+from armd.daemon.servo.loop import ServoLoop
 from armd.kinematics import Chain
 from armd.trajectory.point_to_point import move_to
 
@@ -29,18 +29,22 @@ from .support.peers import pinocchio_model
 from .support.timing import Row, interleaved
 
 
-def moving_arm(source: Path) -> tuple[Chain, Shared]:
+def moving_arm(source: Path) -> tuple[Chain, SharedMemory]:
     """An arm in the middle of a move so slow that ticks can follow each other with no plant between them."""
     config = load_config(source)
-    shared = Shared(config)
-    servo, link, orders = Servo(config, shared), Link(config, shared, lockstep=True), allocate(Order)
+    shared = SharedMemory(config)
+    servo, link, orders = (
+        ServoLoop(config, shared),
+        ServoChannel(config, shared, lockstep=True),
+        allocate(TickCommand),
+    )
     servo.open()
     orders[0].mode.change = ModeChange.ENABLE
     link.post(orders)
     servo.step(10)
-    start = find_start(shared, link.look(), 0.0, False)
+    start = find_splice_point(shared, link.snapshot(), 0.0, False)
     plan = move_to(config.robot, start.state, start.state.q + 0.02, duration=600, profile="quintic")
-    link.post(store(shared, link.look(), start, plan))
+    link.post(store_plan(shared, link.snapshot(), start, plan))
     for _ in range(150):
         servo.cycle(1, 0)
     shared.ports[0].inputs.feedback.q[:] += 1e-4
@@ -56,7 +60,7 @@ def serial_arm(joints: int) -> dict[str, Any]:
     return {"version": 1, "model": {"dh": "modified", "links": links}, "limits": limits}
 
 
-def numpy_law(chain: Chain, shared: Shared) -> Callable[[], Array]:
+def numpy_law(chain: Chain, shared: SharedMemory) -> Callable[[], Array]:
     """The same law at the same state. Its task-space reference is worked out beforehand, in its favour."""
     model, tool = pinocchio_model(chain)
     data, n, state = model.createData(), chain.n, shared.states[0]

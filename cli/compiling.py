@@ -14,7 +14,7 @@ def load_for_running(source: str) -> "Config":
 
     from ..config.load import load_config
     from ..daemon.log import write_without_blocking
-    from ..daemon.supervisor.warmup import rehearse
+    from ..daemon.supervisor.warmup import warm_up
 
     class Progress(event.Listener):
         stage, told, told_at, began, teller = "the model", "", 0.0, time.monotonic(), os.getpid()
@@ -38,5 +38,5 @@ def load_for_running(source: str) -> "Config":
     progress = Progress()
     with event.install_listener("numba:run_pass", progress):
         config = load_config(source)
-        rehearse(config, progress.begin)
+        warm_up(config, progress.begin)
     return config

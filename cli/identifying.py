@@ -7,7 +7,7 @@ from ..core.records import Array
 from ..dynamics.identification import HELD_OUT, Fit
 from ..kinematics.collision.scene import clearances, pair_names
 from ..kinematics.forward import wire_poses
-from ..trajectory.checks.extrema import survey, survey_torque
+from ..trajectory.checks.extrema import find_extrema, torque_extrema
 from ..trajectory.excitation import as_plan
 from ..trajectory.timed_points import TimedPoints
 from .output import printable, table
@@ -22,8 +22,8 @@ def preview(arm: Description, points: TimedPoints) -> str:
         "now": points.q[0],
         "from": points.q.min(axis=0),
         "to": points.q.max(axis=0),
-        "top speed": survey(plan).velocity.value[:n],
-        "top torque": survey_torque(robot, plan).value[:n],
+        "top speed": find_extrema(plan).velocity.value[:n],
+        "top torque": torque_extrema(robot, plan).value[:n],
         "its limit": robot.limit("torque"),
     }
     rows = [[name, *np.round(numbers, 2)] for name, *numbers in zip(*columns.values(), strict=True)]
@@ -32,10 +32,10 @@ def preview(arm: Description, points: TimedPoints) -> str:
         f"The arm will move for {plan.duration:.0f} s, through {len(points.q) - 1} poses, {back}.\n",
         table(list(columns), rows) + "\n",
     ]
-    return "\n".join(lines + reach_in_words(arm, points.q))
+    return "\n".join(lines + format_reach(arm, points.q))
 
 
-def reach_in_words(arm: Description, poses: Array) -> list[str]:
+def format_reach(arm: Description, poses: Array) -> list[str]:
     """Where the tool will go on straight lines in joint space between these poses, and what it will near."""
     robot, chain = arm.robot, arm.robot.chain
     q = (poses[:-1] + np.linspace(0, 1, 30)[:, None, None] * np.diff(poses, axis=0)).reshape(-1, chain.n)

@@ -47,8 +47,8 @@ def _draw(panel: Any, sampled: WorkspaceMap, skeleton: Array) -> Any:
     (right, up, normal), origin = sampled.plane[:3, :3].T, sampled.plane[:3, 3]
     x, y = sampled.offsets + right @ origin, sampled.offsets + up @ origin
     blues = ListedColormap(colormaps["Blues"](np.linspace(0.2, 1, 64))).with_extremes(over=_DEXTROUS)
-    shares = np.ma.masked_where(~sampled.reachable, sampled.dexterity)
-    image = panel.pcolormesh(x, y, shares, cmap=blues, vmin=0, vmax=1 - 1e-9, rasterized=True)
+    fractions = np.ma.masked_where(~sampled.reachable, sampled.dexterity)
+    image = panel.pcolormesh(x, y, fractions, cmap=blues, vmin=0, vmax=1 - 1e-9, rasterized=True)
     panel.plot([], [], "s", color=blues(0.3), label="reachable")
     panel.plot([], [], "s", color=_DEXTROUS, label="dextrous")
     panel.plot(skeleton @ right, skeleton @ up, "o-", color=_ARM, markersize=4, label="the arm at home")

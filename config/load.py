@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..control.design.gains import Plant, design_gains
+from ..control.design.gains import DesignModel, design_gains
 from ..control.setup import Payload
 from ..control.state import State
 from ..core.errors import ConfigError, ModelError
@@ -31,7 +31,7 @@ from .sections.joints import JointSettings, build_robot, in_chain_order
 from .sections.obstacles import scene_of
 from .sections.safety import heaviest
 from .settings import Settings
-from .unit_warnings import suspicions
+from .unit_warnings import unit_warnings
 
 _BUNDLED = Path(__file__).parent / "arms"
 _DERIVED: Any = None  # a field of `Config` that is worked out from the others if it is left out
@@ -49,7 +49,7 @@ class Config:
     warnings: list[str]  # what is allowed, but probably not meant
     park: Array | None
     keyring: Keyring | None
-    plant: Plant = _DERIVED  # the same arm, as gain design sees it
+    plant: DesignModel = _DERIVED  # the same arm, as gain design sees it
     joints: list[JointSettings] = _DERIVED  # in the chain's order, with their motors' defaults
     measurements: Measurements = field(default_factory=Measurements)
 
@@ -65,7 +65,7 @@ class Config:
                 self.rig, self.driver, self.joints, geared, measured, lambda _: None
             )
             unloaded = _chain(self.settings, self.rig.folder)[0] if self.settings.payload else self.chain
-            object.__setattr__(self, "plant", Plant(self.rig, drivetrain, unloaded))
+            object.__setattr__(self, "plant", DesignModel(self.rig, drivetrain, unloaded))
 
     @property
     def robot(self) -> Robot:
@@ -118,7 +118,7 @@ def load_config(source: str | PathLike[str]) -> Config:
         unloaded = _unloaded(settings, driver.rig, chain, measurements)
         rig = _loaded(settings, driver.rig, unloaded)
         drivetrain = build_drivetrain(rig, driver, joints, geared, measurements.drivetrain, warnings.append)
-        plant = Plant(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
+        plant = DesignModel(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
         park = None if settings.park is None else joint_vector(rig.robot.chain, "park", settings.park)
         initial = _initial_state(settings, plant, driver, park)
     with _under(document, "endpoints"):
@@ -133,7 +133,7 @@ def load_config(source: str | PathLike[str]) -> Config:
         driver_settings=driver_settings,
         driver=driver,
         initial=initial,
-        warnings=suspicions(document, chain) + _warnings(settings, driver, plant) + warnings,
+        warnings=unit_warnings(document, chain) + _warnings(settings, driver, plant) + warnings,
         park=park,
         keyring=keyring,
         plant=plant,
@@ -220,8 +220,8 @@ def _keyring(settings: Settings, folder: Path) -> Keyring | None:
     return endpoints.curve.keyring(folder) if endpoints.curve else None
 
 
-def _warnings(settings: Settings, driver: Driver, plant: Plant) -> list[str]:
-    warnings, robot = list(driver.rig.urdf.doubts if driver.rig.urdf else ()), plant.rig.robot
+def _warnings(settings: Settings, driver: Driver, plant: DesignModel) -> list[str]:
+    warnings, robot = list(driver.rig.urdf.unit_warnings if driver.rig.urdf else ()), plant.rig.robot
     warnings += driver.warnings()
     weights = heaviest(robot)
     for joint, weight, limit in zip(robot.chain.joints, weights, robot.limit("torque"), strict=True):
@@ -243,7 +243,7 @@ def store_payload(body: Body, payload: Payload) -> None:
     payload.mass, payload.com[:], payload.inertia[:] = body.mass, body.com, body.inertia
 
 
-def _initial_state(settings: Settings, plant: Plant, driver: Driver, park: Array | None) -> Many[State]:
+def _initial_state(settings: Settings, plant: DesignModel, driver: Driver, park: Array | None) -> Many[State]:
     states, robot, period = allocate(State), plant.rig.robot, plant.rig.period
     setup, drivetrain, n = states[0].setup, plant.drivetrain, robot.chain.n
     assign(setup.model, robot.chain.model[0])

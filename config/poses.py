@@ -48,5 +48,5 @@ def sensible_pose(robot: Robot) -> Array:
         above = pose(chain, q)[:3, 3] @ chain.gravity <= 0
         return clear, bool(light), bool(above), float(np.linalg.svd(jacobian(chain, q), compute_uv=False)[-1])
 
-    shares = np.random.default_rng(0).uniform(0.25, 0.75, (_TRIES, chain.n))
-    return max(np.clip((lower + shares * (upper - lower)).round(2), lower, upper), key=merit)
+    fractions = np.random.default_rng(0).uniform(0.25, 0.75, (_TRIES, chain.n))
+    return max(np.clip((lower + fractions * (upper - lower)).round(2), lower, upper), key=merit)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..control.design.gains import Plant
+from ..control.design.gains import DesignModel
 from ..control.laws.controller import Controller
 from ..kinematics.body import Body
 from .drivetrain import build_drivetrain
@@ -28,7 +28,7 @@ def remeasured(config: Config, measurements: Measurements) -> tuple[Config, list
     rig = replace(rig, robot=replace(unloaded, chain=unloaded.chain.with_payload(settings.payload_body())))
     found, geared = measurements.drivetrain or config.measurements.drivetrain, config.plant.drivetrain.geared
     drivetrain = build_drivetrain(rig, config.driver, config.joints, geared, found, warnings.append)
-    plant = Plant(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
+    plant = DesignModel(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
     measurements = Measurements(joints=measurements.joints or config.measurements.joints, drivetrain=found)
     return replace(config, rig=plant.rig, plant=plant, measurements=measurements), warnings
 

@@ -47,7 +47,7 @@ controller:
 
 def starter(urdf: Path, base: str | None, tip: str | None, driver: str) -> str:
     schema = settings_for(driver)
-    chain, base, tip, doubts = read_urdf(urdf, base, tip)
+    chain, base, tip, warnings = read_urdf(urdf, base, tip)
     lower, upper = (
         np.maximum(chain.lower, -math.pi),
         np.maximum(np.minimum(chain.upper, math.pi), chain.lower),
@@ -65,7 +65,7 @@ def starter(urdf: Path, base: str | None, tip: str | None, driver: str) -> str:
     ]
     texts = {"name": urdf.stem, "urdf": str(urdf.resolve()), "base": base, "tip": tip}
     quoted = {key: _quoted(text) for key, text in texts.items()}
-    heading = "".join(f"# Warning: {_quoted(doubt)[1:-1]}\n" for doubt in doubts)
+    heading = "".join(f"# Warning: {_quoted(warning)[1:-1]}\n" for warning in warnings)
     return heading + _TEMPLATE.format(**quoted, rate=rate, joints="\n".join(joints), driver=section)
 
 

@@ -19,7 +19,7 @@ _GEOMETRY = ("model", "tool", "payload", "obstacles", "capsules")
 _PER_SECOND = {"velocity": "/s", "acceleration": "/s^2"}
 
 
-def suspicions(document: Document, chain: Chain) -> list[str]:
+def unit_warnings(document: Document, chain: Chain) -> list[str]:
     """A warning for each, with its line. An angle for a joint that slides cannot be meant, and is refused."""
     found: dict[Key, str] = {}
     for key, text in document.texts.items():

@@ -43,7 +43,7 @@ class Reference(Record):
     ddq: Joints
 
 
-class Push(Record):
+class ClientEffort(Record):
     """What a client adds to the law's own effort."""
 
     tau: Joints

@@ -3,15 +3,15 @@
 from enum import IntEnum
 
 from ..core.records import JointFlags, Joints, Record
-from .io.events import Reason
+from .io.events import StatusRecord
 from .io.port import Inputs, Power, Signals
 from .laws.controller import Controller
 from .laws.gripper import Grip
 from .laws.model_update import ModelUpdate
-from .reference.generator import Motion
+from .reference.generator import ReferenceGenerator
 from .safety.commissioning import Commissioning
 from .safety.guard import Guard
-from .safety.lowering import LetDown
+from .safety.lowering import Lowering
 from .safety.oscillation import Oscillation
 from .setup import Reference, Sensed, Setup
 
@@ -40,8 +40,8 @@ class Machine(Record):
     releasing: Release
     changing_law: bool  # the arm is held stiffly until it has stopped, and only then follows the new law
     peak_speed: Joints  # since the brake last started from the measured state
-    blind: Reason  # why the last feedback was no good
-    fault: Reason
+    blind: StatusRecord  # why the last feedback was no good
+    fault: StatusRecord
     heeded: Signals
 
 
@@ -53,7 +53,7 @@ class Report(Record):
     mode: Mode
     motion: int  # or 0
     orders: int  # how many had been taken
-    fault: Reason
+    fault: StatusRecord
     sensed: Sensed
     ref: Reference
     tau: Joints
@@ -71,10 +71,10 @@ class State(Record):
     periods: int  # that have passed, missed ones too
     report: Report
     machine: Machine
-    motion: Motion
+    motion: ReferenceGenerator
     setup: Setup
     guard: Guard
-    let_down: LetDown
+    let_down: Lowering
     controller: Controller
     grip: Grip
     oscillation: Oscillation

@@ -3,17 +3,17 @@
 from ..core.jit.compile import inline, kernel
 from ..core.jit.fence import fence
 from ..core.records import Array, Many, assign
-from .io.commands import Mail, take_orders
-from .io.events import Cause, Notices
+from .io.commands import Queues, apply_commands
+from .io.events import Cause, EventQueue
 from .io.port import Port, Power
 from .laws.controller import control
 from .laws.gripper import drive_gripper
 from .reference.generator import advance, running_motion
 from .reference.timeline import Pool
 from .safety.guard import admit, admit_gripper, cut
-from .safety.lowering import sink
-from .safety.modes import heed_signals, hold_measured_pose, lose_control, settle_mode, weigh
-from .safety.monitor import sense, watch_drives, watch_motion
+from .safety.lowering import lowering_torque
+from .safety.modes import gravity_terms, handle_signals, hold_measured_pose, lose_control, update_mode
+from .safety.monitor import monitor_drives, monitor_motion, sense
 from .state import Report, State
 
 
@@ -33,7 +33,7 @@ def _end(state: State) -> None:
 def _demand(state: State, dt: float) -> None:
     setup, controller, motion, sensed = state.setup, state.controller, state.motion, state.report.sensed
     if state.let_down.active:
-        sink(setup, state.let_down, sensed, weigh(state), controller, dt)
+        lowering_torque(setup, state.let_down, sensed, gravity_terms(state), controller, dt)
     else:
         assign(controller.push, motion.push)
         controller.probe_joint, controller.probe = (
@@ -54,20 +54,20 @@ def _drive_gripper(state: State, port: Port) -> None:
 
 
 @inline
-def _drive(state: State, port: Port, pool: Pool, dt: float, notices: Notices) -> None:
+def _drive(state: State, port: Port, pool: Pool, dt: float, events: EventQueue) -> None:
     """Reference, law and guard. Each stage may end control, and then the later ones do not run."""
     setup, machine, sensed = state.setup, state.machine, state.report.sensed
-    watch_drives(state, dt, notices)
+    monitor_drives(state, dt, events)
     if machine.power == Power.ON:
-        advance(setup, pool, state.motion, sensed, 0.0 if machine.waking else dt, notices)
-        watch_motion(state, pool, notices)
-    settle_mode(state, notices)
+        advance(setup, pool, state.motion, sensed, 0.0 if machine.waking else dt, events)
+        monitor_motion(state, pool, events)
+    update_mode(state, events)
     if machine.power == Power.ON:
         _demand(state, dt)
         refusal = admit(setup, state.guard, sensed, state.controller.demand, port.command)
-        if refusal[0] != Cause.NONE:
-            lose_control(state, refusal, notices)
-            settle_mode(state, notices)
+        if refusal.cause != Cause.NONE:
+            lose_control(state, refusal, events)
+            update_mode(state, events)
     if machine.power != Power.ON:
         hold_measured_pose(state)
         cut(setup.model.n, state.guard, machine.power, port.command)
@@ -76,9 +76,9 @@ def _drive(state: State, port: Port, pool: Pool, dt: float, notices: Notices) ->
 
 
 @inline
-def _report_status(state: State, mail: Mail) -> None:
+def _report_status(state: State, queues: Queues) -> None:
     report = state.report
-    report.orders = mail.orders.tail
+    report.orders = queues.orders.tail
     report.mode, report.motion = state.machine.mode, running_motion(state.motion)
     assign(report.fault, state.machine.fault)
     assign(report.ref, state.motion.now)
@@ -88,28 +88,28 @@ def _report_status(state: State, mail: Mail) -> None:
 def tick(
     states: Many[State],
     ports: Many[Port],
-    mails: Many[Mail],
+    queue_records: Many[Queues],
     knots: Array,
     coefficients: Array,
     ring: Many[Report],
 ) -> bool:
     """One period: from the port's inputs and the orders to its command. True if it posted a notice."""
-    state, port, mail, pool = states[0], ports[0], mails[0], Pool(knots, coefficients)
-    report, notices = state.report, mail.notices
-    posted = notices.head
+    state, port, queues, pool = states[0], ports[0], queue_records[0], Pool(knots, coefficients)
+    report, events = state.report, queues.notices
+    posted = events.head
     _begin(state)
-    take_orders(state, port, pool, mail)
+    apply_commands(state, port, pool, queues)
 
     assign(report.inputs, port.inputs)
     dt = report.inputs.timing.periods * state.setup.period
     state.periods += report.inputs.timing.periods
-    report.tick = notices.tick = state.reports
+    report.tick = events.tick = state.reports
     report.time = state.periods * state.setup.period
     sense(state, dt)
-    heed_signals(state, notices)
-    _drive(state, port, pool, dt, notices)
+    handle_signals(state, events)
+    _drive(state, port, pool, dt, events)
 
-    _report_status(state, mail)
+    _report_status(state, queues)
     for i in range(state.setup.model.n):
         report.tau[i], report.saturated[i] = state.guard.tau[i], state.guard.saturated[i]
         easing = port.command.kp[i] * report.sensed.dq[i] + port.command.kd[i] * report.ref.ddq[i]
@@ -120,15 +120,15 @@ def tick(
     fence()
     state.reports += 1
     _end(state)
-    return notices.head != posted
+    return events.head != posted
 
 
 @kernel
 def between_ticks(
-    states: Many[State], ports: Many[Port], mails: Many[Mail], knots: Array, coefficients: Array
+    states: Many[State], ports: Many[Port], queue_records: Many[Queues], knots: Array, coefficients: Array
 ) -> None:
     """Take the orders while no time passes, for lockstep. The next tick would do just the same."""
     _begin(states[0])
-    take_orders(states[0], ports[0], Pool(knots, coefficients), mails[0])
-    _report_status(states[0], mails[0])
+    apply_commands(states[0], ports[0], Pool(knots, coefficients), queue_records[0])
+    _report_status(states[0], queue_records[0])
     _end(states[0])

@@ -48,7 +48,7 @@ class Starter(NamedTuple):
     motors: Sequence[tuple[str, MotorData]] = ()  # the model that the section names for each joint, if any
 
 
-class Axis(NamedTuple):
+class Actuator(NamedTuple):
     """What one motor moves: a joint of the chain, or the gripper. Limits are on the far side of the gears."""
 
     name: str
@@ -68,7 +68,7 @@ class UrdfSource(NamedTuple):
     path: Path
     base: str
     tip: str
-    doubts: tuple[str, ...] = ()  # values in it that look like other units
+    unit_warnings: tuple[str, ...] = ()  # values in it that look like other units
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,16 +85,20 @@ class Rig:
     gripper: Gripper | None = None  # it follows the last joint, in `gearing` and in the port
     stall: float = 0.1  # `safety.stall`: the longest that the loop may stand still
 
-    def axes(self) -> list[Axis]:
+    def axes(self) -> list[Actuator]:
         """In the port's order."""
         velocity, torque = self.robot.limit("velocity").tolist(), self.robot.limit("torque").tolist()
         joints = [
-            Axis(joint.name, joint.lower, joint.upper, velocity[i], torque[i], self.gearing[i], joint.slides)
+            Actuator(
+                joint.name, joint.lower, joint.upper, velocity[i], torque[i], self.gearing[i], joint.slides
+            )
             for i, joint in enumerate(self.robot.chain.joints)
         ]
         if jaws := self.gripper:
             gearing = self.gearing[len(joints)]
-            joints.append(Axis(GRIPPER, jaws.lower, jaws.upper, jaws.velocity, jaws.effort, gearing, True))
+            joints.append(
+                Actuator(GRIPPER, jaws.lower, jaws.upper, jaws.velocity, jaws.effort, gearing, True)
+            )
         return joints
 
 
@@ -109,9 +113,9 @@ class Driver(ABC):
     simulated = False  # it can run in lockstep, and obeys the port's disturbance
     brakes = False  # the arm stays where it is without power
     delay = 0.0  # seconds from a joint's being measured to the start of the torque computed from that
-    objection: str | None = None  # set by `open` and `recover`: why the arm must not be enabled
+    objection: str | None = None  # the first release's name for `enable_blocker`
     coarse_velocity = False  # the drives report no speed, or a worse one than their positions give
-    unwell = False  # it asks for a call of `recover`
+    unwell = False  # the first release's name for `needs_recovery`
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
@@ -120,6 +124,24 @@ class Driver(ABC):
         self.most_gains = [(math.inf, math.inf)] * motors  # the kp and kd that such a loop takes
         self.resolution = [0.0] * motors  # of each position that it reports, where that is known
         self.output_encoder = [False] * motors  # which are known to measure it beyond the gear's backlash
+
+    @property
+    def enable_blocker(self) -> str | None:
+        """Why the arm must not be enabled, or None. `open` and `recover` set it."""
+        return self.objection
+
+    @enable_blocker.setter
+    def enable_blocker(self, reason: str | None) -> None:
+        self.objection = reason
+
+    @property
+    def needs_recovery(self) -> bool:
+        """Set it to ask for a call of `recover`."""
+        return self.unwell
+
+    @needs_recovery.setter
+    def needs_recovery(self, needed: bool) -> None:
+        self.unwell = needed
 
     def prepare(self) -> None:  # noqa: B027 (optional)
         """Compile whatever the driver needs, without touching a device."""
@@ -157,7 +179,7 @@ class Driver(ABC):
     def recover(self) -> None:  # noqa: B027 (optional)
         """Release the drives, clear their faults and check them again as `open` did. This may take a while.
 
-        The servo calls it if `unwell` is set, while the arm is not enabled and no fault is latched.
+        The servo calls it if `needs_recovery` is set, while the arm is not enabled and no fault is latched.
         """
 
     def make_safe(self) -> None:  # noqa: B027 (simulated drives end with the servo)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..control.io.port import Command, Feedback, Power
+from ..control.io.port import DriveCommand, Feedback, Power
 
 GRIPPER = "gripper"  # its name among a driver's `motors`
 
@@ -30,7 +30,7 @@ class Jaws:
         self._lower, self._upper = gripper.lower if gripper.holds is None else gripper.holds, gripper.upper
         self._mass = gripper.kd**2 / (4 * gripper.kp)  # which its gains damp critically
 
-    def advance(self, command: Command, slot: int, duration: float) -> None:
+    def advance(self, command: DriveCommand, slot: int, duration: float) -> None:
         if command.power != Power.ON:
             self.dq = self.tau = 0.0
             return
@@ -45,7 +45,7 @@ class Jaws:
             self.dq = dq if self.q == free else 0.0
         self.tau = at_origin - kp * self.q - kd * self.dq
 
-    def serve(self, command: Command, slot: int, duration: float, feedback: Feedback) -> None:
+    def serve(self, command: DriveCommand, slot: int, duration: float, feedback: Feedback) -> None:
         """Advance, and report."""
         self.advance(command, slot, duration)
         feedback.q[slot], feedback.dq[slot], feedback.tau[slot] = self.q, self.dq, self.tau

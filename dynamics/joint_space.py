@@ -79,7 +79,9 @@ def massless(chain: Chain, q: ArrayLike) -> ModelError:
             "the model has no inertial data. Give each link its mass, centre of mass and inertia."
         )
     motion = np.abs(np.linalg.eigh(mass_matrix(chain, q)).eigenvectors[:, 0])
-    names = ", ".join(name for name, share in zip(chain.joint_names, motion, strict=True) if share > 0.1)
+    names = ", ".join(
+        name for name, fraction in zip(chain.joint_names, motion, strict=True) if fraction > 0.1
+    )
     return ModelError(f"moving {names} moves no mass. Give the links their inertia, or set `rotor_inertia`.")
 
 

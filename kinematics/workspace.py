@@ -78,7 +78,7 @@ def workspace_map(
     offsets = np.linspace(-1.08, 1.08, checked_count("cells", cells, 2)) * extent
     goals = [transform(rotation) for rotation in _orientations(chain, orientations)]
     seeds: list[Array | None] = [None] * len(goals)
-    reachable, share = np.zeros((cells, cells), dtype=bool), np.zeros((cells, cells))
+    reachable, fraction = np.zeros((cells, cells), dtype=bool), np.zeros((cells, cells))
     for i, j in np.ndindex(cells, cells):
         point = (plane @ (offsets[j], offsets[i], 0, 1))[:3]
         reachable[i, j] = _reach(chain, transform(position=point), None, "x y z", _MAP_RESTARTS) is not None
@@ -86,8 +86,8 @@ def workspace_map(
             goal[:3, 3] = point
             if (q := _reach(chain, goal, seeds[k], "x y z rx ry rz", _MAP_RESTARTS)) is not None:
                 seeds[k] = q
-                share[i, j] += 1
-    return WorkspaceMap(plane, offsets, reachable, share / len(goals))
+                fraction[i, j] += 1
+    return WorkspaceMap(plane, offsets, reachable, fraction / len(goals))
 
 
 def _reach(chain: Chain, goal: Array, seed: Array | None, axes: str, restarts: int) -> Array | None:
@@ -103,14 +103,14 @@ def _reached(chain: Chain, point: ArrayLike, orientations: int) -> Iterator[bool
 
 
 def _orientations(chain: Chain, count: int) -> list[Array]:
-    q, shares = mid_range(chain), (np.arange(checked_count("orientations", count, 2)) + 0.5) / count
+    q, fractions = mid_range(chain), (np.arange(checked_count("orientations", count, 2)) + 0.5) / count
     axes = jacobian(chain, _samples(chain)[:3])[:, 3:].transpose(0, 2, 1).reshape(-1, 3)
     _, sizes, directions = np.linalg.svd(axes)
     if sizes[1] <= 1e-9:
-        return [about(directions[0], math.tau * share) @ pose(chain, q)[:3, :3] for share in shares]
+        return [about(directions[0], math.tau * fraction) @ pose(chain, q)[:3, :3] for fraction in fractions]
     # A spiral over the unit quaternions, whose two irrational steps keep it from repeating itself.
-    one, other = math.tau * count * shares / math.sqrt(2), math.tau * count * shares / 1.533751168755204
-    near, far = np.sqrt(shares), np.sqrt(1 - shares)
+    one, other = math.tau * count * fractions / math.sqrt(2), math.tau * count * fractions / 1.533751168755204
+    near, far = np.sqrt(fractions), np.sqrt(1 - fractions)
     spiral = np.column_stack(
         [near * np.sin(one), near * np.cos(one), far * np.sin(other), far * np.cos(other)]
     )

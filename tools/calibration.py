@@ -11,12 +11,12 @@ from ..config.load import Config
 from ..config.poses import joint_vector
 from ..core.errors import ConfigError, DriverError, InputError
 from ..core.records import Array
-from ..drivers.driver import Axis
+from ..drivers.driver import Actuator
 from ..drivers.motors import MotorDriver
 from ..drivers.motors.gearing import SILENCE
 from ..drivers.motors.probe import PATIENCE_NS
 from ..kinematics.forward import jacobian
-from .drive_reader import Listener
+from .drive_reader import DriveReader
 
 _ASKED = {False: 0.3, True: 0.03}  # rad, or m for a joint that slides
 _LEEWAY = 3  # a hand may move a joint this many times less than was asked, or more
@@ -37,7 +37,7 @@ class Calibration:
         self._motors = {
             m.slot: (group, k) for group in config.driver.groups for k, m in enumerate(group.members)
         }
-        self.listener = Listener(config.driver)
+        self.listener = DriveReader(config.driver)
         self.results: dict[str, tuple[int, float]] = {}
         self.remarks: list[str] = []
 
@@ -72,7 +72,7 @@ class Calibration:
     def steps(self) -> Iterator[str]:
         axes, n = self.listener.axes, self._chain.n
         if any(len(group.found) < len(group.members) for group in self._driver.groups):
-            raise DriverError(self._driver.objection or "a motor was not found")
+            raise DriverError(self._driver.enable_blocker or "a motor was not found")
         self.listen()
         pose = ", ".join(f"{axis.name} {q:g}" for axis, q in zip(axes, self._pose, strict=False))
         yield f"Put the arm in this pose, as exactly as you can: {pose}."
@@ -149,7 +149,7 @@ class Calibration:
         self.results[axis.name] = sign, float(offset)
 
 
-def _instruction(axis: Axis, change: float, twist: Array) -> str:
+def _instruction(axis: Actuator, change: float, twist: Array) -> str:
     """It names a direction in space and no goal, so it holds even if the joint has slipped meanwhile."""
     if axis.slides:
         return f"Slide {axis.name} by about {change:+.2g} m: towards {_direction(twist[:3])}."

@@ -19,7 +19,7 @@ from ..drivers.gripper import GRIPPER
 from ..drivers.motors import Group, MotorDriver
 from ..drivers.motors.limits import time_allowed
 from ..drivers.serial_bus import SerialBus
-from .drive_reader import Listener
+from .drive_reader import DriveReader
 
 _MOST_LOSS = 0.01  # of the answers
 _MOST_LATENESS = 0.25  # of the period, in 99 wake-ups of 100
@@ -29,7 +29,7 @@ _WIRING = (
 _TUNING = "Use a PREEMPT_RT kernel and the `performance` governor, keep a core free, or lower `rate`."
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     level: Literal["ok", "warning", "problem"]
     subject: str
     text: str  # what was seen and, unless it is well, how to mend it
@@ -43,38 +43,38 @@ class _Trial(NamedTuple):
     failure: str | None  # of a bus
 
 
-def examine(config: Config, seconds: float) -> Iterator[Finding]:
+def examine(config: Config, seconds: float) -> Iterator[CheckResult]:
     """This takes the servo's real-time rights for the calling process, and does not give them back."""
     driver = config.driver
     for warning in config.warnings:
-        yield Finding("warning", "configuration", warning)
+        yield CheckResult("warning", "configuration", warning)
     with ExitStack() as stack:
         listener = None
         if driver.simulated:
-            yield Finding("ok", "driver", "the arm is simulated, so only the host is tested")
+            yield CheckResult("ok", "driver", "the arm is simulated, so only the host is tested")
         else:
             try:
-                listener = stack.enter_context(Listener(driver))
+                listener = stack.enter_context(DriveReader(driver))
             except DriverError as error:
-                yield Finding("problem", "bus", str(error))
+                yield CheckResult("problem", "bus", str(error))
         denied, before = become_realtime(config.settings.realtime, []), _counts(driver)
         trial = _run(config, listener, seconds)
         counts = {bus: now - before[bus] for bus, now in _counts(driver).items()}
     if trial.failure:
-        yield Finding("problem", "bus", trial.failure)
+        yield CheckResult("problem", "bus", trial.failure)
     if listener and isinstance(driver, MotorDriver):
         yield from _families(config, driver, listener, trial, counts)
     elif listener:
-        if driver.objection:
-            yield Finding("problem", "driver", driver.objection)
+        if driver.enable_blocker:
+            yield CheckResult("problem", "driver", driver.enable_blocker)
         yield from (_motor(config, listener, trial, i) for i in range(len(listener.axes)))
-    yield from (Finding("warning", "host", f"the servo would have {text}") for text in denied)
+    yield from (CheckResult("warning", "host", f"the servo would have {text}") for text in denied)
     if not denied:
-        yield Finding("ok", "host", "the real-time rights that the configuration asks for are granted")
+        yield CheckResult("ok", "host", "the real-time rights that the configuration asks for are granted")
     yield _jitter(config, trial.lateness)
 
 
-def _run(config: Config, listener: Listener | None, seconds: float) -> _Trial:
+def _run(config: Config, listener: DriveReader | None, seconds: float) -> _Trial:
     period, lateness, failure = config.period, [], None
     silence, left = np.zeros(len(config.rig.axes())), max(2, round(seconds / period))
     clock = Clock(period, config.settings.realtime.spin_time(period))
@@ -103,49 +103,51 @@ def _counts(driver: Driver) -> dict[str, Counter[str]]:
 
 
 def _families(
-    config: Config, driver: MotorDriver, listener: Listener, trial: _Trial, counts: dict[str, Counter[str]]
-) -> Iterator[Finding]:
+    config: Config, driver: MotorDriver, listener: DriveReader, trial: _Trial, counts: dict[str, Counter[str]]
+) -> Iterator[CheckResult]:
     """An objection that names one motor goes on that motor's line."""
-    objections = list(driver.objections)
+    blockers = list(driver.objections)
     for group in driver.groups:
         yield from _adapter(group)
         if group.found and not trial.failure:
             yield _traffic(group, counts[group.bus.name], len(trial.lateness))
         for k, identity in sorted(group.found.items()):
             member = group.members[k]
-            own = [text for text in objections if text.startswith(f"{member}: ")]
-            objections = [text for text in objections if text not in own]
+            own = [text for text in blockers if text.startswith(f"{member}: ")]
+            blockers = [text for text in blockers if text not in own]
             level, name, text = _motor(config, listener, trial, member.slot)
             if own:
                 level, text = "problem", " ".join(each.removeprefix(f"{member}: ") for each in own)
-            yield Finding(level, name, f"id {member.id}, {identity}: {text}")
-    yield from (Finding("problem", "bus", text) for text in objections)
+            yield CheckResult(level, name, f"id {member.id}, {identity}: {text}")
+    yield from (CheckResult("problem", "bus", text) for text in blockers)
 
 
-def _adapter(group: Group) -> Iterator[Finding]:
+def _adapter(group: Group) -> Iterator[CheckResult]:
     bus = group.bus
     if isinstance(bus, SerialBus) and (timer := bus.latency_timer()) is not None:
         if timer <= 1:
-            yield Finding("ok", bus.name, f"the adapter's `latency_timer` is {timer} ms")
+            yield CheckResult("ok", bus.name, f"the adapter's `latency_timer` is {timer} ms")
         else:
-            yield Finding("warning", bus.name, bus.latency_advice())
+            yield CheckResult("warning", bus.name, bus.latency_advice())
     if group.round_trip <= time_allowed(group):  # a longer one is among the objections
         took, allowed = 1e3 * group.round_trip, 1e3 * time_allowed(group)
-        yield Finding("ok", bus.name, f"a round trip takes {took:.2g} ms, of the {allowed:.3g} that it may")
+        yield CheckResult(
+            "ok", bus.name, f"a round trip takes {took:.2g} ms, of the {allowed:.3g} that it may"
+        )
 
 
-def _traffic(group: Group, counts: Counter[str], cycles: int) -> Finding:
+def _traffic(group: Group, counts: Counter[str], cycles: int) -> CheckResult:
     bad, dropped = counts["bad"], counts["dropped"]
     missed = max(0, counts["missed"] - cycles * (len(group.members) - len(group.found)))
     text = f"in {cycles} cycles, {missed} answers late or lost, {bad} corrupt, and {dropped} sends dropped"
     if not (missed or bad or dropped):
-        return Finding("ok", group.bus.name, text)
+        return CheckResult("ok", group.bus.name, text)
     cure = _WIRING if bad or dropped else f"Lower `rate`, or free the host of other work. {_WIRING}"
     serious = max(missed, bad, dropped) > _MOST_LOSS * cycles * len(group.found)
-    return Finding("problem" if serious else "warning", group.bus.name, f"{text}. {cure}")
+    return CheckResult("problem" if serious else "warning", group.bus.name, f"{text}. {cure}")
 
 
-def _motor(config: Config, listener: Listener, trial: _Trial, i: int) -> Finding:
+def _motor(config: Config, listener: DriveReader, trial: _Trial, i: int) -> CheckResult:
     feedback, bounds, axis = listener.feedback, config.initial[0].guard.bounds, listener.axes[i]
     heat, volts, silence = feedback.temperature[i], feedback.voltage[i], trial.silence[i]
     unit = "" if axis.name == GRIPPER else " m" if axis.slides else " rad"
@@ -155,21 +157,21 @@ def _motor(config: Config, listener: Listener, trial: _Trial, i: int) -> Finding
         words = config.driver.explain(i, int(feedback.fault[i]))
         trouble = f"It reports: {words}. Remove the cause; if that is not enough, switch it off and on."
     elif math.isinf(silence):
-        return Finding("problem", axis.name, "it gives no feedback")
+        return CheckResult("problem", axis.name, "it gives no feedback")
     elif silence > bounds.feedback_age:
         trouble = f"It was silent for {1e3 * silence:.0f} ms, which would be a fault. Check its cable."
     elif heat > bounds.temperature:
         trouble = f"Let it cool to below {bounds.temperature:g} °C."
     else:
-        return Finding("ok", axis.name, ", ".join(readings))
-    return Finding("problem", axis.name, f"{', '.join(readings)}. {trouble}")
+        return CheckResult("ok", axis.name, ", ".join(readings))
+    return CheckResult("problem", axis.name, f"{', '.join(readings)}. {trouble}")
 
 
-def _jitter(config: Config, lateness: list[float]) -> Finding:
+def _jitter(config: Config, lateness: list[float]) -> CheckResult:
     usual, worst = float(np.percentile(lateness, 99)), max(lateness)
     text = f"99 wake-ups in 100 were within {1e6 * usual:.0f} µs, and the latest {1e6 * worst:.0f} µs late"
     if worst > config.initial[0].guard.bounds.stall:
-        return Finding("problem", "host", f"{text}: that would be a fault. {_TUNING}")
+        return CheckResult("problem", "host", f"{text}: that would be a fault. {_TUNING}")
     if usual > _MOST_LATENESS * config.period:
-        return Finding("warning", "host", f"{text}, in a period of {1e6 * config.period:.0f}. {_TUNING}")
-    return Finding("ok", "host", text)
+        return CheckResult("warning", "host", f"{text}, in a period of {1e6 * config.period:.0f}. {_TUNING}")
+    return CheckResult("ok", "host", text)

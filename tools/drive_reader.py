@@ -7,7 +7,7 @@ from ..core.records import allocate
 from ..drivers.driver import Driver
 
 
-class Listener:
+class DriveReader:
     """A context manager. Opening a driver releases its motors, and fails if a daemon has the bus."""
 
     def __init__(self, driver: Driver) -> None:
@@ -16,7 +16,7 @@ class Listener:
         feedback.age[:], feedback.temperature[:], feedback.voltage[:] = math.inf, math.nan, math.nan
         self.age, self.q = feedback.age[: len(self.axes)], feedback.q[: len(self.axes)]
 
-    def __enter__(self) -> "Listener":
+    def __enter__(self) -> "DriveReader":
         self._driver.open(self._ports)
         return self
 

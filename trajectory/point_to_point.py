@@ -8,7 +8,7 @@ import numpy as np
 from ..core.errors import Refused
 from ..core.records import Array
 from ..dynamics.joint_space import gravity, mass_matrix
-from .checks.extrema import survey_torque
+from .checks.extrema import torque_extrema
 from .checks.verify import SLACK, check_goal, check_size, verify
 from .generators import cubic, quintic
 from .parabolic import trapezoid
@@ -55,7 +55,7 @@ def brake(robot: Robot, start: JointState, slack: float = SLACK) -> Plan:
     return _first_verified(robot, halts, slack=slack)
 
 
-def _efforts(robot: Robot, start: JointState, shares: Array) -> Iterator[Effort]:
+def _efforts(robot: Robot, start: JointState, fractions: Array) -> Iterator[Effort]:
     """The briskest first. A weak joint is held back alone, so that the others do not overshoot.
 
     Last come those that waive the jerk limit. Some states allow nothing else, since a motion whose own
@@ -67,24 +67,24 @@ def _efforts(robot: Robot, start: JointState, shares: Array) -> Iterator[Effort]
         spare / np.diag(mass_matrix(robot.chain, start.q)) / robot.limit("acceleration"), 1e-3, 1.0
     )
     for jerk in (1.0, _ABRUPT):
-        for share in shares:
-            if share < 1 or jerk > 1:
-                yield Effort(share, jerk)
+        for fraction in fractions:
+            if fraction < 1 or jerk > 1:
+                yield Effort(fraction, jerk)
             if able.min() < 1:
-                yield Effort(share * able, jerk)
+                yield Effort(fraction * able, jerk)
 
 
-def rate_within_torque(robot: Robot, plan: Plan, rate: float, share: float = TORQUE_SHARE) -> float:
+def rate_within_torque(robot: Robot, plan: Plan, rate: float, fraction: float = TORQUE_SHARE) -> float:
     """`rate`, lowered until the plan played at it leaves some torque for feedback."""
     limit = robot.limit("torque")
 
     def torque_at(rate: float) -> Array:
-        return survey_torque(robot, plan, rate).value
+        return torque_extrema(robot, plan, rate).value
 
-    if np.all(torque_at(rate) <= share * limit):
+    if np.all(torque_at(rate) <= fraction * limit):
         return rate
     weight = torque_at(0.0)
-    allowed = np.maximum(share * limit, (weight + limit) / 2)
+    allowed = np.maximum(fraction * limit, (weight + limit) / 2)
     fits, fails = rate / 100, rate
     if not np.all(torque_at(fits) <= allowed):
         return rate  # no speed fits, and verification will name the joint

@@ -10,7 +10,7 @@ from .point_to_point import brake
 from .polynomials import cubics, smooth_velocities
 from .robot import Robot
 from .timed_trajectory import JOIN_AT_REST
-from .timing.time_optimal import Pace, fastest_along, grid_over
+from .timing.time_optimal import TimingLimits, fastest_along, grid_over
 
 MAX_WAYPOINTS = 10_000
 TORQUE_SHARE = 0.99
@@ -32,7 +32,7 @@ def along_waypoints(
     start: JointState,
     waypoints: Array,
     speed: float = 1.0,
-    torque_share: float = TORQUE_SHARE,
+    torque_fraction: float = TORQUE_SHARE,
     rise_time: float = 0.0,
 ) -> Plan:
     """A verified plan from `start` through the rows of `waypoints`. An arm that is moving brakes first."""
@@ -59,7 +59,7 @@ def along_waypoints(
     path = path_through(np.array([*distinct[:-1], waypoints[-1]]))
     count = min(max(_GRID, _GRID_A_WAYPOINT * len(distinct)), _FINEST_GRID - 6 * len(distinct))
     grid = grid_over(path, count, 6)
-    plan = fastest_along(robot, path, grid, Pace(speed, torque_share, rise_time=rise_time)).plan
+    plan = fastest_along(robot, path, grid, TimingLimits(speed, torque_fraction, rise_time=rise_time)).plan
     if start.moving:
         verify(robot, plan := halt.then(plan))
     return plan

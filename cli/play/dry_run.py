@@ -10,8 +10,8 @@ from ...config.summary import summary
 from ...core.errors import InputError, Refused
 from ...daemon.gateway.request import parse
 from ...daemon.ops.motion import Follow, FollowPath
-from ...tools.trajectory_files.trajectory import Course
-from ...trajectory.checks.extrema import survey, survey_torque
+from ...tools.trajectory_files.trajectory import Trajectory
+from ...trajectory.checks.extrema import find_extrema, torque_extrema
 from ...trajectory.plan import JointState, Plan
 from ...trajectory.robot import Robot
 from ..output import new_file, print_json, printable, table
@@ -24,23 +24,27 @@ def check_and_plot(show: Show, source: str, page: Path, as_json: bool) -> None:
     config = load_config(source)
     if page.exists() and any(path.exists() and page.samefile(path) for path in (show.file, config.path)):
         raise InputError(f"{page}: is an input, and will not be written over")
-    course = show.read(summary(config))
-    from_first = show.approach or show.fastest or course.times is None or course.times[0] == 0
-    start = JointState.at_rest(course.q[0] if from_first else config.rig.start)
-    plan, refusal = _plan(show, course, config, start)
+    trajectory = show.read(summary(config))
+    from_first = show.approach or show.fastest or trajectory.times is None or trajectory.times[0] == 0
+    start = JointState.at_rest(trajectory.q[0] if from_first else config.rig.start)
+    plan, refusal = _plan(show, trajectory, config, start)
     if plan is None:
         assert refusal is not None
         raise refusal
 
     peaks, times = _peaks(config.robot, plan)
     origin = "its first point" if from_first else "the configuration's home"
-    about = f"{len(course.q)} points, {plan.duration:.3f} s from {origin}, on {config.name}"
+    about = f"{len(trajectory.q)} points, {plan.duration:.3f} s from {origin}, on {config.name}"
     with new_file(page) as stream:
         stream.write(plan_page(config.robot, plan, times, show.file.name, about, refusal))
     if as_json:
         ends = {"start": start.q.tolist(), "goal": plan.at(plan.duration).q.tolist()}
         error = refusal and {"code": refusal.code, "message": refusal.message}
-        facts = {"points": len(course.q), "duration": plan.duration, "joint_names": config.chain.joint_names}
+        facts = {
+            "points": len(trajectory.q),
+            "duration": plan.duration,
+            "joint_names": config.chain.joint_names,
+        }
         print_json({"ok": refusal is None, "error": error, **facts, **ends, **peaks, "plot": str(page)})
     else:
         print(printable(f"{show.file}: {about}"), "", _in_words(config.robot, peaks), "", sep="\n")
@@ -50,28 +54,28 @@ def check_and_plot(show: Show, source: str, page: Path, as_json: bool) -> None:
 
 
 def _plan(
-    show: Show, course: Course, config: Config, start: JointState
+    show: Show, trajectory: Trajectory, config: Config, start: JointState
 ) -> tuple[Plan | None, Refused | None]:
     """The verified plan; or the refusal, with the curve that it speaks of if there is one."""
-    op, fields = show.request(course)
+    op, fields = show.request(trajectory)
     try:
         request, plan = parse({"op": op, **fields}), None
     except Refused as refusal:
-        return None, course.placed(refusal)
+        return None, trajectory.placed(refusal)
     assert isinstance(request, Follow | FollowPath)
     try:
         return request.plan(config, start), None
     except Refused as refusal:
         if refusal.code == "limit" and isinstance(request, Follow):
             plan = request.unverified(config, start)
-        return plan, course.placed(refusal)
+        return plan, trajectory.placed(refusal)
 
 
 def _peaks(robot: Robot, plan: Plan) -> tuple[dict[str, Any], np.ndarray]:
     """Each joint's extremes along the whole curve, and the times of them all."""
-    found = survey(plan)
+    found = find_extrema(plan)
     peaks = {name: getattr(found, name) for name in ("lowest", "highest", "velocity", "acceleration")}
-    peaks["torque"] = survey_torque(robot, plan)
+    peaks["torque"] = torque_extrema(robot, plan)
     values = {name: (peak.value * (-1 if name == "lowest" else 1)).tolist() for name, peak in peaks.items()}
     return values, np.concatenate([peak.time for peak in peaks.values()])
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from ...client.arm import Arm
 from ...client.motion import Motion
 from ...core.errors import Refused
-from ...tools.trajectory_files.reading import read_course
-from ...tools.trajectory_files.trajectory import Course, axes_of
+from ...tools.trajectory_files.reading import read_trajectory
+from ...tools.trajectory_files.trajectory import Trajectory, joint_units
 from ...tools.trajectory_files.units import Assumed
 from ..moving import see_through
 from ..output import printable
@@ -28,31 +28,31 @@ class Show(NamedTuple):
     approach: bool
     options: dict[str, Any]  # further fields of the request
 
-    def read(self, arm: dict[str, Any]) -> Course:
-        course = read_course(self.file, axes_of(arm), self.assumed, self.message)
-        for note in course.notes:
+    def read(self, arm: dict[str, Any]) -> Trajectory:
+        trajectory = read_trajectory(self.file, joint_units(arm), self.assumed, self.message)
+        for note in trajectory.notes:
             print(printable(f"armd: {self.file}: {note}"), file=sys.stderr)
-        return course
+        return trajectory
 
-    def request(self, course: Course) -> tuple[str, dict[str, Any]]:
+    def request(self, trajectory: Trajectory) -> tuple[str, dict[str, Any]]:
         """The op and its fields."""
         fields = {name: value for name, value in self.options.items() if value is not None}
         if self.fastest:
-            return "follow_path", {"waypoints": course.q.tolist(), "speed": self.speed, **fields}
-        course.check_order()
-        return "follow", {"points": course.points(self.speed), **fields}
+            return "follow_path", {"waypoints": trajectory.q.tolist(), "speed": self.speed, **fields}
+        trajectory.check_order()
+        return "follow", {"points": trajectory.points(self.speed), **fields}
 
 
 def perform(arm: Arm, show: Show, queue: bool, start_at: float | None, no_wait: bool) -> None:
-    course = show.read(arm.describe())
-    op, fields = show.request(course)
-    arm.timeout += _PLANNING * len(course.q)
+    trajectory = show.read(arm.describe())
+    op, fields = show.request(trajectory)
+    arm.timeout += _PLANNING * len(trajectory.q)
 
     def start(**options: Any) -> Motion:
         try:
             reply = arm.request(op, **fields, queue=queue, **options)
         except Refused as refusal:
-            raise course.placed(refusal) from None
+            raise trajectory.placed(refusal) from None
         return Motion(reply.motion, reply.duration, arm)
 
     if show.approach:

@@ -27,7 +27,7 @@ def plan_page(robot: Robot, plan: Plan, peaks: Array, title: str, about: str, re
     for loads, speeds in zip(tau, dq, strict=True):
         loads += [friction_torque(robot.friction[0], i, speeds[i], loads[i]) for i in range(chain.n)]
     keys = (f'<span class="key j{i}">{escape(name)}</span>' for i, name in enumerate(chain.joint_names))
-    shares = (
+    fractions = (
         f"<h2>{name.capitalize()}</h2>"
         + _over_time(times, 100 * values / robot.limit(name), "% of the limit", 100)
         for name, values in (("velocity", dq), ("acceleration", ddq), ("torque", tau))
@@ -41,7 +41,7 @@ def plan_page(robot: Robot, plan: Plan, peaks: Array, title: str, about: str, re
 {f'<p class="alarm">Refused: {escape(refusal.message)}</p>' if refusal else "<p>Within the limits.</p>"}
 <p>{"".join(keys)}</p>
 <h2>Position</h2>{_over_time(times, q, " or ".join(dict.fromkeys(joint.unit for joint in chain.joints)))}
-{"".join(shares)}
+{"".join(fractions)}
 <div class="row">{_tool_path(tool, "from above", 0, 1)}{_tool_path(tool, "from the side", 0, 2)}</div>
 </body></html>
 """

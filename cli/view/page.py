@@ -95,10 +95,10 @@ class Page:
         if state.time == newest:
             return
         error = 1e3 * np.subtract(state.q_ref, state.q)
-        shares = [
+        fractions = [
             100 * np.divide(state[key], limit(name)) for key, name in (("tau", "torque"), ("dq", "velocity"))
         ]
-        self._rows.append(np.concatenate([[state.time], error, *shares]))
+        self._rows.append(np.concatenate([[state.time], error, *fractions]))
         while self._rows[0][0] < state.time - PLOT_SECONDS:
             self._rows.popleft()
         with self._server.atomic():

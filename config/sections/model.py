@@ -76,8 +76,8 @@ class ModelSettings(Schema):
             if self.dh and self.links is not None:
                 return from_dh(self.dh, [link.row() for link in self.links]), None
             path = folder / Path(self.urdf or "").expanduser()
-            chain, base, tip, doubts = read_urdf(path, self.base, self.tip)
-            return chain, UrdfSource(path, base, tip, tuple(doubts))
+            chain, base, tip, unit_warnings = read_urdf(path, self.base, self.tip)
+            return chain, UrdfSource(path, base, tip, tuple(unit_warnings))
         except ArmdError as error:
             raise ConfigError(str(error), ("model", "urdf" if self.urdf else "links")) from None
 

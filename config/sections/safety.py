@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ...control.safety.guard import Bounds
-from ...control.safety.lowering import Resting
+from ...control.safety.lowering import RestSettings
 from ...core.records import Array, allocate, raw
 from ...core.schema import Flag, Margin, NotNegative, Positive, Schema, angular
 from ...dynamics.joint_space import gravity
@@ -81,7 +81,7 @@ class SafetySettings(Schema):
             bounds.tracking[:n] = self.tracking_error or _COMMISSIONING_TRACKING * scale
             bounds.speed[:n] *= 3  # at such speeds a joint sticks and slips, and its speed is read roughly
 
-    def fill_resting(self, robot: Robot, park: Array | None, resting: Resting) -> None:
+    def fill_resting(self, robot: Robot, park: Array | None, resting: RestSettings) -> None:
         n, scale = robot.chain.n, robot.chain.scale
         resting.has_park, resting.park[:n] = park is not None, 0.0 if park is None else park
         resting.near[:n], resting.still[:n] = 0.05 * scale, 0.005 * scale

@@ -65,11 +65,11 @@ def derated_rotor(loop: Loop, drivetrain: Drivetrain, heaviest: Array, torque: A
     friction, is at more risk from being too soft, and gets less.
     """
     rotor, most_damping = drivetrain.least_rotor, 2 * loop.largest_omega(1.0)
-    link_share = 1 - drivetrain.rotor / np.maximum(heaviest, drivetrain.rotor)
-    resonance = loop.resonance_margin() * link_share * (drivetrain.drive_kd < most_damping * rotor)
+    link_fraction = 1 - drivetrain.rotor / np.maximum(heaviest, drivetrain.rotor)
+    resonance = loop.resonance_margin() * link_fraction * (drivetrain.drive_kd < most_damping * rotor)
     derated = rotor * GAIN_MARGIN / np.maximum(GAIN_MARGIN, resonance)
     weak = np.minimum(np.sqrt(rotor * drivetrain.rotor), _WEAK_DAMPING * torque / most_damping)
-    derated = np.where(link_share < _SERVO_LINK_SHARE, np.maximum(derated, weak), derated)
+    derated = np.where(link_fraction < _SERVO_LINK_SHARE, np.maximum(derated, weak), derated)
     return np.where(drivetrain.rattles, np.minimum(derated, rotor * GAIN_MARGIN / _RATTLE_MARGIN), derated)
 
 

@@ -12,15 +12,15 @@ from ...drivers.driver import Rig
 from ...kinematics.body import Body
 from ...kinematics.chain import Chain
 from ..estimation.observer import MEMORY
-from ..laws.parameters import Gains, Law, Reflex, Tuning
+from ..laws.parameters import Gains, Law, LawParameters, Reflex
 from . import drivetrain as geared
-from . import pose_samples as workspace
+from . import pose_samples
 from .drivetrain import Drivetrain
 from .settings import AXES, ControllerSettings, NoMargin
 from .stability import Loop, integral_rate, rounded_down
 
 _SOFT = (Law.JOINT_IMPEDANCE, Law.CARTESIAN_IMPEDANCE, Law.GRAVITY)
-_LEAST_FIRM = 20.0  # rad/s: the hold after a fault is this stiff, however soft the law
+_LEAST_HOLD_OMEGA = 20.0  # rad/s: the hold after a fault is this stiff, however soft the law
 _LOWERING = 30.0  # per second: the damping of an arm that is being let down
 _SINGULAR = 0.03  # the singular value below which a direction of the tool falls to the posture
 _SLACK = 0.15  # the same for Jᵀ alone, whose hold on a direction fades with the square of its singular value
@@ -35,19 +35,19 @@ _LEAST_DEAD_BAND = 0.0003
 
 
 @dataclass(frozen=True, eq=False)
-class Plant:
+class DesignModel:
     """The arm that gains are designed for."""
 
     rig: Rig
     drivetrain: Drivetrain
     unloaded: Chain  # without its payload. It is the rig's own chain if there is none.
 
-    def carrying(self, payload: Body) -> "Plant":
+    def carrying(self, payload: Body) -> "DesignModel":
         """With this payload, in the tool's frame, in place of the one that it has."""
         chain = (
             self.unloaded.with_payload(payload) if payload.mass or payload.inertia.any() else self.unloaded
         )
-        return Plant(
+        return DesignModel(
             replace(self.rig, robot=replace(self.rig.robot, chain=chain)), self.drivetrain, self.unloaded
         )
 
@@ -58,11 +58,11 @@ class Plant:
 
     @cached_property
     def heaviest(self) -> Array:
-        return workspace.heaviest_inertias(self.rig.robot.chain)
+        return pose_samples.heaviest_inertias(self.rig.robot.chain)
 
 
 def design_gains(
-    settings: ControllerSettings, plant: Plant, tuning: Tuning, lower: bool = False
+    settings: ControllerSettings, plant: DesignModel, params: LawParameters, lower: bool = False
 ) -> list[str]:
     """Fill a blank `tuning`, and give a warning for each gain that had to be lowered.
 
@@ -70,7 +70,7 @@ def design_gains(
     stiff for the rotors or the empty hand, unless it is to be lowered.
     An error's key counts from the section.
     """
-    design = _Design(settings, plant, tuning, lower)
+    design = _Design(settings, plant, params, lower)
     design.run()
     return design.warnings
 
@@ -84,27 +84,29 @@ def _listed(values: Array) -> str:
 
 
 class _Design:
-    def __init__(self, settings: ControllerSettings, plant: Plant, tuning: Tuning, lower: bool) -> None:
-        self.settings, self.plant, self.tuning, self.lower = settings, plant, tuning, lower
+    def __init__(
+        self, settings: ControllerSettings, plant: DesignModel, params: LawParameters, lower: bool
+    ) -> None:
+        self.settings, self.plant, self.tuning, self.lower = settings, plant, params, lower
         self.robot, self.drivetrain = plant.rig.robot, plant.drivetrain
         self.law = Law[settings.law.upper()]
         self.warnings: list[str] = []
         self.torque = self.robot.limit("torque") / self.robot.chain.scale  # for each radian, or its length
 
     def run(self) -> None:
-        settings, tuning = self.settings, self.tuning
+        settings, params = self.settings, self.tuning
         given = settings.model_dump(exclude_unset=True, exclude_none=True)
-        tuning.n, tuning.law = self.robot.chain.n, self.law
-        tuning.chosen = sum(1 << k for k, key in enumerate(ControllerSettings.model_fields) if key in given)
-        tuning.yielding = self.law in _SOFT
-        tuning.forces = self.law == Law.OPERATIONAL_SPACE and bool(settings.force_axes)
-        tuning.gravity_compensation = settings.gravity_compensation
+        params.n, params.law = self.robot.chain.n, self.law
+        params.chosen = sum(1 << k for k, key in enumerate(ControllerSettings.model_fields) if key in given)
+        params.yielding = self.law in _SOFT
+        params.forces = self.law == Law.OPERATIONAL_SPACE and bool(settings.force_axes)
+        params.gravity_compensation = settings.gravity_compensation
         usual = 0.5 if self.law == Law.GRAVITY else 1
-        tuning.friction_compensation = _either(settings.friction_compensation, usual)
+        params.friction_compensation = _either(settings.friction_compensation, usual)
         self.loop = self._sensing()
         if self.drivetrain.geared:
             self.rotor = geared.derated_rotor(self.loop, self.drivetrain, self.plant.heaviest, self.torque)
-            tuning.rotor[: tuning.n] = self.rotor
+            params.rotor[: params.n] = self.rotor
         self._gains()
         self._axes()
         self._potentials()
@@ -116,7 +118,7 @@ class _Design:
             self._warn_of_softness()
 
     def _sensing(self) -> Loop:
-        settings, tuning, drivetrain, period = (
+        settings, params, drivetrain, period = (
             self.settings,
             self.tuning,
             self.drivetrain,
@@ -127,18 +129,18 @@ class _Design:
         )
         usual = min(400.0, (1.2 if drivetrain.geared else 0.8) / period)
         bandwidth = settings.velocity_bandwidth or drivetrain.velocity_bandwidth or usual
-        tuning.estimates_velocity, tuning.velocity_bandwidth = estimated, bandwidth
-        tuning.resonance = settings.resonance or 0.0
+        params.estimates_velocity, params.velocity_bandwidth = estimated, bandwidth
+        params.resonance = settings.resonance or 0.0
         usual = _GEARED_OBSERVER if drivetrain.geared else _OBSERVER
-        tuning.observer_bandwidth = settings.observer_bandwidth or min(usual, 0.8 / period)
-        tuning.observer_pole = math.exp(-tuning.observer_bandwidth * period)
-        tuning.reflex = Reflex[
+        params.observer_bandwidth = settings.observer_bandwidth or min(usual, 0.8 / period)
+        params.observer_pole = math.exp(-params.observer_bandwidth * period)
+        params.reflex = Reflex[
             (settings.reflex or ("none" if settings.collision_torque is None else "stop")).upper()
         ]
         measured = drivetrain.collision_torque
         usual = np.where(measured > 0, measured, 0.15 * self.robot.limit("torque"))
-        tuning.collision_torque[: tuning.n] = settings.per_joint("collision_torque", usual)
-        if tuning.reflex != Reflex.NONE and not self._observer_reaches:
+        params.collision_torque[: params.n] = settings.per_joint("collision_torque", usual)
+        if params.reflex != Reflex.NONE and not self._observer_reaches:
             raise ConfigError(
                 f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`.", ("reflex",)
             )
@@ -170,11 +172,11 @@ class _Design:
 
     def _checked_omega(self, key: str, value: float, integral: bool) -> float:
         loop, zeta = self.loop, self.settings.zeta
-        if loop.bears(value, zeta, integral):
+        if loop.has_margin(value, zeta, integral):
             return value
         where = f"{loop}, zeta {zeta:g}" + (" and integral action" if integral else "")
         most = loop.largest_omega(zeta, integral)
-        if self._stated_loop.bears(value, zeta, integral):
+        if self._stated_loop.has_margin(value, zeta, integral):
             self.warnings.append(
                 f"controller.{key}: {value:g} rad/s is lowered to {most:g}, the most {where}"
             )
@@ -182,7 +184,7 @@ class _Design:
         raise NoMargin(f"{value:g} rad/s leaves too little margin {where}. Use {most:g} or less.", (key,))
 
     def _gains(self) -> None:
-        settings, tuning, loop, law, zeta = (
+        settings, params, loop, law, zeta = (
             self.settings,
             self.tuning,
             self.loop,
@@ -196,24 +198,24 @@ class _Design:
         omega = self._checked_omega("omega", settings.omega or self._default_omega(zeta, integral), integral)
         posture = settings.posture_omega or (min(omega, 10.0) if law == Law.CARTESIAN_IMPEDANCE else omega)
         posture = self._checked_omega("posture_omega", posture, integral)
-        tuning.omega, tuning.zeta, tuning.posture_omega = omega, zeta, posture
-        tuning.integral = settings.integral
-        tuning.integral_rate = integral * integral_rate(min(omega, posture), zeta)
-        _set(tuning.loop, omega, zeta)
-        _set(tuning.posture, posture, zeta)
+        params.omega, params.zeta, params.posture_omega = omega, zeta, posture
+        params.integral = settings.integral
+        params.integral_rate = integral * integral_rate(min(omega, posture), zeta)
+        _set(params.loop, omega, zeta)
+        _set(params.posture, posture, zeta)
         if self.drivetrain.geared:
-            _set(tuning.firm, self._default_omega(1.0, False), 1.0)
+            _set(params.firm, self._default_omega(1.0, False), 1.0)
         else:
-            _set(tuning.firm, min(max(omega, _LEAST_FIRM), loop.largest_omega(1.0) / 2), 1.0)
+            _set(params.firm, min(max(omega, _LEAST_HOLD_OMEGA), loop.largest_omega(1.0) / 2), 1.0)
         if law == Law.RESOLVED_RATE:  # its joints have one velocity servo, whoever asks for the velocity
-            tuning.posture.kp, tuning.posture.kv = omega * posture, tuning.loop.kv
+            params.posture.kp, params.posture.kv = omega * posture, params.loop.kv
         if law in (Law.PD, Law.JACOBIAN_TRANSPOSE):
-            tuning.headroom = loop.headroom(omega, zeta, integral)
+            params.headroom = loop.headroom(omega, zeta, integral)
         most = rounded_down(self._most_damping)
-        tuning.lowering.kv = min(_LOWERING, 0.25 / (self.drivetrain.delay + loop.period / 2), most / 2)
-        tuning.damping = _either(settings.damping, min(2.0 if law == Law.GRAVITY else 40.0, most / 2))
-        if tuning.damping > most:
-            if tuning.damping > 2 * self._stated_loop.largest_omega(1.0):
+        params.lowering.kv = min(_LOWERING, 0.25 / (self.drivetrain.delay + loop.period / 2), most / 2)
+        params.damping = _either(settings.damping, min(2.0 if law == Law.GRAVITY else 40.0, most / 2))
+        if params.damping > most:
+            if params.damping > 2 * self._stated_loop.largest_omega(1.0):
                 fault = (
                     f"{settings.damping:g} per second leaves too little margin {loop}. Use {most:g} or less."
                 )
@@ -221,7 +223,7 @@ class _Design:
             self.warnings.append(
                 f"controller.damping: {settings.damping:g} is lowered to {most:g}, the most {loop}"
             )
-            tuning.damping = most
+            params.damping = most
 
     @property
     def _most_damping(self) -> float:
@@ -230,30 +232,30 @@ class _Design:
 
     def _limit_inertia(self, spring_headroom: float) -> None:
         """Tell the tick how much inertia each of its loops may be sized for."""
-        tuning, loop, zeta, integral = (
+        params, loop, zeta, integral = (
             self.tuning,
             self.loop,
             self.settings.zeta,
             self.tuning.integral_rate > 0,
         )
-        tuning.firm.headroom = loop.inertia_headroom(math.sqrt(tuning.firm.kp), 1.0)
-        tuning.lowering.headroom = self._most_damping / tuning.lowering.kv
-        damping = self._most_damping / max(tuning.damping, 1e-9)
+        params.firm.headroom = loop.inertia_headroom(math.sqrt(params.firm.kp), 1.0)
+        params.lowering.headroom = self._most_damping / params.lowering.kv
+        damping = self._most_damping / max(params.damping, 1e-9)
         if self.law == Law.GRAVITY:
             headroom = damping
         elif self.law == Law.JOINT_IMPEDANCE:
             headroom = spring_headroom
         elif self.law == Law.CARTESIAN_IMPEDANCE:
-            headroom = min(spring_headroom, loop.inertia_headroom(tuning.posture_omega, zeta))
+            headroom = min(spring_headroom, loop.inertia_headroom(params.posture_omega, zeta))
         else:
-            fastest = max(tuning.omega, tuning.posture_omega)
+            fastest = max(params.omega, params.posture_omega)
             headroom = min(
-                loop.inertia_headroom(fastest, zeta, integral), damping if tuning.forces else math.inf
+                loop.inertia_headroom(fastest, zeta, integral), damping if params.forces else math.inf
             )
         if self.law in (Law.PD, Law.JACOBIAN_TRANSPOSE):  # their uncoupled gains need a part of the margin
-            tuning.headroom = min(tuning.headroom, 1.0 if self.drivetrain.geared else math.sqrt(headroom))
-            headroom /= tuning.headroom
-        tuning.loop.headroom = headroom
+            params.headroom = min(params.headroom, 1.0 if self.drivetrain.geared else math.sqrt(headroom))
+            headroom /= params.headroom
+        params.loop.headroom = headroom
         key = "damping" if self.law == Law.GRAVITY else "omega"
         if (
             self.drivetrain.geared
@@ -292,15 +294,15 @@ class _Design:
             )
 
     def _disturbance_observer(self) -> None:
-        settings, tuning, drivetrain, n = self.settings, self.tuning, self.drivetrain, self.tuning.n
+        settings, params, drivetrain, n = self.settings, self.tuning, self.drivetrain, self.tuning.n
         scale = self.robot.chain.scale
         if not self._observes:
-            tuning.dead_band[:n] = settings.per_joint("dead_band", _DEAD_BAND * scale)
+            params.dead_band[:n] = settings.per_joint("dead_band", _DEAD_BAND * scale)
             return
         if not self._observer_reaches:
             fault = f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`."
             raise ConfigError(fault, ("disturbance_bandwidth",))
-        gains = tuning.firm if self.law in _SOFT else tuning.loop
+        gains = params.firm if self.law in _SOFT else params.loop
         sized = self.plant.heaviest
         if drivetrain.geared:
             sized = np.minimum(sized, gains.headroom * self.rotor)
@@ -309,31 +311,31 @@ class _Design:
             for host, drive in ((gains.kv, drivetrain.drive_kd), (gains.kp, drivetrain.drive_kp))
         )
         usual = geared.default_disturbance_bandwidth(math.sqrt(gains.kp), damping, self.plant.heaviest)
-        tuning.disturbance_bandwidth = settings.disturbance_bandwidth or usual
-        if tuning.disturbance_bandwidth > (most := rounded_down(_MOST_OBSERVER * usual)):
-            fault = f"{tuning.disturbance_bandwidth:g} rad/s leaves too little margin beside these gains."
+        params.disturbance_bandwidth = settings.disturbance_bandwidth or usual
+        if params.disturbance_bandwidth > (most := rounded_down(_MOST_OBSERVER * usual)):
+            fault = f"{params.disturbance_bandwidth:g} rad/s leaves too little margin beside these gains."
             if not self.lower:
                 raise NoMargin(f"{fault} Use {most:g} or less.", ("disturbance_bandwidth",))
             self.warnings.append(f"controller.disturbance_bandwidth: {fault} It is lowered to {most:g}.")
-            tuning.disturbance_bandwidth = most
-        cutoff = min(_RESIDUAL_FILTER * tuning.disturbance_bandwidth, _OBSERVER)
-        tuning.residual_pole = math.exp(-cutoff * self.loop.period)
+            params.disturbance_bandwidth = most
+        cutoff = min(_RESIDUAL_FILTER * params.disturbance_bandwidth, _OBSERVER)
+        params.residual_pole = math.exp(-cutoff * self.loop.period)
         # A joint that breaks loose jumps by its stiction over its stiffness, less what damping takes.
         band = np.clip(0.4 * drivetrain.stiction / stiffness, _LEAST_DEAD_BAND * scale, _DEAD_BAND * scale)
         band = np.maximum(band if drivetrain.tuned else _DEAD_BAND * scale, 1.1 * drivetrain.resolution)
-        tuning.dead_band[:n] = settings.per_joint("dead_band", np.array([rounded_down(x) for x in band]))
+        params.dead_band[:n] = settings.per_joint("dead_band", np.array([rounded_down(x) for x in band]))
 
     def _axes(self) -> None:
-        settings, tuning, rig = self.settings, self.tuning, self.plant.rig
+        settings, params, rig = self.settings, self.tuning, self.plant.rig
         chain, turned = rig.robot.chain, settings.frame == "tool"
-        axes = [AXES.index(axis) for axis in settings.axes or ()] or workspace.natural_axes(
+        axes = [AXES.index(axis) for axis in settings.axes or ()] or pose_samples.natural_axes(
             chain, rig.start, turned
         )
         for key in ("axes", "force_axes"):
             if len(set(listed := getattr(settings, key) or ())) < len(listed):
                 raise ConfigError("names an axis twice", (key,))
-        if settings.axes and not workspace.can_move(chain, axes, turned):
-            natural = ", ".join(AXES[k] for k in workspace.natural_axes(chain, rig.start, turned))
+        if settings.axes and not pose_samples.can_move(chain, axes, turned):
+            natural = ", ".join(AXES[k] for k in pose_samples.natural_axes(chain, rig.start, turned))
             raise ConfigError(
                 f"the arm cannot govern all of these at once. It can govern {natural}.", ("axes",)
             )
@@ -341,29 +343,29 @@ class _Design:
             if AXES.index(axis) not in axes:
                 among = ", ".join(AXES[k] for k in axes)
                 raise ConfigError(f"{axis} is not among the `axes`, which are {among}", ("force_axes",))
-            tuning.force_axes[AXES.index(axis)] = True
-        tuning.axes[axes] = True
-        tuning.max_speed, tuning.max_turn_rate = settings.max_speed, settings.max_turn_rate
-        tuning.singular = _SLACK if self.law == Law.JACOBIAN_TRANSPOSE else _SINGULAR
+            params.force_axes[AXES.index(axis)] = True
+        params.axes[axes] = True
+        params.max_speed, params.max_turn_rate = settings.max_speed, settings.max_turn_rate
+        params.singular = _SLACK if self.law == Law.JACOBIAN_TRANSPOSE else _SINGULAR
         # Gains for one axis at a time fit best along the tool's own axes, one of which is often very light.
-        tuning.in_tool_axes = turned or (
+        params.in_tool_axes = turned or (
             settings.frame is None and self.law == Law.JACOBIAN_TRANSPOSE and len(axes) == 6
         )
 
     def _springs(self) -> float:
         """Set an impedance law's stiffness, and give the headroom of its damping."""
-        settings, tuning, chain, n = self.settings, self.tuning, self.robot.chain, self.tuning.n
+        settings, params, chain, n = self.settings, self.tuning, self.robot.chain, self.tuning.n
         torque, scale = self.robot.limit("torque"), self.robot.chain.scale
-        tuning.joint_stiffness[:n] = settings.per_joint("joint_stiffness", np.zeros(n))
-        tuning.tool_stiffness[:] = settings.tool_stiffness or 0.0
+        params.joint_stiffness[:n] = settings.per_joint("joint_stiffness", np.zeros(n))
+        params.tool_stiffness[:] = settings.tool_stiffness or 0.0
         if self.law == Law.JOINT_IMPEDANCE:
-            key, stiffness, used = "joint_stiffness", tuning.joint_stiffness[:n], np.ones(n)
+            key, stiffness, used = "joint_stiffness", params.joint_stiffness[:n], np.ones(n)
             usual, jacobians = torque / (_GIVE * scale), np.eye(n)[None]
         elif self.law == Law.CARTESIAN_IMPEDANCE:
-            key, stiffness, used = "tool_stiffness", tuning.tool_stiffness, tuning.axes.astype(float)
+            key, stiffness, used = "tool_stiffness", params.tool_stiffness, params.axes.astype(float)
             reach, jacobians = (
                 chain.model[0].reach,
-                workspace.tool_jacobians(chain, bool(tuning.in_tool_axes)),
+                pose_samples.tool_jacobians(chain, bool(params.in_tool_axes)),
             )
             force = np.max(torque / np.where(scale == 1, reach, 1))
             usual = np.repeat([force / (0.1 * reach), torque.min() / _GIVE], 3)
@@ -381,12 +383,12 @@ class _Design:
             lightest = seen_by_spring(np.diag(1 / self.rotor))
             mobilities = seen_by_spring(np.diag(1 / (self.rotor + helped)))
         else:
-            lightest = mobilities = seen_by_spring(workspace.joint_mobilities(self.plant.unloaded))
+            lightest = mobilities = seen_by_spring(pose_samples.joint_mobilities(self.plant.unloaded))
         if getattr(settings, key) is None:
-            usual = np.where(used, workspace.softened(mobilities, used * usual, most / 2), usual)
+            usual = np.where(used, pose_samples.softened(mobilities, used * usual, most / 2), usual)
             stiffness[:] = [max(1e-6, rounded_down(entry)) for entry in usual]
-        elif (fastest := workspace.fastest_mode(mobilities, used * stiffness)) > most:
-            fit = np.where(used, workspace.softened(mobilities, used * stiffness, most), stiffness)
+        elif (fastest := pose_samples.fastest_mode(mobilities, used * stiffness)) > most:
+            fit = np.where(used, pose_samples.softened(mobilities, used * stiffness, most), stiffness)
             on = "its rotors alone" if drivetrain.geared else "the arm with an empty hand"
             what = f"{on} ring" if self.plant.limits_inertia else "the arm ring"
             ringing = f"would make {what} at {fastest:.4g} rad/s, but {most:g} is the most {self.loop}"
@@ -396,33 +398,33 @@ class _Design:
             stiffness[:] = [max(1e-6, rounded_down(entry)) for entry in fit]
         if not self.plant.limits_inertia:
             return math.inf
-        fastest = max(workspace.fastest_mode(lightest, used * stiffness), 1e-9)
+        fastest = max(pose_samples.fastest_mode(lightest, used * stiffness), 1e-9)
         headroom = max(1.0, (most / fastest) ** 2)
-        tuning.spring_damping_cut = max(0.0, 1 - most / fastest)
+        params.spring_damping_cut = max(0.0, 1 - most / fastest)
         if drivetrain.geared:
             at_joints = np.einsum("pri,r->i", jacobians**2, used * stiffness) / len(jacobians)
-            needed = workspace.fastest_mode(mobilities, used * stiffness) / most * (fastest > most)
-            tuning.drive_damping[:n] = self._drive_damping(at_joints, headroom, needed)
+            needed = pose_samples.fastest_mode(mobilities, used * stiffness) / most * (fastest > most)
+            params.drive_damping[:n] = self._drive_damping(at_joints, headroom, needed)
         return headroom
 
     def _drive_damping(self, stiffness: Array, headroom: float, needed: float) -> Array:
         """The damping that a spring calls for beyond the host's, and at least the fraction `needed` of kd."""
-        typical = np.diagonal(workspace.mass_matrices(self.robot.chain), axis1=1, axis2=2).mean(axis=0)
+        typical = np.diagonal(pose_samples.mass_matrices(self.robot.chain), axis1=1, axis2=2).mean(axis=0)
         on_host = np.sqrt(np.minimum(typical, headroom * self.rotor)) * (1 - self.tuning.spring_damping_cut)
         lacking = 2 * self.settings.zeta * np.sqrt(stiffness) * (np.sqrt(typical) - on_host)
         return np.clip(lacking, needed * self.drivetrain.drive_kd, self.drivetrain.drive_kd)
 
     def _potentials(self) -> None:
-        settings, tuning = self.settings, self.tuning
-        tuning.avoid_limits = _either(settings.avoid_limits, 0.1)
-        tuning.avoid_obstacles = _either(settings.avoid_obstacles, 0.03)
-        tuning.avoid_singularities = settings.avoid_singularities
-        tuning.clears_limits, tuning.clears_obstacles = (
+        settings, params = self.settings, self.tuning
+        params.avoid_limits = _either(settings.avoid_limits, 0.1)
+        params.avoid_obstacles = _either(settings.avoid_obstacles, 0.03)
+        params.avoid_singularities = settings.avoid_singularities
+        params.clears_limits, params.clears_obstacles = (
             bool(settings.avoid_limits),
             bool(settings.avoid_obstacles),
         )
         ranges = self.robot.limit("upper") - self.robot.limit("lower")
-        tuning.limit_margin[: tuning.n] = np.minimum(tuning.avoid_limits * self.robot.chain.scale, ranges / 4)
+        params.limit_margin[: params.n] = np.minimum(params.avoid_limits * self.robot.chain.scale, ranges / 4)
 
 
 def _set(gains: Gains, omega: float, zeta: float) -> None:

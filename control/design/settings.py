@@ -7,7 +7,7 @@ from pydantic import Field
 from ...core.errors import ConfigError
 from ...core.per_joint import PerJoint
 from ...core.schema import Flag, NotNegative, Real
-from ..laws.parameters import Law, Reflex, Tuning
+from ..laws.parameters import Law, LawParameters, Reflex
 
 LawName = Literal[
     "pd",
@@ -19,13 +19,13 @@ LawName = Literal[
     "cartesian_impedance",
     "gravity",
 ]
-Axis = Literal["x", "y", "z", "rx", "ry", "rz"]
-Axes = Annotated[list[Axis], Field(max_length=6)]
+ToolAxis = Literal["x", "y", "z", "rx", "ry", "rz"]
+Axes = Annotated[list[ToolAxis], Field(max_length=6)]
 Amount = Annotated[Real, Field(ge=1e-6, le=1e9)]
 Rate = Annotated[Real, Field(ge=0.01)]
 Margin = Annotated[NotNegative, Field(le=1)]
 
-AXES: tuple[Axis, ...] = get_args(Axis)
+AXES: tuple[ToolAxis, ...] = get_args(ToolAxis)
 
 
 class NoMargin(ConfigError):
@@ -63,39 +63,39 @@ class ControllerSettings(PerJoint):
     dead_band: Margin | list[Margin] | None = None
 
     @classmethod
-    def of(cls, tuning: Tuning) -> "ControllerSettings":
+    def of(cls, params: LawParameters) -> "ControllerSettings":
         """The settings that a running controller has, with the defaults worked out."""
-        held, chosen = _held(tuning), chosen_keys(tuning)
+        held, chosen = _held(params), chosen_keys(params)
         for key in {"avoid_limits", "avoid_obstacles"} - chosen:  # giving these a value changes what they do
             del held[key]
         return cls.model_validate(held)
 
     @classmethod
-    def changed(cls, tuning: Tuning, changes: dict[str, Any]) -> "ControllerSettings":
+    def changed(cls, params: LawParameters, changes: dict[str, Any]) -> "ControllerSettings":
         """What the user has asked of a running controller so far, and then these changes."""
-        held = _held(tuning)
-        return cls.model_validate({key: held[key] for key in chosen_keys(tuning)} | changes)
+        held = _held(params)
+        return cls.model_validate({key: held[key] for key in chosen_keys(params)} | changes)
 
 
-def chosen_keys(tuning: Tuning) -> set[str]:
-    return {key for k, key in enumerate(ControllerSettings.model_fields) if tuning.chosen >> k & 1}
+def chosen_keys(params: LawParameters) -> set[str]:
+    return {key for k, key in enumerate(ControllerSettings.model_fields) if params.chosen >> k & 1}
 
 
-def _held(tuning: Tuning) -> dict[str, Any]:
+def _held(params: LawParameters) -> dict[str, Any]:
     """The value of each key, read back."""
-    names = Tuning.dtype.names or ()
-    held = {key: getattr(tuning, key).tolist() for key in ControllerSettings.model_fields if key in names}
-    joints, tool = held["joint_stiffness"][: tuning.n], held["tool_stiffness"]
+    names = LawParameters.dtype.names or ()
+    held = {key: getattr(params, key).tolist() for key in ControllerSettings.model_fields if key in names}
+    joints, tool = held["joint_stiffness"][: params.n], held["tool_stiffness"]
     return held | {
-        "law": Law(tuning.law).name.lower(),
+        "law": Law(params.law).name.lower(),
         "resonance": held["resonance"] or None,
         "joint_stiffness": joints if any(joints) else None,
         "tool_stiffness": tool if any(tool) else None,
         "axes": [axis for axis, on in zip(AXES, held["axes"], strict=True) if on],
         "force_axes": [axis for axis, on in zip(AXES, held["force_axes"], strict=True) if on],
-        "frame": "tool" if tuning.in_tool_axes else "base",
-        "velocity": "estimated" if tuning.estimates_velocity else "reported",
-        "reflex": Reflex(tuning.reflex).name.lower(),
-        "collision_torque": held["collision_torque"][: tuning.n],
-        "dead_band": held["dead_band"][: tuning.n],
+        "frame": "tool" if params.in_tool_axes else "base",
+        "velocity": "estimated" if params.estimates_velocity else "reported",
+        "reflex": Reflex(params.reflex).name.lower(),
+        "collision_torque": held["collision_torque"][: params.n],
+        "dead_band": held["dead_band"][: params.n],
     }

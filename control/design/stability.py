@@ -92,7 +92,7 @@ class Loop:
         roots = np.roots(np.polyadd(plant, feedback))
         return bool(np.all(2 * roots.real + np.abs(roots) ** 2 < 0))
 
-    def bears(self, omega: float, zeta: float, integral: bool = False) -> bool:
+    def has_margin(self, omega: float, zeta: float, integral: bool = False) -> bool:
         return omega <= (self.resonance or math.inf) / 2 and self.is_stable(omega, zeta, integral)
 
     def largest_omega(self, zeta: float, integral: bool = False) -> float:

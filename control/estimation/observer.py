@@ -8,8 +8,8 @@ from ...core.linalg import clamp, row_dot
 from ...core.records import MAX_JOINTS, Array, Joints, Record
 from ...dynamics.friction import dry_friction
 from ...dynamics.newton_euler import Terms
-from ..io.events import Cause, Finding, because, found
-from ..laws.parameters import Tuning
+from ..io.events import Cause, Status, failure_at, ok
+from ..laws.parameters import LawParameters
 from ..setup import Reference, Sensed, Setup
 
 MEMORY = 64  # periods for which past torques are kept, and so about the longest delay that is allowed for
@@ -46,12 +46,12 @@ class Observer(Record):
 
 
 @kernel
-def track(n: int, tuning: Tuning, tracker: Tracker, ref: Reference, dt: float, sensed: Sensed) -> None:
+def track(n: int, params: LawParameters, tracker: Tracker, ref: Reference, dt: float, sensed: Sensed) -> None:
     """Replace `sensed.dq` where it is to be estimated.
 
     The filter expects the reference's acceleration, so it does not lag on a motion that is followed.
     """
-    if not tuning.estimates_velocity:
+    if not params.estimates_velocity:
         for i in range(n):
             tracker.q[i] = tracker.measured[i] = sensed.q[i]
             tracker.dq[i] = tracker.plain[i] = sensed.dq[i]
@@ -60,7 +60,7 @@ def track(n: int, tuning: Tuning, tracker: Tracker, ref: Reference, dt: float, s
             tracker.q[i] = tracker.measured[i] = sensed.q[i]
             tracker.dq[i] = tracker.plain[i] = sensed.dq[i] = 0.0
     else:
-        pole = math.exp(-tuning.velocity_bandwidth * dt)
+        pole = math.exp(-params.velocity_bandwidth * dt)
         for i in range(n):
             if dt > 0.0:
                 miss = sensed.q[i] - (tracker.q[i] + (tracker.dq[i] + 0.5 * ref.ddq[i] * dt) * dt)
@@ -96,7 +96,7 @@ def _friction(setup: Setup, i: int, dq: float, load: float, sticking: float) -> 
 @kernel
 def observe(
     setup: Setup,
-    tuning: Tuning,
+    params: LawParameters,
     observer: Observer,
     tracker: Tracker,
     terms: Terms,
@@ -108,9 +108,9 @@ def observe(
     Over a period, the change of M dq less what Ṁ explains is M Δdq, so no acceleration is needed and M is
     never inverted. That surplus is smoothed twice, and once more if the speed is itself a difference.
     """
-    n, estimated, gain = setup.model.n, tuning.estimates_velocity, 1.0 - tuning.observer_pole
+    n, estimated, gain = setup.model.n, params.estimates_velocity, 1.0 - params.observer_pole
     sticking = _STICKING_ESTIMATED if estimated else _STICKING_REPORTED
-    residual, residual_gain = observer.residual, 1.0 - tuning.residual_pole
+    residual, residual_gain = observer.residual, 1.0 - params.residual_pole
     # A difference of positions is the speed of half a period ago.
     delay = min(setup.lead / setup.period - (0.0 if estimated else 0.5), MEMORY - 2.0)
     whole = int(delay)
@@ -144,9 +144,9 @@ def disturbance(observer: Observer, i: int) -> float:
 
 
 @kernel
-def check_collision(n: int, tuning: Tuning, observer: Observer) -> Finding:
+def check_collision(n: int, params: LawParameters, observer: Observer) -> Status:
     if observer.age > _SETTLING:
         for i in range(n):
-            if abs(observer.torque[i]) > tuning.collision_torque[i] + observer.doubt[i]:
-                return found(Cause.COLLISION, i, abs(observer.torque[i]), tuning.collision_torque[i])
-    return because(Cause.NONE)
+            if abs(observer.torque[i]) > params.collision_torque[i] + observer.doubt[i]:
+                return failure_at(Cause.COLLISION, i, abs(observer.torque[i]), params.collision_torque[i])
+    return ok()

@@ -6,160 +6,160 @@ from typing import Annotated
 from ...core.jit.compile import inline, kernel
 from ...core.jit.fence import fence
 from ...core.records import Many, Record, assign
-from ..laws.controller import ControlOrder, take_control_order
-from ..laws.gripper import GripperOrder, check_grip, refusal_when_hot, take_gripper_order
-from ..laws.joint_space import follows_tool
-from ..laws.model_update import JointOrder, commit_model, stage_joint
-from ..reference.effort_stream import PushOrder, take_push_order
+from ..laws.controller import ControlCommand, apply_control_command
+from ..laws.gripper import GripperCommand, apply_gripper_command, check_grip, refusal_when_hot
+from ..laws.joint_space import is_task_space
+from ..laws.model_update import JointCommand, commit_model, stage_joint
+from ..reference.effort_stream import EffortCommand, apply_effort_command
 from ..reference.generator import (
     Activity,
-    MotionOrder,
-    PaceOrder,
+    MotionCommand,
+    SpeedCommand,
+    apply_motion_command,
+    apply_speed_command,
+    apply_target,
     stop,
-    take_motion_order,
-    take_pace_order,
-    take_target,
 )
 from ..reference.probe import ProbeSignal, start_probe
 from ..reference.stream import Target, moves_tool
 from ..reference.timeline import Pool
 from ..safety.modes import (
-    ModeOrder,
+    ModeCommand,
+    apply_mode_command,
     hold_measured_pose,
     motion_refusal,
     prepare_law,
-    settle_mode,
-    take_mode_order,
+    update_mode,
 )
 from ..state import Release, State
-from .events import Cause, Finding, Kind, Notices, because, post
+from .events import Cause, EventQueue, EventType, Status, failure, ok, post_event
 from .port import Disturbance, Port, Power
 
 CAPACITY = 64
 
 
-class Addressee(IntEnum):
+class CommandType(IntEnum):
     MODE = 0
     MOTION = 1
     CONTROL = 2
     PLANT = 3
-    PACE = 4
-    PUSH = 5
+    SPEED = 4
+    EFFORT = 5
     STREAM = 6
     GRIPPER = 7
     JOINT = 8
     PROBE = 9
 
 
-class Order(Record):
-    to: Addressee  # which of the parts below is meant
-    mode: ModeOrder
-    motion: MotionOrder
-    control: ControlOrder
+class TickCommand(Record):
+    to: CommandType  # which of the parts below is meant
+    mode: ModeCommand
+    motion: MotionCommand
+    control: ControlCommand
     plant: Disturbance
-    pace: PaceOrder
-    push: PushOrder
-    gripper: GripperOrder
+    pace: SpeedCommand
+    push: EffortCommand
+    gripper: GripperCommand
     target: Target
-    joint: JointOrder
+    joint: JointCommand
     probe: ProbeSignal
     stops: int  # a push or a target is refused unless this is the count of stops so far, or −1
 
 
-class Orders(Record):
+class CommandQueue(Record):
     """A ring that the gateway writes and the tick reads. An order's number is its place in line."""
 
     head: int
     tail: int
-    slot: Annotated[Many[Order], CAPACITY]
+    slot: Annotated[Many[TickCommand], CAPACITY]
 
 
-class Mail(Record):
-    orders: Orders
-    notices: Notices
+class Queues(Record):
+    orders: CommandQueue
+    notices: EventQueue
 
 
 @inline
 def _law_suits(state: State, target: Target) -> bool:
-    return not moves_tool(target.feed) or follows_tool(state.controller.tuning.law)
+    return not moves_tool(target.feed) or is_task_space(state.controller.tuning.law)
 
 
 @inline
-def _change_controller(state: State, order: ControlOrder, notices: Notices) -> Finding:
+def _change_controller(state: State, command: ControlCommand, events: EventQueue) -> Status:
     motion = state.motion
-    if order.model.number != 0 or order.reloads:
-        if motion.activity != Activity.REST and (order.model.number != 0 or motion.line.count > 0):
-            return because(Cause.IS_RUNNING)
+    if command.model.number != 0 or command.reloads:
+        if motion.activity != Activity.REST and (command.model.number != 0 or motion.line.count > 0):
+            return failure(Cause.IS_RUNNING)
         motion.epoch += 1  # a motion that is being planned rests on the old model
-    if order.model.number != 0:
-        commit_model(state.setup, state.model_update, order.model)
-    if order.takes_up and motion.activity == Activity.REST:
+    if command.model.number != 0:
+        commit_model(state.setup, state.model_update, command.model)
+    if command.takes_up and motion.activity == Activity.REST:
         hold_measured_pose(state)
         motion.epoch += 1
     streams_tool = moves_tool(motion.takeover.feed) or moves_tool(motion.stream.target.feed)
-    if streams_tool and not follows_tool(order.tuning.law):
-        stop(motion, because(Cause.NEEDS_TASK_LAW), notices)
-    prepare_law(state, order.tuning, notices)
-    take_control_order(state.setup, state.controller, order)
-    return because(Cause.NONE)
+    if streams_tool and not is_task_space(command.tuning.law):
+        stop(motion, failure(Cause.NEEDS_TASK_LAW), events)
+    prepare_law(state, command.tuning, events)
+    apply_control_command(state.setup, state.controller, command)
+    return ok()
 
 
 @inline
-def _move_gripper(state: State, order: GripperOrder) -> Finding:
+def _move_gripper(state: State, command: GripperCommand) -> Status:
     """A hot gripper latches a fault, and must still be able to let go."""
     refusal, machine = motion_refusal(state), state.machine
     health = check_grip(state.grip, state.setup.model.n, state.guard.bounds, state.report.inputs.feedback)
     held = machine.power == Power.ON and machine.releasing == Release.NONE
-    if refusal[0] == Cause.IS_FAULTED and health[0] == Cause.HOT and held:
-        refusal = refusal_when_hot(state.grip, order)
-    if refusal[0] not in (Cause.NONE, Cause.IS_FLOATING):
+    if refusal.cause == Cause.IS_FAULTED and health.cause == Cause.HOT and held:
+        refusal = refusal_when_hot(state.grip, command)
+    if refusal.cause not in (Cause.NONE, Cause.IS_FLOATING):
         return refusal
-    take_gripper_order(state.grip, order, state.motion.stops)
-    return because(Cause.NONE)
+    apply_gripper_command(state.grip, command, state.motion.stops)
+    return ok()
 
 
 @inline
-def _obey(state: State, port: Port, pool: Pool, order: Order, notices: Notices) -> Finding:
-    if order.to == Addressee.MODE:
-        return take_mode_order(state, pool, order.mode, notices)
-    if order.to == Addressee.CONTROL:
-        return _change_controller(state, order.control, notices)
-    if order.to == Addressee.GRIPPER:
-        return _move_gripper(state, order.gripper)
-    if order.to == Addressee.JOINT:
-        stage_joint(state.model_update, order.joint)
-    elif order.to == Addressee.PLANT:
-        assign(port.disturbance, order.plant)
-    elif order.to == Addressee.PACE:
-        take_pace_order(state.motion, order.pace)
+def _apply(state: State, port: Port, pool: Pool, command: TickCommand, events: EventQueue) -> Status:
+    if command.to == CommandType.MODE:
+        return apply_mode_command(state, pool, command.mode, events)
+    if command.to == CommandType.CONTROL:
+        return _change_controller(state, command.control, events)
+    if command.to == CommandType.GRIPPER:
+        return _move_gripper(state, command.gripper)
+    if command.to == CommandType.JOINT:
+        stage_joint(state.model_update, command.joint)
+    elif command.to == CommandType.PLANT:
+        assign(port.disturbance, command.plant)
+    elif command.to == CommandType.SPEED:
+        apply_speed_command(state.motion, command.pace)
     else:
         refusal = motion_refusal(state)
-        pushes_a_floating_arm = order.to == Addressee.PUSH and refusal[0] == Cause.IS_FLOATING
-        if refusal[0] != Cause.NONE and (state.controller.gave_way or not pushes_a_floating_arm):
+        pushes_a_floating_arm = command.to == CommandType.EFFORT and refusal.cause == Cause.IS_FLOATING
+        if refusal.cause != Cause.NONE and (state.controller.gave_way or not pushes_a_floating_arm):
             return refusal
-        if order.to == Addressee.MOTION:
-            return take_motion_order(state.setup, pool, state.motion, order.motion, notices)
-        if order.stops >= 0 and order.stops != state.motion.stops:
-            return because(Cause.STREAM_STOPPED)
-        if order.to == Addressee.PUSH:
-            take_push_order(state.motion.pushes, order.push)
-        elif order.to == Addressee.PROBE:
-            start_probe(state.motion.pushes.probe, order.probe)
-        elif _law_suits(state, order.target):
-            take_target(state.setup, state.motion, order.target, notices)
+        if command.to == CommandType.MOTION:
+            return apply_motion_command(state.setup, pool, state.motion, command.motion, events)
+        if command.stops >= 0 and command.stops != state.motion.stops:
+            return failure(Cause.STREAM_STOPPED)
+        if command.to == CommandType.EFFORT:
+            apply_effort_command(state.motion.pushes, command.push)
+        elif command.to == CommandType.PROBE:
+            start_probe(state.motion.pushes.probe, command.probe)
+        elif _law_suits(state, command.target):
+            apply_target(state.setup, state.motion, command.target, events)
         else:
-            return because(Cause.NEEDS_TASK_LAW)
-    return because(Cause.NONE)
+            return failure(Cause.NEEDS_TASK_LAW)
+    return ok()
 
 
 @kernel
-def take_orders(state: State, port: Port, pool: Pool, mail: Mail) -> None:
-    orders = mail.orders
-    head = orders.head
+def apply_commands(state: State, port: Port, pool: Pool, queues: Queues) -> None:
+    commands = queues.orders
+    head = commands.head
     state.motion.line.tick_time = state.report.time
-    while orders.tail < head:
+    while commands.tail < head:
         fence()
-        answer = _obey(state, port, pool, orders.slot[orders.tail % CAPACITY], mail.notices)
-        settle_mode(state, mail.notices)
-        post(mail.notices, Kind.ANSWER, orders.tail, answer)
-        orders.tail += 1
+        answer = _apply(state, port, pool, commands.slot[commands.tail % CAPACITY], queues.notices)
+        update_mode(state, queues.notices)
+        post_event(queues.notices, EventType.ANSWER, commands.tail, answer)
+        commands.tail += 1

@@ -1,7 +1,7 @@
 """What the tick has to say: answers, endings, changes of mode and faults. Numbers only; see `words`."""
 
 from enum import IntEnum
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from ...core.jit.compile import inline, kernel
 from ...core.jit.fence import fence
@@ -66,22 +66,34 @@ class Cause(IntEnum):
     NOT_POWERED = 68
 
 
-Finding = tuple[int, int, float, float]  # the cause, the joint or −1, the value, and its limit
+class Status(NamedTuple):
+    """The result of a check. All is well if the cause is `Cause.NONE`."""
+
+    cause: int
+    joint: int  # or −1
+    value: float
+    limit: float
 
 
 @inline
-def found(cause: Cause, joint: int, value: float, limit: float) -> Finding:
-    return cause + 0, joint + 0, value, limit  # + 0: plain integers, as a `Reason` gives them back
+def failure_at(cause: Cause, joint: int, value: float, limit: float) -> Status:
+    """A value that is beyond its limit, at this joint or, with −1, at none."""
+    return Status(cause + 0, joint + 0, value, limit)  # + 0: plain integers, as a `StatusRecord` holds them
 
 
 @inline
-def because(cause: Cause) -> Finding:
-    """A finding that concerns no joint or number."""
-    return found(cause, -1, 0.0, 0.0)
+def failure(cause: Cause) -> Status:
+    """A cause that concerns no joint or number."""
+    return failure_at(cause, -1, 0.0, 0.0)
 
 
-class Reason(Record):
-    """A finding, kept."""
+@inline
+def ok() -> Status:
+    return failure(Cause.NONE)
+
+
+class StatusRecord(Record):
+    """A `Status` as a field of the tick's state."""
 
     cause: int
     joint: int
@@ -89,7 +101,7 @@ class Reason(Record):
     limit: float
 
 
-class Kind(IntEnum):
+class EventType(IntEnum):
     ANSWER = 0  # to the order numbered `subject`: taken if there is no cause
     MODE = 1  # `subject` is the new mode
     FAULT = 2
@@ -101,35 +113,35 @@ class Kind(IntEnum):
     COLLISION = 8  # the arm has gone compliant
 
 
-class Notice(Record):
+class Event(Record):
     tick: int
-    kind: Kind
+    kind: EventType
     subject: int
-    reason: Reason
+    reason: StatusRecord
 
 
-class Notices(Record):
+class EventQueue(Record):
     """A ring that never waits for its reader, who can tell from `head` what was overwritten."""
 
     head: int
     tick: int  # the stamp for notices posted now
-    slot: Annotated[Many[Notice], CAPACITY]
+    slot: Annotated[Many[Event], CAPACITY]
 
 
 @inline
-def keep(finding: Finding, reason: Reason) -> None:
-    reason.cause, reason.joint, reason.value, reason.limit = finding
+def store_status(status: Status, reason: StatusRecord) -> None:
+    reason.cause, reason.joint, reason.value, reason.limit = status
 
 
 @inline
-def recall(reason: Reason) -> Finding:
-    return reason.cause, reason.joint, reason.value, reason.limit
+def load_status(reason: StatusRecord) -> Status:
+    return Status(reason.cause, reason.joint, reason.value, reason.limit)
 
 
 @kernel
-def post(notices: Notices, kind: Kind, subject: int, finding: Finding) -> None:
-    notice = notices.slot[notices.head % CAPACITY]
-    notice.tick, notice.kind, notice.subject = notices.tick, kind, subject
-    keep(finding, notice.reason)
+def post_event(events: EventQueue, kind: EventType, subject: int, status: Status) -> None:
+    event = events.slot[events.head % CAPACITY]
+    event.tick, event.kind, event.subject = events.tick, kind, subject
+    store_status(status, event.reason)
     fence()
-    notices.head += 1
+    events.head += 1

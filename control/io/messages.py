@@ -4,9 +4,9 @@ from collections.abc import Callable
 from types import SimpleNamespace
 
 from ...kinematics.chain import Chain
-from .events import Cause, Reason
+from .events import Cause, StatusRecord
 
-_WORDS = {
+_MESSAGES = {
     Cause.LATE: "the motion was planned from a state that the arm had already left",
     Cause.STOPPED_MEANWHILE: "a stop, a pause or a stream came while the motion was being planned",
     Cause.QUEUE_FULL: "{limit:g} motions are already queued",
@@ -94,16 +94,16 @@ _REFUSAL_CODES = {
 }
 
 
-def in_words(reason: Reason, chain: Chain, drive_fault: Callable[[int, int], str]) -> str | None:
+def format_reason(reason: StatusRecord, chain: Chain, drive_fault: Callable[[int, int], str]) -> str | None:
     """None if there is no cause. `drive_fault` words a drive's code, or for joint −1 the driver's error."""
     cause, i = Cause(reason.cause), int(reason.joint)
     if cause == Cause.NONE:
         return None
     drive = drive_fault(i, int(reason.value)) if cause in (Cause.DRIVE_FAULT, Cause.DRIVER_FAILED) else ""
     joint = _GRIPPER if i == chain.n else chain.joints[i]
-    return _WORDS[cause].format(joint=joint, value=reason.value, limit=reason.limit, drive=drive)
+    return _MESSAGES[cause].format(joint=joint, value=reason.value, limit=reason.limit, drive=drive)
 
 
-def refusal_code(reason: Reason) -> str:
+def refusal_code(reason: StatusRecord) -> str:
     """The protocol's error code for an order refused for this reason."""
     return _REFUSAL_CODES.get(Cause(reason.cause), "not_ready")

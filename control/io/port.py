@@ -25,7 +25,7 @@ class Power(IntEnum):
     DAMP = 2  # control is lost: the drives damp by themselves if they can, and release if not
 
 
-class Command(Record):
+class DriveCommand(Record):
     """A joint is to give torque + kp (position − q) + kd (velocity − dq).
 
     kp and kd are zero for a drive with no loop of its own. Only the guard writes the port's command.
@@ -76,5 +76,5 @@ class Inputs(Record):
 
 class Port(Record):
     inputs: Inputs
-    command: Command
+    command: DriveCommand
     disturbance: Disturbance

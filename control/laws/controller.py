@@ -20,25 +20,33 @@ from ..estimation.disturbance import (
     undeclared_mass,
 )
 from ..estimation.observer import Observer, Tracker, disturbance, forget, observe, track
-from ..io.port import Command
+from ..io.port import DriveCommand
 from ..safety.guard import Bounds, Guard, most_drive_kp
-from ..setup import Payload, Push, Reference, Sensed, Setup
+from ..setup import ClientEffort, Payload, Reference, Sensed, Setup
 from .inertia_limit import factor_inertia, limit_inertia
-from .joint_space import View, computed_torque, follows_tool, gravity, joint_impedance, pd, resist_speed
-from .model_update import ModelOrder
-from .parameters import Gains, Law, Tuning
+from .joint_space import (
+    LawContext,
+    computed_torque,
+    gravity,
+    is_task_space,
+    joint_impedance,
+    pd,
+    resist_speed,
+)
+from .model_update import ModelCommand
+from .parameters import Gains, Law, LawParameters
 from .potentials import Field, add_potentials, age_field, has_potentials
-from .task_space import Aim, follow_tool
+from .task_space import TaskError, run_task_space_law
 
 _BLEND_TIME = 0.2  # over which the difference between two laws fades, in seconds
-_FIRM_BLEND_TIME = 0.05
-_INTEGRAL_SHARE = 0.5  # of a joint's torque limit, that integral action may hold beside gravity
-_COMMISSIONING_SHARE = 0.9  # the same, of a limit that is low already
+_HOLD_BLEND_TIME = 0.05
+_INTEGRAL_FRACTION = 0.5  # of a joint's torque limit, that integral action may hold beside gravity
+_COMMISSIONING_FRACTION = 0.9  # the same, of a limit that is low already
 _MOST_DERATINGS = 3
 _SLOW_OSCILLATION = 2.0  # times the whole joint's natural frequency. Delay makes faster ones.
 _LONGEST_PULL = 1.2  # times a joint's torque limit: on a geared arm its spring stretches no further
 _WALL_HEADROOM = 0.5  # of the hold's: a wall adds to the law, and to other walls
-_CALMING_TIME = 0.5
+_DAMPING_TIME = 0.5
 _REFLEX_DAMPING = 20.0  # per second: a collision may come at full speed, and the arm must not coast on
 _SLIDING = 0.05  # rad/s or m/s, over which friction compensation builds up where it rests on measured speed
 
@@ -49,23 +57,23 @@ class Regime(IntEnum):
     LAW = 0
     FORCE = 1  # operational space, with a client's wrench along the force axes
     REFLEX = 2  # floating, and heavily damped
-    FIRM = 3
+    STIFF_HOLD = 3
 
 
-class ControlOrder(Record):
-    tuning: Tuning
+class ControlCommand(Record):
+    tuning: LawParameters
     takes_up: bool  # the reference is to go to where the arm is, which the new stiffness would snatch back
     reloads: bool  # the payload changes too, and with it the last link
     payload: Payload
     last_link: LinkModel
-    model: ModelOrder
+    model: ModelCommand
 
 
 class Controller(Record):
-    tuning: Tuning
+    tuning: LawParameters
     reloaded: bool  # `payload` has replaced the configured one
     payload: Payload
-    push: Push
+    push: ClientEffort
     probe_joint: int
     probe: float  # the test torque on that joint
     firm: bool  # set by the mode machine: brake and hold in joint space, whatever law is chosen
@@ -78,8 +86,8 @@ class Controller(Record):
     pushed: bool  # a client's torque or wrench is live
     calming: float  # seconds for which a floating arm is still to be damped heavily, unless it is pushed
     regime: Regime
-    arm: View
-    aim: Aim
+    arm: LawContext
+    aim: TaskError
     field: Field
     tracker: Tracker
     observer: Observer
@@ -95,23 +103,23 @@ class Controller(Record):
     reweighed: bool  # or the model has
     step: Joints  # the torque step that this would have caused
     blend: float  # the share of it still added
-    demand: Command
+    demand: DriveCommand
 
 
 @inline
-def floats(controller: Controller) -> bool:
+def is_hand_guided(controller: Controller) -> bool:
     """Is the arm free to be moved by hand? Then the reference follows it, and no motion may start."""
     return (controller.tuning.law == Law.GRAVITY or controller.gave_way) and not controller.firm
 
 
 @inline
-def yields(controller: Controller) -> bool:
+def is_compliant(controller: Controller) -> bool:
     """Is the arm meant to give way, so that its distance from the reference shows no fault?"""
     return (controller.tuning.yielding or controller.gave_way or controller.pressing) and not controller.firm
 
 
 @kernel
-def outpulls_brake(setup: Setup, kp: float, ref: Reference, sensed: Sensed) -> bool:
+def spring_exceeds_braking(setup: Setup, kp: float, ref: Reference, sensed: Sensed) -> bool:
     """Would a unit mass's spring of kp pull some joint toward the reference harder than it may brake?"""
     outpulls = False
     for i in range(setup.model.n):
@@ -122,22 +130,22 @@ def outpulls_brake(setup: Setup, kp: float, ref: Reference, sensed: Sensed) -> b
 @inline
 def added_stiffness(controller: Controller) -> float:
     """By how much turning firm raises the kp of the law's softest mode."""
-    tuning = controller.tuning
-    return 0.0 if controller.firm else tuning.firm.kp - min(tuning.loop.kp, tuning.posture.kp)
+    params = controller.tuning
+    return 0.0 if controller.firm else params.firm.kp - min(params.loop.kp, params.posture.kp)
 
 
 @kernel
-def take_control_order(setup: Setup, controller: Controller, order: ControlOrder) -> None:
-    if order.tuning.gravity_compensation != controller.tuning.gravity_compensation:
+def apply_control_command(setup: Setup, controller: Controller, command: ControlCommand) -> None:
+    if command.tuning.gravity_compensation != controller.tuning.gravity_compensation:
         controller.integral[:] = 0.0
-    assign(controller.tuning, order.tuning)
+    assign(controller.tuning, command.tuning)
     controller.rebase = True
-    if order.reloads:
-        assign(controller.payload, order.payload)
-        assign(setup.model.link[setup.model.n - 1], order.last_link)
+    if command.reloads:
+        assign(controller.payload, command.payload)
+        assign(setup.model.link[setup.model.n - 1], command.last_link)
         controller.reloaded = True
         controller.reweighed = True
-    elif order.model.number != 0:  # the estimate holds friction that the new model feeds forward
+    elif command.model.number != 0:  # the estimate holds friction that the new model feeds forward
         controller.integral[:] = 0.0
         reset_dead_band(setup.model.n, controller.dead_band)
     else:
@@ -145,7 +153,7 @@ def take_control_order(setup: Setup, controller: Controller, order: ControlOrder
 
 
 @inline
-def start_afresh(controller: Controller) -> None:
+def restart_controller(controller: Controller) -> None:
     """At enabling: the first torque is the law's own, which at the measured pose is gravity's."""
     controller.fresh, controller.gave_way, controller.pressing = True, False, False
 
@@ -199,13 +207,13 @@ def cancel_disturbance(controller: Controller) -> None:
 
 
 @inline
-def calm(controller: Controller) -> None:
+def start_damping(controller: Controller) -> None:
     """A floating arm would coast on, with speed that no hand gave it."""
-    controller.calming = _CALMING_TIME
+    controller.calming = _DAMPING_TIME
 
 
 @kernel
-def perceive(
+def estimate_state(
     setup: Setup,
     controller: Controller,
     ref: Reference,
@@ -215,10 +223,10 @@ def perceive(
     sensed: Sensed,
 ) -> None:
     """Take good feedback up: estimate the speed, and the outside torque if a law is `driving` the arm."""
-    n, tuning, tracker, observer = setup.model.n, controller.tuning, controller.tracker, controller.observer
-    track(n, tuning, tracker, ref, periods * setup.period, sensed)
+    n, params, tracker, observer = setup.model.n, controller.tuning, controller.tracker, controller.observer
+    track(n, params, tracker, ref, periods * setup.period, sensed)
     if driving and not controller.fresh:
-        observe(setup, tuning, observer, tracker, controller.arm.terms, last_tau, periods)
+        observe(setup, params, observer, tracker, controller.arm.terms, last_tau, periods)
     else:
         forget(n, observer, tracker)
 
@@ -226,8 +234,10 @@ def perceive(
 @inline
 def _regime(controller: Controller) -> Regime:
     if controller.firm:
-        return Regime.FIRM
-    if controller.gave_way or (floats(controller) and controller.calming > 0.0 and not controller.pushed):
+        return Regime.STIFF_HOLD
+    if controller.gave_way or (
+        is_hand_guided(controller) and controller.calming > 0.0 and not controller.pushed
+    ):
         return Regime.REFLEX
     return Regime.FORCE if controller.pressing else Regime.LAW
 
@@ -235,86 +245,96 @@ def _regime(controller: Controller) -> Regime:
 @kernel
 def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) -> None:
     """Fill the view's `forward` and `feedback`."""
-    model, view, tuning, regime = setup.model, controller.arm, controller.tuning, controller.regime
-    yielding, floating, damping = yields(controller), floats(controller), 0.0
-    repelled = has_potentials(tuning, yielding)
-    headroom = tuning.firm.headroom if regime >= Regime.REFLEX else tuning.loop.headroom
-    limit_inertia(setup, tuning, view.terms, controller.payload, headroom, view.sized)
+    model, context, params, regime = setup.model, controller.arm, controller.tuning, controller.regime
+    yielding, floating, damping = is_compliant(controller), is_hand_guided(controller), 0.0
+    repelled = has_potentials(params, yielding)
+    headroom = params.firm.headroom if regime >= Regime.REFLEX else params.loop.headroom
+    limit_inertia(setup, params, context.terms, controller.payload, headroom, context.sized)
     for i in range(model.n):
-        view.inertia[i] = view.sized.matrix[i, i]
-    controller.hold.kv = derating(controller) * tuning.firm.kv
-    controller.hold.kp = softening(controller) * tuning.firm.kp
-    if regime == Regime.FIRM or (
-        (repelled or tuning.law != Law.COMPUTED_TORQUE) and not factor_inertia(model.n, view.sized)
+        context.inertia[i] = context.sized.matrix[i, i]
+    controller.hold.kv = derating(controller) * params.firm.kv
+    controller.hold.kp = softening(controller) * params.firm.kp
+    if regime == Regime.STIFF_HOLD or (
+        (repelled or params.law != Law.COMPUTED_TORQUE) and not factor_inertia(model.n, context.sized)
     ):
-        computed_torque(model.n, view, ref, controller.hold)
+        computed_torque(model.n, context, ref, controller.hold)
         return
     if floating:
-        damping = min(_REFLEX_DAMPING, tuning.firm.kv) if regime == Regime.REFLEX else tuning.damping
-        gravity(model, view, damping)
-    elif follows_tool(tuning.law):
-        follow_tool(setup, view, ref, tuning, regime == Regime.FORCE, controller.aim)
-    elif tuning.law == Law.PD:
-        pd(model, view, tuning)
-    elif tuning.law == Law.JOINT_IMPEDANCE:
-        joint_impedance(model.n, view, ref, tuning)
+        damping = min(_REFLEX_DAMPING, params.firm.kv) if regime == Regime.REFLEX else params.damping
+        gravity(model, context, damping)
+    elif is_task_space(params.law):
+        run_task_space_law(setup, context, ref, params, regime == Regime.FORCE, controller.aim)
+    elif params.law == Law.PD:
+        pd(model, context, params)
+    elif params.law == Law.JOINT_IMPEDANCE:
+        joint_impedance(model.n, context, ref, params)
     else:
-        computed_torque(model.n, view, ref, tuning.loop)
-    view.slowest *= view.sized.fraction
+        computed_torque(model.n, context, ref, params.loop)
+    context.slowest *= context.sized.fraction
     if repelled and headroom > 0.0:
         limit_inertia(
-            setup, tuning, view.terms, controller.payload, _WALL_HEADROOM * tuning.firm.headroom, view.sized
+            setup,
+            params,
+            context.terms,
+            controller.payload,
+            _WALL_HEADROOM * params.firm.headroom,
+            context.sized,
         )
-        factor_inertia(model.n, view.sized)
+        factor_inertia(model.n, context.sized)
     if yielding:
-        resist_speed(model.n, setup.limits, view, ref, max(0.0, tuning.firm.kv - damping))
+        resist_speed(model.n, setup.limits, context, ref, max(0.0, params.firm.kv - damping))
     if repelled:
         add_potentials(
-            setup, view, ref, tuning, controller.aim.task, controller.field, yielding, floating, dt
+            setup, context, ref, params, controller.aim.task, controller.field, yielding, floating, dt
         )
 
 
 @inline
 def _lacking_damping(setup: Setup, controller: Controller, i: int) -> float:
     """What a compliant law would give joint i beyond what the stability rule lets the host give."""
-    tuning, view = controller.tuning, controller.arm
+    params, context = controller.tuning, controller.arm
     if not setup.geared:
         return 0.0
-    if controller.regime == Regime.LAW and not floats(controller):
-        return tuning.drive_damping[i]
-    rate = _REFLEX_DAMPING if controller.regime == Regime.REFLEX else tuning.damping
-    return rate * max(0.0, view.terms.mass[i, i] - view.inertia[i])
+    if controller.regime == Regime.LAW and not is_hand_guided(controller):
+        return params.drive_damping[i]
+    rate = _REFLEX_DAMPING if controller.regime == Regime.REFLEX else params.damping
+    return rate * max(0.0, context.terms.mass[i, i] - context.inertia[i])
 
 
 @kernel
-def _share_with_drives(setup: Setup, controller: Controller, ahead: Reference) -> None:
+def _set_drive_gains(setup: Setup, controller: Controller, ahead: Reference) -> None:
     """A drive's own kp and kd replace as much of the law's stiffness and damping; on a geared arm they add.
 
     Under a stiff law they are a floor, which holds a light wrist against friction. A law that gives way
     must not be made stiffer than it was told to be.
     """
-    demand, view, tuning, yielding = controller.demand, controller.arm, controller.tuning, yields(controller)
-    gains = controller.hold if controller.firm else tuning.loop
+    demand, context, params, yielding = (
+        controller.demand,
+        controller.arm,
+        controller.tuning,
+        is_compliant(controller),
+    )
+    gains = controller.hold if controller.firm else params.loop
     for i in range(setup.model.n):
         kp, kd = softening(controller) * setup.drive_kp[i], derating(controller) * setup.drive_kd[i]
         if not yielding:
-            replaced = 0.0 if setup.geared else view.inertia[i]
-            view.feedback[i] += max(0.0, kp - gains.kp * replaced) * view.error[i]
-            view.feedback[i] += max(0.0, kd - gains.kv * replaced) * view.rate[i]
+            replaced = 0.0 if setup.geared else context.inertia[i]
+            context.feedback[i] += max(0.0, kp - gains.kp * replaced) * context.error[i]
+            context.feedback[i] += max(0.0, kd - gains.kv * replaced) * context.rate[i]
         else:
-            springs = tuning.law == Law.JOINT_IMPEDANCE and not controller.gave_way
+            springs = params.law == Law.JOINT_IMPEDANCE and not controller.gave_way
             added = min(kd, _lacking_damping(setup, controller, i))
-            view.feedback[i] += added * view.rate[i]
-            kp = min(kp, tuning.joint_stiffness[i]) if springs else 0.0
+            context.feedback[i] += added * context.rate[i]
+            kp = min(kp, params.joint_stiffness[i]) if springs else 0.0
             kd = kd if springs and not setup.geared else added
         demand.position[i], demand.velocity[i], demand.kp[i], demand.kd[i] = ahead.q[i], ahead.dq[i], kp, kd
 
 
 @inline
-def _most_integral(setup: Setup, tuning: Tuning, i: int) -> float:
-    share = _COMMISSIONING_SHARE if setup.commissioning else _INTEGRAL_SHARE
-    carries_weight = tuning.law == Law.PD and not tuning.gravity_compensation
-    return setup.limits.torque[i] * (1.0 if carries_weight else share)
+def _most_integral(setup: Setup, params: LawParameters, i: int) -> float:
+    fraction = _COMMISSIONING_FRACTION if setup.commissioning else _INTEGRAL_FRACTION
+    carries_weight = params.law == Law.PD and not params.gravity_compensation
+    return setup.limits.torque[i] * (1.0 if carries_weight else fraction)
 
 
 @kernel
@@ -323,15 +343,15 @@ def _integrate(setup: Setup, controller: Controller, last_tau: Joints) -> None:
 
     It does not grow while the guard cuts any joint's torque, and stands still while a force is exerted.
     """
-    n, tuning, view, integral = setup.model.n, controller.tuning, controller.arm, controller.integral
+    n, params, context, integral = setup.model.n, controller.tuning, controller.arm, controller.integral
     cut = False
     for i in range(n):
         cut |= abs(last_tau[i] - controller.tau[i] - controller.skew[i]) > 1e-9 * setup.limits.torque[i]
     # A mode with a fraction of the gains is stable only under a fraction of the rate.
-    share = tuning.integral_rate * min(1.0, 4.0 * view.slowest) * setup.period
+    fraction = params.integral_rate * min(1.0, 4.0 * context.slowest) * setup.period
     for i in range(n):
-        most = abs(integral[i]) if cut else _most_integral(setup, tuning, i)
-        integral[i] = clamp(integral[i] + share * view.feedback[i], -most, most)
+        most = abs(integral[i]) if cut else _most_integral(setup, params, i)
+        integral[i] = clamp(integral[i] + fraction * context.feedback[i], -most, most)
 
 
 @kernel
@@ -339,17 +359,17 @@ def _observe_disturbance(
     setup: Setup, controller: Controller, now: Reference, sensed: Sensed, dt: float
 ) -> None:
     """Move the estimate toward the residual. It is frozen while a client's effort may press on something."""
-    tuning, estimate = controller.tuning, controller.integral
-    terms, fastest = controller.arm.terms, softening(controller) * tuning.disturbance_bandwidth
+    params, estimate = controller.tuning, controller.integral
+    terms, fastest = controller.arm.terms, softening(controller) * params.disturbance_bandwidth
     mass = undeclared_mass(setup, terms, estimate)
     still = is_resting(setup.model.n, now)
     for i in range(setup.model.n):
         corrected = is_corrected(
-            controller.dead_band, i, tuning.dead_band[i], now.q[i] - sensed.q[i], now, still
+            controller.dead_band, i, params.dead_band[i], now.q[i] - sensed.q[i], now, still
         )
         if controller.takes_over or (corrected and not controller.pushed):
-            most, step = _most_integral(setup, tuning, i), -disturbance(controller.observer, i) - estimate[i]
-            dry = tuning.friction_compensation * dry_friction(setup.friction, i, 0.0, terms.bias[i])
+            most, step = _most_integral(setup, params, i), -disturbance(controller.observer, i) - estimate[i]
+            dry = params.friction_compensation * dry_friction(setup.friction, i, 0.0, terms.bias[i])
             bandwidth = bandwidth_under_load(terms, i, mass, _joint_gains(setup, controller, i)[1], fastest)
             gain = 1.0 if controller.takes_over else min(1.0, bandwidth * dt)
             step = move_estimate(controller.dead_band, i, now, gain * step, dry, dt, sensed.dq[i])
@@ -361,13 +381,13 @@ def _compensate(
     setup: Setup, controller: Controller, now: Reference, sensed: Sensed, last_tau: Joints, dt: float
 ) -> bool:
     """Bring `controller.integral` up to date. True if it is at work, and not only kept."""
-    tuning, regime = controller.tuning, controller.regime
+    params, regime = controller.tuning, controller.regime
     observes = (
-        tuning.disturbance_bandwidth > 0.0
+        params.disturbance_bandwidth > 0.0
         and controller.compensates
-        and not (regime == Regime.REFLEX or (regime == Regime.LAW and tuning.yielding))
+        and not (regime == Regime.REFLEX or (regime == Regime.LAW and params.yielding))
     )
-    integrates = tuning.integral_rate > 0.0 and regime <= Regime.FORCE
+    integrates = params.integral_rate > 0.0 and regime <= Regime.FORCE
     if controller.fresh or controller.abrupt or not (observes or integrates):
         controller.integral[:] = 0.0
         reset_dead_band(setup.model.n, controller.dead_band)
@@ -386,18 +406,18 @@ def _friction(setup: Setup, controller: Controller, ref: Reference, load: float,
 
     A floating arm has only that speed. There it sets in gently, and as a share that leaves some friction.
     """
-    friction, share = setup.friction, controller.tuning.friction_compensation
-    if floats(controller):
+    friction, fraction = setup.friction, controller.tuning.friction_compensation
+    if is_hand_guided(controller):
         dq = controller.arm.dq[i] if controller.regime == Regime.LAW else 0.0
         sliding = dq / math.sqrt(dq * dq + _SLIDING * _SLIDING)
         drag = friction.viscous[i] * dq + dry_friction(friction, i, dq, load) * sliding
     else:
         drag = friction_torque(friction, i, ref.dq[i], load) - friction.offset[i]
-    return share * drag + friction.offset[i]
+    return fraction * drag + friction.offset[i]
 
 
 @kernel
-def _add_push(n: int, controller: Controller) -> None:
+def _add_client_effort(n: int, controller: Controller) -> None:
     terms, wrench = controller.arm.terms, controller.push.wrench
     moment = add((wrench[3], wrench[4], wrench[5]), cross(vec(terms.frames.tool.origin), vec(wrench)))
     for i in range(n):
@@ -406,9 +426,9 @@ def _add_push(n: int, controller: Controller) -> None:
 
 @kernel
 def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: bool, dt: float) -> None:
-    n, tuning = setup.model.n, controller.tuning
+    n, params = setup.model.n, controller.tuning
     if controller.fresh or controller.abrupt:
-        falls = controller.regime == Regime.LAW and tuning.law == Law.PD and not tuning.gravity_compensation
+        falls = controller.regime == Regime.LAW and params.law == Law.PD and not params.gravity_compensation
         controller.blend = 1.0 if falls else 0.0
         for i in range(n):
             controller.step[i] = controller.arm.terms.bias[i]
@@ -417,7 +437,7 @@ def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: 
         for i in range(n):
             controller.step[i] = last_tau[i] - controller.skew[i] - controller.tau[i]
             if controller.reweighed and integrating:  # it has been bearing what the model now bears
-                most, before = _most_integral(setup, tuning, i), controller.integral[i]
+                most, before = _most_integral(setup, params, i), controller.integral[i]
                 controller.integral[i] = clamp(before + controller.step[i], -most, most)
                 controller.step[i] -= controller.integral[i] - before
                 controller.tau[i] += controller.integral[i] - before
@@ -425,7 +445,7 @@ def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: 
     if controller.blend > 0.0:
         for i in range(n):
             controller.tau[i] += controller.blend * controller.step[i]
-        controller.blend -= dt / (_FIRM_BLEND_TIME if controller.firm else _BLEND_TIME)
+        controller.blend -= dt / (_HOLD_BLEND_TIME if controller.firm else _BLEND_TIME)
 
 
 @kernel
@@ -451,16 +471,16 @@ def _rise_together(setup: Setup, controller: Controller, guard: Guard) -> None:
 @kernel
 def _split_torque(setup: Setup, controller: Controller, sensed: Sensed, bounds: Bounds) -> None:
     """Send as a torque whatever the drives' own loops will not give."""
-    view, demand = controller.arm, controller.demand
+    context, demand = controller.arm, controller.demand
     for i in range(setup.model.n):
-        moved, gained = view.q[i] - sensed.q[i], view.dq[i] - sensed.dq[i]
+        moved, gained = context.q[i] - sensed.q[i], context.dq[i] - sensed.dq[i]
         counted = abs(controller.tau[i]) + abs(demand.kp[i] * moved) + abs(demand.kd[i] * gained)
         most = most_drive_kp(setup, bounds, i, counted, demand.position[i] - sensed.q[i])
         demand.kp[i] = min(demand.kp[i], most)
-        error = demand.position[i] - view.q[i] if setup.geared else view.error[i]
-        demand.torque[i] = controller.tau[i] - demand.kp[i] * error - demand.kd[i] * view.rate[i]
+        error = demand.position[i] - context.q[i] if setup.geared else context.error[i]
+        demand.torque[i] = controller.tau[i] - demand.kp[i] * error - demand.kd[i] * context.rate[i]
         controller.skew[i] = demand.kp[i] * moved + demand.kd[i] * gained
-        controller.observer.spent[i] = view.terms.bias[i] + controller.skew[i]
+        controller.observer.spent[i] = context.terms.bias[i] + controller.skew[i]
 
 
 @inline
@@ -484,37 +504,37 @@ def control(
     dt: float,
 ) -> None:
     """Fill `controller.demand`."""
-    n, view, regime = setup.model.n, controller.arm, _regime(controller)
+    n, context, regime = setup.model.n, controller.arm, _regime(controller)
     if regime != controller.regime or controller.fresh:
         controller.regime, controller.rebase = regime, True
         if controller.firm:
             controller.gave_way = controller.pressing = False
     # The torque acts a lead from now. By then the arm will have accelerated as the reference has.
     for i in range(n):
-        view.rate[i] = now.dq[i] - sensed.dq[i]
-        view.error[i] = now.q[i] - sensed.q[i] + setup.lead * view.rate[i]
-        view.q[i], view.dq[i] = ahead.q[i] - view.error[i], ahead.dq[i] - view.rate[i]
-    evaluate(setup.model, view.q, view.dq, view.terms)
-    if setup.geared and not yields(controller):
+        context.rate[i] = now.dq[i] - sensed.dq[i]
+        context.error[i] = now.q[i] - sensed.q[i] + setup.lead * context.rate[i]
+        context.q[i], context.dq[i] = ahead.q[i] - context.error[i], ahead.dq[i] - context.rate[i]
+    evaluate(setup.model, context.q, context.dq, context.terms)
+    if setup.geared and not is_compliant(controller):
         _limit_pull(setup, controller)
-    view.slowest = 1.0
+    context.slowest = 1.0
     for i in range(n):
-        view.forward[i] = view.feedback[i] = 0.0
+        context.forward[i] = context.feedback[i] = 0.0
     age_field(controller.field, controller.fresh)
     _run_law(setup, controller, ahead, dt)
-    _share_with_drives(setup, controller, ahead)
+    _set_drive_gains(setup, controller, ahead)
 
     compensating = _compensate(setup, controller, now, sensed, guard.tau, dt)
     controller.takes_over = False
     for i in range(n):
-        load = view.terms.bias[i] + row_dot(n, view.terms.mass, i, ahead.ddq)
-        controller.forcing[i] = view.forward[i] + _friction(setup, controller, ahead, load, i)
+        load = context.terms.bias[i] + row_dot(n, context.terms.mass, i, ahead.ddq)
+        controller.forcing[i] = context.forward[i] + _friction(setup, controller, ahead, load, i)
         controller.observer.friction_given[i] = _friction(setup, controller, now, load, i)
     controller.forcing[controller.probe_joint] += controller.probe
     if regime <= Regime.FORCE and controller.pushed:
-        _add_push(n, controller)
+        _add_client_effort(n, controller)
     for i in range(n):
-        controller.tau[i] = controller.forcing[i] + view.feedback[i] + controller.integral[i]
+        controller.tau[i] = controller.forcing[i] + context.feedback[i] + controller.integral[i]
     _blend(setup, controller, guard.tau, compensating, dt)
     if controller.firm and guard.primed:
         _rise_together(setup, controller, guard)

@@ -11,8 +11,8 @@ from enum import IntEnum
 from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp
 from ...core.records import Record
-from ..io.events import Cause, Finding, because, found
-from ..io.port import Command, Feedback, Power
+from ..io.events import Cause, Status, failure_at, ok
+from ..io.port import DriveCommand, Feedback, Power
 from ..safety.guard import Bounds, check_gripper, gripper_is_live
 
 _EASED = 0.2  # of its effort limit: the most with which a hot gripper presses
@@ -28,7 +28,7 @@ class Grasp(IntEnum):
     GRIPPING = 3  # something keeps the jaws from their target, against the whole effort
 
 
-class GripperOrder(Record):
+class GripperCommand(Record):
     position: float
     effort: float
     velocity: float
@@ -55,7 +55,7 @@ class GripperReport(Record):
 
 class Grip(Record):
     setup: GripperSetup
-    goal: GripperOrder
+    goal: GripperCommand
     stops: int  # the arm's count of stops, when the goal was set
     ref: float
     resting_at: float
@@ -64,26 +64,26 @@ class Grip(Record):
 
 
 @kernel
-def check_grip(grip: Grip, slot: int, bounds: Bounds, feedback: Feedback) -> Finding:
-    return check_gripper(slot, bounds, feedback) if grip.setup.fitted else because(Cause.NONE)
+def check_grip(grip: Grip, slot: int, bounds: Bounds, feedback: Feedback) -> Status:
+    return check_gripper(slot, bounds, feedback) if grip.setup.fitted else ok()
 
 
 @inline
-def refusal_when_hot(grip: Grip, order: GripperOrder) -> Finding:
+def refusal_when_hot(grip: Grip, command: GripperCommand) -> Status:
     """A hot gripper may open, or press gently."""
     eased = _EASED * grip.setup.effort
-    if order.position > grip.now.position or order.effort <= eased:
-        return because(Cause.NONE)
-    return found(Cause.GRIPPER_HOT, -1, order.effort, eased)
+    if command.position > grip.now.position or command.effort <= eased:
+        return ok()
+    return failure_at(Cause.GRIPPER_HOT, -1, command.effort, eased)
 
 
 @inline
-def take_gripper_order(grip: Grip, order: GripperOrder, stops: int) -> None:
+def apply_gripper_command(grip: Grip, command: GripperCommand, stops: int) -> None:
     setup, goal = grip.setup, grip.goal
-    if math.isfinite(order.position + order.effort + order.velocity):
-        grip.now.target = goal.position = clamp(order.position, setup.lower, setup.upper)
-        goal.effort = clamp(order.effort, 0.0, setup.effort)
-        goal.velocity = clamp(order.velocity, 0.0, setup.velocity)
+    if math.isfinite(command.position + command.effort + command.velocity):
+        grip.now.target = goal.position = clamp(command.position, setup.lower, setup.upper)
+        goal.effort = clamp(command.effort, 0.0, setup.effort)
+        goal.velocity = clamp(command.velocity, 0.0, setup.velocity)
         grip.stops, grip.resting_for, grip.now.status = stops, 0.0, Grasp.MOVING
 
 
@@ -96,7 +96,7 @@ def drive_gripper(
     power: Power,
     bounds: Bounds,
     feedback: Feedback,
-    demand: Command,
+    demand: DriveCommand,
 ) -> None:
     """Fill the gripper's slot of `demand`."""
     live = gripper_is_live(slot, bounds, feedback, power)

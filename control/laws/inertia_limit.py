@@ -13,7 +13,7 @@ from ...core.records import JointMatrix, Joints, Record
 from ...core.vec3 import add, apply, cross, mat, scale, times, times_transpose, vec
 from ...dynamics.newton_euler import Terms, along_joint
 from ..setup import Payload, Setup
-from .parameters import Tuning
+from .parameters import LawParameters
 
 
 class FeedbackInertia(Record):
@@ -79,12 +79,12 @@ def _limit_payload(n: int, terms: Terms, payload: Payload, headroom: float, out:
 
 @kernel
 def limit_inertia(
-    setup: Setup, tuning: Tuning, terms: Terms, payload: Payload, headroom: float, out: FeedbackInertia
+    setup: Setup, params: LawParameters, terms: Terms, payload: Payload, headroom: float, out: FeedbackInertia
 ) -> None:
     """Fill `out.matrix`. A `headroom` of 0 stands for no limit, as on a rigid arm with an empty hand."""
     n, out.fraction = setup.model.n, 1.0
     if headroom > 0.0 and setup.geared:
-        _limit_to_rotors(n, tuning.rotor, terms, headroom, out)
+        _limit_to_rotors(n, params.rotor, terms, headroom, out)
         return
     for i in range(n):
         for j in range(n):

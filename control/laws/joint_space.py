@@ -15,13 +15,13 @@ from ...kinematics.chain import Model
 from ...trajectory.robot import Limits
 from ..setup import Reference
 from .inertia_limit import FeedbackInertia
-from .parameters import Gains, Law, Tuning
+from .parameters import Gains, Law, LawParameters
 
 _GUIDED = 0.7  # of its speed limit: how fast a hand may move a joint before it resists
 
 
 @inline
-def follows_tool(law: Law) -> bool:
+def is_task_space(law: Law) -> bool:
     """Does this law work in task space?"""
     return law in (Law.OPERATIONAL_SPACE, Law.JACOBIAN_TRANSPOSE, Law.RESOLVED_RATE, Law.CARTESIAN_IMPEDANCE)
 
@@ -39,7 +39,7 @@ class Spring(Record):
     part: Joints
 
 
-class View(Record):
+class LawContext(Record):
     """The arm as a law sees it, the law's torque, and room to work in."""
 
     q: Joints
@@ -57,45 +57,45 @@ class View(Record):
 
 
 @inline
-def servo(gains: Gains, error: float, rate: float) -> float:
+def pd_acceleration(gains: Gains, error: float, rate: float) -> float:
     return gains.kp * error + gains.kv * rate
 
 
 @kernel
-def add_feedback(n: int, view: View) -> None:
+def add_feedback(n: int, context: LawContext) -> None:
     """feedback += M ddq, for the acceleration that the errors call for"""
     for i in range(n):
-        view.feedback[i] += row_dot(n, view.sized.matrix, i, view.ddq)
+        context.feedback[i] += row_dot(n, context.sized.matrix, i, context.ddq)
 
 
 @kernel
-def foresee_motion(n: int, view: View, ref: Reference) -> None:
+def inverse_dynamics_feedforward(n: int, context: LawContext, ref: Reference) -> None:
     """forward = M ddq_ref + v + g"""
     for i in range(n):
-        view.forward[i] = view.terms.bias[i] + row_dot(n, view.terms.mass, i, ref.ddq)
+        context.forward[i] = context.terms.bias[i] + row_dot(n, context.terms.mass, i, ref.ddq)
 
 
 @kernel
-def foresee_weight(model: Model, view: View) -> None:
+def gravity_feedforward(model: Model, context: LawContext) -> None:
     """forward = g"""
     force, moment = ZERO, ZERO
     for i in range(model.n - 1, -1, -1):
         lift = scale(-model.link[i].mass, vec(model.gravity))
-        force, moment = add(force, lift), add(moment, cross(vec(view.terms.link[i].com), lift))
-        view.forward[i] = along_joint(view.terms.link[i], force, moment)
+        force, moment = add(force, lift), add(moment, cross(vec(context.terms.link[i].com), lift))
+        context.forward[i] = along_joint(context.terms.link[i], force, moment)
 
 
 @kernel
-def _invert_mass(n: int, view: View) -> None:
+def _invert_mass(n: int, context: LawContext) -> None:
     for i in range(n):
-        row = view.spring.mobility[i]
+        row = context.spring.mobility[i]
         fill_first(n, 0.0, row)
         row[i] = 1.0
-        solve(n, view.sized.factor, row)
+        solve(n, context.sized.factor, row)
 
 
 @kernel
-def bearable(n: int, mobility: Array, i: int, inertia: float, headroom: float) -> float:
+def stable_inertia(n: int, mobility: Array, i: int, inertia: float, headroom: float) -> float:
     """The inertia that coordinate i's gains may be for: this one, unless that leaves the loop no margin.
 
     Gains that ignore coupling are far too high for some modes, as when two joints turn about one line
@@ -109,8 +109,8 @@ def bearable(n: int, mobility: Array, i: int, inertia: float, headroom: float) -
 
 
 @inline
-def spring_zeta(tuning: Tuning) -> float:
-    return tuning.zeta * (1.0 - tuning.spring_damping_cut)
+def spring_zeta(params: LawParameters) -> float:
+    return params.zeta * (1.0 - params.spring_damping_cut)
 
 
 @kernel
@@ -136,59 +136,63 @@ def damp_modes(n: int, spring: Spring, zeta: float) -> None:
 
 
 @kernel
-def computed_torque(n: int, view: View, ref: Reference, gains: Gains) -> None:
+def computed_torque(n: int, context: LawContext, ref: Reference, gains: Gains) -> None:
     """tau = M (ddq_ref + kv de + kp e) + v + g, which leaves each joint a unit mass."""
-    foresee_motion(n, view, ref)
+    inverse_dynamics_feedforward(n, context, ref)
     for i in range(n):
-        view.ddq[i] = servo(gains, view.error[i], view.rate[i])
-    add_feedback(n, view)
+        context.ddq[i] = pd_acceleration(gains, context.error[i], context.rate[i])
+    add_feedback(n, context)
 
 
 @kernel
-def pd(model: Model, view: View, tuning: Tuning) -> None:
+def pd(model: Model, context: LawContext, params: LawParameters) -> None:
     """tau = m (kv de + kp e) + g, a joint at a time. m is the effective inertia, I_link + η² I_motor."""
     n, slowness = model.n, 0.0
-    if tuning.gravity_compensation:
-        foresee_weight(model, view)
-    _invert_mass(n, view)
+    if params.gravity_compensation:
+        gravity_feedforward(model, context)
+    _invert_mass(n, context)
     for i in range(n):
-        view.inertia[i] = bearable(n, view.spring.mobility, i, view.sized.matrix[i, i], tuning.headroom)
-        view.feedback[i] = view.inertia[i] * servo(tuning.loop, view.error[i], view.rate[i])
-        slowness += view.sized.matrix[i, i] / view.inertia[i]
-    view.slowest = 1.0 / slowness
+        context.inertia[i] = stable_inertia(
+            n, context.spring.mobility, i, context.sized.matrix[i, i], params.headroom
+        )
+        context.feedback[i] = context.inertia[i] * pd_acceleration(
+            params.loop, context.error[i], context.rate[i]
+        )
+        slowness += context.sized.matrix[i, i] / context.inertia[i]
+    context.slowest = 1.0 / slowness
 
 
 @kernel
-def joint_impedance(n: int, view: View, ref: Reference, tuning: Tuning) -> None:
+def joint_impedance(n: int, context: LawContext, ref: Reference, params: LawParameters) -> None:
     """tau = K e + D de + M ddq_ref + v + g: a spring at each joint, on the arm's own inertia."""
-    spring = view.spring
-    foresee_motion(n, view, ref)
-    _invert_mass(n, view)
+    spring = context.spring
+    inverse_dynamics_feedforward(n, context, ref)
+    _invert_mass(n, context)
     for i in range(n):
-        spring.stiffness[i], spring.rate[i] = tuning.joint_stiffness[i], view.rate[i]
-    damp_modes(n, spring, spring_zeta(tuning))
+        spring.stiffness[i], spring.rate[i] = params.joint_stiffness[i], context.rate[i]
+    damp_modes(n, spring, spring_zeta(params))
     for i in range(n):
-        view.feedback[i] = spring.stiffness[i] * view.error[i] + spring.damping[i]
+        context.feedback[i] = spring.stiffness[i] * context.error[i] + spring.damping[i]
 
 
 @kernel
-def gravity(model: Model, view: View, damping: float) -> None:
+def gravity(model: Model, context: LawContext, damping: float) -> None:
     """tau = g − damping M dq"""
-    foresee_weight(model, view)
+    gravity_feedforward(model, context)
     for i in range(model.n):
-        view.ddq[i] = -damping * view.dq[i]
-    add_feedback(model.n, view)
+        context.ddq[i] = -damping * context.dq[i]
+    add_feedback(model.n, context)
 
 
 @kernel
-def resist_speed(n: int, limits: Limits, view: View, ref: Reference, kv: float) -> None:
+def resist_speed(n: int, limits: Limits, context: LawContext, ref: Reference, kv: float) -> None:
     """For an arm that gives way: damp a joint that nears its speed limit, or could not stop in time.
 
     It may always be as fast as its reference.
     """
     for i in range(n):
-        q, dq, sense = view.q[i], view.dq[i], math.copysign(1.0, view.dq[i])
+        q, dq, sense = context.q[i], context.dq[i], math.copysign(1.0, context.dq[i])
         room = max(0.0, limits.upper[i] - q if dq > 0.0 else q - limits.lower[i])
         allowed = min(_GUIDED * limits.velocity[i], math.sqrt(0.5 * limits.acceleration[i] * room))
-        view.ddq[i] = -sense * kv * max(0.0, abs(dq) - max(allowed, sense * ref.dq[i]))
-    add_feedback(n, view)
+        context.ddq[i] = -sense * kv * max(0.0, abs(dq) - max(allowed, sense * ref.dq[i]))
+    add_feedback(n, context)

@@ -21,12 +21,12 @@ class JointModel(Record):
     drive_kd: float
 
 
-class JointOrder(Record):
+class JointCommand(Record):
     index: int
     joint: JointModel
 
 
-class ModelOrder(Record):
+class ModelCommand(Record):
     """Goes with the new gains, and puts the joints that were sent before it into effect."""
 
     number: int  # by which the other processes find this model, or 0 if the model does not change
@@ -39,12 +39,12 @@ class ModelUpdate(Record):
 
 
 @inline
-def stage_joint(update: ModelUpdate, order: JointOrder) -> None:
-    assign(update.joint[order.index], order.joint)
+def stage_joint(update: ModelUpdate, command: JointCommand) -> None:
+    assign(update.joint[command.index], command.joint)
 
 
 @kernel
-def commit_model(setup: Setup, update: ModelUpdate, order: ModelOrder) -> None:
+def commit_model(setup: Setup, update: ModelUpdate, command: ModelCommand) -> None:
     friction = setup.friction
     for i in range(setup.model.n):
         joint = update.joint[i]
@@ -53,4 +53,4 @@ def commit_model(setup: Setup, update: ModelUpdate, order: ModelOrder) -> None:
         friction.load[i], friction.offset[i] = joint.load_friction, joint.offset
         friction.stribeck[i] = joint.stribeck
         setup.drive_kp[i], setup.drive_kd[i] = joint.drive_kp, joint.drive_kd
-    update.number, setup.lead = order.number, order.lead
+    update.number, setup.lead = command.number, command.lead

@@ -36,7 +36,7 @@ class Gains(Record):
     headroom: float  # how many times the arm's lightest inertia they may be sized for, or 0 for no limit
 
 
-class Tuning(Record):
+class LawParameters(Record):
     """A field with the name of a key of `controller` holds that key's value, or its default."""
 
     n: int

@@ -15,8 +15,8 @@ from ...kinematics.chain import Model
 from ...kinematics.collision.clearance import Gaps, find_gaps
 from ...kinematics.frames import Frames, joint_twist
 from ..setup import Reference, Setup
-from .joint_space import View
-from .parameters import Tuning
+from .joint_space import LawContext
+from .parameters import LawParameters
 from .task_jacobian import Task, choose_axes, factor_square, solve_square
 
 _EASING_TIME = 2.0  # in which an arm that starts inside a margin is eased out of it
@@ -61,46 +61,54 @@ def _widened(wall: Wall, now: float, full: float, clearance: float, dt: float) -
 
 
 @kernel
-def _repel(n: int, view: View, tuning: Tuning, field: Field, depth: float, margin: float) -> None:
+def _repel(
+    n: int, context: LawContext, params: LawParameters, field: Field, depth: float, margin: float
+) -> None:
     """Add the spring along `field.gradient`. Its damping sets in with depth, and it never pulls."""
     copy_first(n, field.gradient, field.whitened)
-    solve_lower(n, view.sized.factor, field.whitened)
+    solve_lower(n, context.sized.factor, field.whitened)
     slope, mobility, opening = 0.0, 0.0, 0.0
     for i in range(n):
         slope += field.gradient[i] ** 2
         mobility += field.whitened[i] ** 2
-        opening += field.gradient[i] * view.dq[i]
+        opening += field.gradient[i] * context.dq[i]
     if mobility > 0.0:
-        share, mass = min(1.0, 4.0 * depth / margin), min(1.0, slope / _GENTLE_SLOPE**2) / mobility
-        force = mass * max(0.0, tuning.firm.kp * depth - share * tuning.firm.kv * opening)
-        field.crowd += share
+        fraction, mass = min(1.0, 4.0 * depth / margin), min(1.0, slope / _GENTLE_SLOPE**2) / mobility
+        force = mass * max(0.0, params.firm.kp * depth - fraction * params.firm.kv * opening)
+        field.crowd += fraction
         for i in range(n):
             field.torque[i] += force * field.gradient[i]
 
 
 @kernel
 def _limits(
-    setup: Setup, view: View, ref: Reference, tuning: Tuning, field: Field, floating: bool, dt: float
+    setup: Setup,
+    context: LawContext,
+    ref: Reference,
+    params: LawParameters,
+    field: Field,
+    floating: bool,
+    dt: float,
 ) -> None:
-    n, limits, easing = setup.model.n, setup.limits, dt if tuning.clears_limits else 0.0
+    n, limits, easing = setup.model.n, setup.limits, dt if params.clears_limits else 0.0
     for i in range(n):
-        lower, upper, margin = limits.lower[i], limits.upper[i], tuning.limit_margin[i]
-        if floating or tuning.clears_limits:
-            field.below[i] = _widened(field.limit_wall, field.below[i], margin, view.q[i] - lower, easing)
-            field.above[i] = _widened(field.limit_wall, field.above[i], margin, upper - view.q[i], easing)
+        lower, upper, margin = limits.lower[i], limits.upper[i], params.limit_margin[i]
+        if floating or params.clears_limits:
+            field.below[i] = _widened(field.limit_wall, field.below[i], margin, context.q[i] - lower, easing)
+            field.above[i] = _widened(field.limit_wall, field.above[i], margin, upper - context.q[i], easing)
         else:  # a wall that was not asked for stands back to let the reference by
             field.below[i], field.above[i] = min(margin, ref.q[i] - lower), min(margin, upper - ref.q[i])
-        under, over = field.below[i] - (view.q[i] - lower), field.above[i] - (upper - view.q[i])
+        under, over = field.below[i] - (context.q[i] - lower), field.above[i] - (upper - context.q[i])
         if max(under, over) > 0.0:
             fill_first(n, 0.0, field.gradient)
             field.gradient[i] = 1.0 if under > over else -1.0
-            _repel(n, view, tuning, field, max(under, over), margin)
+            _repel(n, context, params, field, max(under, over), margin)
 
 
 @kernel
-def _obstacles(setup: Setup, view: View, tuning: Tuning, field: Field, dt: float) -> None:
-    n, gaps, margin = setup.model.n, field.gaps, tuning.avoid_obstacles
-    find_gaps(setup.model, setup.solids, view.terms.frames, margin, gaps)
+def _obstacles(setup: Setup, context: LawContext, params: LawParameters, field: Field, dt: float) -> None:
+    n, gaps, margin = setup.model.n, field.gaps, params.avoid_obstacles
+    find_gaps(setup.model, setup.solids, context.terms.frames, margin, gaps)
     nearest = margin
     for k in range(gaps.count):
         nearest = min(nearest, gaps.gap[k].clearance)
@@ -108,13 +116,13 @@ def _obstacles(setup: Setup, view: View, tuning: Tuning, field: Field, dt: float
     least = (
         nearest if field.obstacle_wall.acted else max(nearest, min(field.obstacles, nearest + field.depth))
     )
-    easing = dt if tuning.clears_obstacles else 0.0
+    easing = dt if params.clears_obstacles else 0.0
     field.obstacles = _widened(field.obstacle_wall, field.obstacles, margin, least, easing)
     field.depth = max(0.0, field.obstacles - nearest)
     for k in range(gaps.count):
         if gaps.gap[k].clearance < field.obstacles:
             copy_first(n, gaps.gap[k].gradient, field.gradient)
-            _repel(n, view, tuning, field, field.obstacles - gaps.gap[k].clearance, margin)
+            _repel(n, context, params, field, field.obstacles - gaps.gap[k].clearance, margin)
 
 
 @kernel
@@ -143,27 +151,29 @@ def singularity_gradient(model: Model, frames: Frames, task: Task, gradient: Arr
 
 
 @kernel
-def _singularities(model: Model, view: View, tuning: Tuning, task: Task, field: Field, dt: float) -> None:
-    frames, margin = view.terms.frames, tuning.avoid_singularities
-    choose_axes(model, view.terms, tuning, frames.tool, tuning.in_tool_axes, task)
+def _singularities(
+    model: Model, context: LawContext, params: LawParameters, task: Task, field: Field, dt: float
+) -> None:
+    frames, margin = context.terms.frames, params.avoid_singularities
+    choose_axes(model, context.terms, params, frames.tool, params.in_tool_axes, task)
     clearance = math.sqrt(task.least)
     field.singularities = _widened(field.singularity_wall, field.singularities, margin, clearance, dt)
     if clearance < field.singularities:
         singularity_gradient(model, frames, task, field.gradient)
-        _repel(model.n, view, tuning, field, field.singularities - clearance, margin)
+        _repel(model.n, context, params, field, field.singularities - clearance, margin)
 
 
 @inline
-def has_potentials(tuning: Tuning, yielding: bool) -> bool:
-    return yielding or tuning.clears_limits or tuning.clears_obstacles or tuning.avoid_singularities > 0.0
+def has_potentials(params: LawParameters, yielding: bool) -> bool:
+    return yielding or params.clears_limits or params.clears_obstacles or params.avoid_singularities > 0.0
 
 
 @kernel
 def add_potentials(
     setup: Setup,
-    view: View,
+    context: LawContext,
     ref: Reference,
-    tuning: Tuning,
+    params: LawParameters,
     task: Task,
     field: Field,
     yielding: bool,
@@ -173,15 +183,15 @@ def add_potentials(
     """Add them to the law's feedback. `task` is used up."""
     fill_first(setup.model.n, 0.0, field.torque)
     field.crowd = 0.0
-    if tuning.avoid_limits > 0.0 and (yielding or tuning.clears_limits):
-        _limits(setup, view, ref, tuning, field, floating, dt)
+    if params.avoid_limits > 0.0 and (yielding or params.clears_limits):
+        _limits(setup, context, ref, params, field, floating, dt)
         field.limit_wall.acts = True
-    if tuning.avoid_obstacles > 0.0 and (yielding or tuning.clears_obstacles):
-        _obstacles(setup, view, tuning, field, dt)
+    if params.avoid_obstacles > 0.0 and (yielding or params.clears_obstacles):
+        _obstacles(setup, context, params, field, dt)
         field.obstacle_wall.acts = True
-    if tuning.avoid_singularities > 0.0:
-        _singularities(setup.model, view, tuning, task, field, dt)
+    if params.avoid_singularities > 0.0:
+        _singularities(setup.model, context, params, task, field, dt)
         field.singularity_wall.acts = True
     # Springs that act along one direction add up, and the loop has room for two.
     for i in range(setup.model.n):
-        view.feedback[i] += field.torque[i] / max(1.0, 0.5 * field.crowd)
+        context.feedback[i] += field.torque[i] / max(1.0, 0.5 * field.crowd)

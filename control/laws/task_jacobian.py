@@ -11,7 +11,7 @@ from ...core.vec3 import IDENTITY, apply, mat, store_matrix, store_spatial, tran
 from ...dynamics.newton_euler import Terms
 from ...kinematics.chain import Frame, Model
 from ...kinematics.frames import joint_twist
-from .parameters import Tuning
+from .parameters import LawParameters
 
 
 class Task(Record):
@@ -58,12 +58,14 @@ def _padded_gram(n: int, task: Task, rows: Array, out: Array) -> None:
 
 
 @kernel
-def choose_axes(model: Model, terms: Terms, tuning: Tuning, tool: Frame, turned: bool, task: Task) -> None:
+def choose_axes(
+    model: Model, terms: Terms, params: LawParameters, tool: Frame, turned: bool, task: Task
+) -> None:
     """The Jacobian of the chosen axes, which are those of `tool` if `turned`, and how near singular it is."""
     task.turned = turned
     store_matrix(transpose(mat(tool.rotation)) if turned else IDENTITY, task.axes_from_base)
     for row in range(6):
-        task.scale[row] = (1.0 / model.reach if row < 3 else 1.0) if tuning.axes[row] else 0.0
+        task.scale[row] = (1.0 / model.reach if row < 3 else 1.0) if params.axes[row] else 0.0
     for i in range(model.n):
         linear, angular = joint_twist(model, terms.frames, i, vec(terms.frames.tool.origin))
         store_spatial(linear, angular, task.column)
@@ -74,9 +76,9 @@ def choose_axes(model: Model, terms: Terms, tuning: Tuning, tool: Frame, turned:
     task.least = 0.0
     if factor_square(task.square, 0.0, task.square_factor):
         task.least = 1.0 / trace_of_inverse(6, task.square_factor, task.column)
-    task.damped = task.least < tuning.singular**2
+    task.damped = task.least < params.singular**2
     if task.damped:
-        factor_square(task.square, tuning.singular**2 - task.least, task.square_factor)
+        factor_square(task.square, params.singular**2 - task.least, task.square_factor)
 
 
 @kernel

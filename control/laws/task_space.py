@@ -13,16 +13,16 @@ from ...dynamics.newton_euler import Terms
 from ...kinematics.frames import Frames, Motions, place, pose_error, propagate
 from ..setup import Reference, Setup
 from .joint_space import (
-    View,
+    LawContext,
     add_feedback,
-    bearable,
     damp_modes,
-    foresee_motion,
-    foresee_weight,
-    servo,
+    gravity_feedforward,
+    inverse_dynamics_feedforward,
+    pd_acceleration,
     spring_zeta,
+    stable_inertia,
 )
-from .parameters import Law, Tuning
+from .parameters import Law, LawParameters
 from .task_jacobian import (
     Task,
     add_task_torque,
@@ -40,7 +40,7 @@ _POSTURE_SPEED = 0.5  # of its speed limit: how fast a joint returns to a far po
 _SHORT_LEVER = 0.2  # a row of the Jacobian shorter than this is being lost, and its gains fade
 
 
-class Aim(Record):
+class TaskError(Record):
     """The reference less the tool, along the task's axes and in its units."""
 
     task: Task
@@ -54,170 +54,189 @@ class Aim(Record):
 
 
 @kernel
-def _take_aim(setup: Setup, terms: Terms, ref: Reference, tuning: Tuning, aim: Aim) -> None:
-    model, task, turned = setup.model, aim.task, tuning.in_tool_axes
-    place(model, ref.q, aim.frames)
-    propagate(model, aim.frames, ref.dq, ref.ddq, aim.motions)
-    choose_axes(model, terms, tuning, aim.frames.tool, turned, task)
-    pose_error(aim.frames.tool, terms.frames.tool, aim.error)
+def _update_task_error(
+    setup: Setup, terms: Terms, ref: Reference, params: LawParameters, task_error: TaskError
+) -> None:
+    model, task, turned = setup.model, task_error.task, params.in_tool_axes
+    place(model, ref.q, task_error.frames)
+    propagate(model, task_error.frames, ref.dq, ref.ddq, task_error.motions)
+    choose_axes(model, terms, params, task_error.frames.tool, turned, task)
+    pose_error(task_error.frames.tool, terms.frames.tool, task_error.error)
     for row in range(6):
-        aim.rate[row] = aim.motions.twist[row] - terms.motions.twist[row]
-        aim.drift[row] = aim.motions.acceleration[row] - terms.motions.acceleration[row]
-    turn(task, aim.error)
-    turn(task, aim.rate)
-    turn(task, aim.drift)
+        task_error.rate[row] = task_error.motions.twist[row] - terms.motions.twist[row]
+        task_error.drift[row] = task_error.motions.acceleration[row] - terms.motions.acceleration[row]
+    turn(task, task_error.error)
+    turn(task, task_error.rate)
+    turn(task, task_error.drift)
     for row in range(6):
-        aim.error[row] *= task.scale[row]
-        aim.rate[row] *= task.scale[row]
-        aim.drift[row] = task.scale[row] * aim.drift[row] - row_dot(model.n, task.jacobian, row, ref.ddq)
+        task_error.error[row] *= task.scale[row]
+        task_error.rate[row] *= task.scale[row]
+        task_error.drift[row] = task.scale[row] * task_error.drift[row] - row_dot(
+            model.n, task.jacobian, row, ref.ddq
+        )
 
 
 @inline
-def _top_speed(setup: Setup, tuning: Tuning, row: int) -> float:
-    return tuning.max_speed / setup.model.reach if row < 3 else tuning.max_turn_rate
+def _top_speed(setup: Setup, params: LawParameters, row: int) -> float:
+    return params.max_speed / setup.model.reach if row < 3 else params.max_turn_rate
 
 
 @kernel
-def _bring_goal_near(setup: Setup, tuning: Tuning, aim: Aim) -> None:
+def _bring_goal_near(setup: Setup, params: LawParameters, task_error: TaskError) -> None:
     """A servo settles to the speed e kp/kv. Shorten a far error, which limits that and keeps its line."""
-    error = aim.error
+    error = task_error.error
     for first in range(0, 6, 3):
         distance = math.sqrt(error[first] ** 2 + error[first + 1] ** 2 + error[first + 2] ** 2)
-        farthest = _top_speed(setup, tuning, first) * tuning.loop.kv / tuning.loop.kp
+        farthest = _top_speed(setup, params, first) * params.loop.kv / params.loop.kp
         if distance > farthest:
             for row in range(first, first + 3):
                 error[row] *= farthest / distance
 
 
 @kernel
-def _servo_posture(setup: Setup, view: View, tuning: Tuning, aim: Aim) -> None:
+def _servo_posture(setup: Setup, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
     """Fill `view.ddq`, and `aim.wanted` with what takes its effect off the tool again."""
-    n, gains, excess = setup.model.n, tuning.posture, 1.0
+    n, gains, excess = setup.model.n, params.posture, 1.0
     for i in range(n):
-        speed = abs(view.error[i]) * gains.kp / gains.kv
+        speed = abs(context.error[i]) * gains.kp / gains.kv
         if speed > excess * _POSTURE_SPEED * setup.limits.velocity[i]:
             excess = speed / (_POSTURE_SPEED * setup.limits.velocity[i])
     for i in range(n):
-        view.ddq[i] = servo(gains, view.error[i] / excess, view.rate[i])
+        context.ddq[i] = pd_acceleration(gains, context.error[i] / excess, context.rate[i])
     for row in range(6):
-        aim.wanted[row] = -row_dot(n, aim.task.jacobian, row, view.ddq)
+        task_error.wanted[row] = -row_dot(n, task_error.task.jacobian, row, context.ddq)
 
 
 @inline
-def _operational_space(n: int, view: View, tuning: Tuning, aim: Aim) -> None:
+def _operational_space(n: int, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
     """tau = Jᵀ Λ (ẍ* − J̇ dq) + Nᵀ M ddq* + v + g, which leaves the tool a unit mass.
 
     ẍ* servos the tool, ddq* servos the posture, and N is the dynamically consistent null-space
     projector. Rearranged, this is computed torque plus Jᵀ Λ (ẍ* − J̇ dq − J ddq*).
     """
     for row in range(6):
-        aim.wanted[row] += aim.drift[row] + servo(tuning.loop, aim.error[row], aim.rate[row])
-    add_task_torque(n, aim.task, aim.wanted, view.feedback)
+        task_error.wanted[row] += task_error.drift[row] + pd_acceleration(
+            params.loop, task_error.error[row], task_error.rate[row]
+        )
+    add_task_torque(n, task_error.task, task_error.wanted, context.feedback)
 
 
 @kernel
-def _motion_and_force(setup: Setup, view: View, tuning: Tuning, aim: Aim) -> None:
+def _motion_and_force(
+    setup: Setup, context: LawContext, params: LawParameters, task_error: TaskError
+) -> None:
     """Operational space with only damping along the force axes, where the client's wrench then rules.
 
     The servo of the other axes goes through their own inertia. Through the whole of Λ, whatever it
     does against the drag of a surface would press on that surface too.
     """
-    n, task = setup.model.n, aim.task
+    n, task = setup.model.n, task_error.task
     for row in range(6):
-        aim.wanted[row] += aim.drift[row]
-        aim.effort[row] = servo(tuning.loop, aim.error[row], aim.rate[row])
-        if tuning.force_axes[row]:
-            free = clamp(aim.rate[row], -_top_speed(setup, tuning, row), _top_speed(setup, tuning, row))
-            aim.wanted[row] += tuning.damping * free + tuning.loop.kv * (aim.rate[row] - free)
-            aim.effort[row] = 0.0
-    add_task_torque(n, task, aim.wanted, view.feedback)
-    attainable(n, task, aim.effort)
+        task_error.wanted[row] += task_error.drift[row]
+        task_error.effort[row] = pd_acceleration(params.loop, task_error.error[row], task_error.rate[row])
+        if params.force_axes[row]:
+            free = clamp(
+                task_error.rate[row], -_top_speed(setup, params, row), _top_speed(setup, params, row)
+            )
+            task_error.wanted[row] += params.damping * free + params.loop.kv * (task_error.rate[row] - free)
+            task_error.effort[row] = 0.0
+    add_task_torque(n, task, task_error.wanted, context.feedback)
+    attainable(n, task, task_error.effort)
     for row in range(6):
-        if tuning.force_axes[row]:
+        if params.force_axes[row]:
             for other in range(6):
                 task.mobility[row, other] = task.mobility[other, row] = 0.0
-            task.mobility[row, row], aim.effort[row] = 1.0, 0.0
+            task.mobility[row, row], task_error.effort[row] = 1.0, 0.0
     factor_mobility(task)
-    solve_square(task.mobility_factor, aim.effort)
-    add_transposed(n, task, aim.effort, view.feedback)
+    solve_square(task.mobility_factor, task_error.effort)
+    add_transposed(n, task, task_error.effort, context.feedback)
 
 
 @inline
-def _resolved_rate(n: int, view: View, tuning: Tuning, aim: Aim) -> None:
+def _resolved_rate(n: int, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
     """A velocity servo at the joints follows dq* = J⁺ (ẋ_ref + k e) + (1 − J⁺J) (dq_ref + k e_q), k = kp/kv.
 
     The rates are resolved by kinematics alone. `view.ddq` becomes kv (dq* − dq).
     """
     for row in range(6):
-        aim.wanted[row] += servo(tuning.loop, aim.error[row], aim.rate[row])
-    resolve(n, aim.task, aim.wanted)
+        task_error.wanted[row] += pd_acceleration(params.loop, task_error.error[row], task_error.rate[row])
+    resolve(n, task_error.task, task_error.wanted)
     for i in range(n):
-        view.ddq[i] += aim.task.step[i]
+        context.ddq[i] += task_error.task.step[i]
 
 
 @kernel
-def _jacobian_transpose(n: int, view: View, tuning: Tuning, aim: Aim) -> None:
+def _jacobian_transpose(n: int, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
     """tau = Jᵀ m (kv de + kp e) + g, an axis at a time. m is the mass that a push along that axis meets."""
-    task, mobility, slowness = aim.task, view.spring.mobility, 0.0
+    task, mobility, slowness = task_error.task, context.spring.mobility, 0.0
     for row in range(6):
-        aim.effort[row] = 0.0
+        task_error.effort[row] = 0.0
         if task.scale[row] > 0.0 and task.mobility[row, row] > 0.0:
             fade = min(1.0, task.square[row, row] / _SHORT_LEVER**2)
-            mass = bearable(6, mobility, row, fade / task.mobility[row, row], tuning.headroom)
-            aim.effort[row] = mass * servo(tuning.loop, aim.error[row], aim.rate[row])
-            if tuning.integral:
+            mass = stable_inertia(6, mobility, row, fade / task.mobility[row, row], params.headroom)
+            task_error.effort[row] = mass * pd_acceleration(
+                params.loop, task_error.error[row], task_error.rate[row]
+            )
+            if params.integral:
                 fill_first(6, 0.0, task.column)
                 task.column[row] = 1.0
                 solve_square(task.mobility_factor, task.column)
                 slowness += task.column[row] / mass
-    view.slowest = 1.0 / max(1.0, slowness)
-    add_transposed(n, task, aim.effort, view.feedback)
+    context.slowest = 1.0 / max(1.0, slowness)
+    add_transposed(n, task, task_error.effort, context.feedback)
 
 
 @kernel
-def _cartesian_impedance(n: int, view: View, tuning: Tuning, aim: Aim) -> None:
+def _cartesian_impedance(n: int, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
     """tau = Jᵀ (K e + D de) + M ddq_ref + v + g: a spring at the tool, on the arm's own inertia."""
-    spring, scale = view.spring, aim.task.scale
+    spring, scale = context.spring, task_error.task.scale
     for row in range(6):
-        spring.stiffness[row] = tuning.tool_stiffness[row] / scale[row] ** 2 if scale[row] > 0.0 else 0.0
-        spring.rate[row] = aim.rate[row]
-    damp_modes(6, spring, spring_zeta(tuning))
+        spring.stiffness[row] = params.tool_stiffness[row] / scale[row] ** 2 if scale[row] > 0.0 else 0.0
+        spring.rate[row] = task_error.rate[row]
+    damp_modes(6, spring, spring_zeta(params))
     for row in range(6):
-        aim.effort[row] = spring.stiffness[row] * aim.error[row] + spring.damping[row]
-    add_transposed(n, aim.task, aim.effort, view.feedback)
+        task_error.effort[row] = spring.stiffness[row] * task_error.error[row] + spring.damping[row]
+    add_transposed(n, task_error.task, task_error.effort, context.feedback)
 
 
 @kernel
-def follow_tool(setup: Setup, view: View, ref: Reference, tuning: Tuning, forcing: bool, aim: Aim) -> None:
+def run_task_space_law(
+    setup: Setup,
+    context: LawContext,
+    ref: Reference,
+    params: LawParameters,
+    forcing: bool,
+    task_error: TaskError,
+) -> None:
     """Run the chosen task-space law. If `forcing`, the force axes are left to the client's wrench."""
-    n, law = setup.model.n, tuning.law
-    _take_aim(setup, view.terms, ref, tuning, aim)
+    n, law = setup.model.n, params.law
+    _update_task_error(setup, context.terms, ref, params, task_error)
     if forcing:
         for row in range(6):
-            aim.error[row] = 0.0 if tuning.force_axes[row] else aim.error[row]
+            task_error.error[row] = 0.0 if params.force_axes[row] else task_error.error[row]
     if law != Law.CARTESIAN_IMPEDANCE:
-        _bring_goal_near(setup, tuning, aim)
-    _servo_posture(setup, view, tuning, aim)
+        _bring_goal_near(setup, params, task_error)
+    _servo_posture(setup, context, params, task_error)
     if law == Law.JACOBIAN_TRANSPOSE:
-        foresee_weight(setup.model, view)
+        gravity_feedforward(setup.model, context)
     else:
-        foresee_motion(n, view, ref)
+        inverse_dynamics_feedforward(n, context, ref)
 
     if law == Law.RESOLVED_RATE:
-        _resolved_rate(n, view, tuning, aim)
+        _resolved_rate(n, context, params, task_error)
     else:
-        find_mobility(n, view.sized.factor, aim.task)
+        find_mobility(n, context.sized.factor, task_error.task)
         if forcing:
-            _motion_and_force(setup, view, tuning, aim)
+            _motion_and_force(setup, context, params, task_error)
         elif law == Law.OPERATIONAL_SPACE:
-            _operational_space(n, view, tuning, aim)
+            _operational_space(n, context, params, task_error)
         else:
-            add_task_torque(n, aim.task, aim.wanted, view.feedback)
+            add_task_torque(n, task_error.task, task_error.wanted, context.feedback)
             for row in range(6):
                 for other in range(6):
-                    view.spring.mobility[row, other] = aim.task.mobility[row, other]
+                    context.spring.mobility[row, other] = task_error.task.mobility[row, other]
             if law == Law.JACOBIAN_TRANSPOSE:
-                _jacobian_transpose(n, view, tuning, aim)
+                _jacobian_transpose(n, context, params, task_error)
             else:
-                _cartesian_impedance(n, view, tuning, aim)
-    add_feedback(n, view)
+                _cartesian_impedance(n, context, params, task_error)
+    add_feedback(n, context)

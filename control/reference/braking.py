@@ -18,7 +18,7 @@ from ..setup import Reference, Setup
 
 BRAKING_TORQUE = 0.95  # of the limit, that braking may use
 RESERVE = 0.8  # of the torque that is left for braking, that may be counted on in advance
-SIGHT = 0.2  # m: wider gaps are not looked at
+MAX_GAP = 0.2  # m: wider gaps are not looked at
 NOT_CLOSING = 1e-7  # m/s: a gap that closes more slowly than this does not close
 _GEARED_RESERVE = 0.15  # of the limit, left to feedback where friction and torque constants are uncertain
 _LEAST_TORQUE = 0.02  # of the limit, that braking may always add: a plan that rides the limit must stop too
@@ -29,7 +29,7 @@ _HARDEST = 2.0  # times its acceleration limit: how hard a joint brakes rather t
 _SPACING = 0.2  # rad or m between the poses at which the torque is checked
 _MOST_POSES = 16
 _FINEST = 0.01  # m that a point of the arm moves between the poses at which clearance is checked
-_MOST_LOOKS = 24
+_MOST_CHECKS = 24
 
 
 class Braking(Record):
@@ -240,8 +240,8 @@ def is_clear(setup: Setup, start: Reference, distance: float, braking: Braking) 
     while along > 0.0 and speed > 0.0:
         _go_along(setup, start, along, braking.path.q)
         place(setup.model, braking.path.q, frames)
-        find_gaps(setup.model, setup.solids, frames, SIGHT, gaps)
-        nearest = SIGHT
+        find_gaps(setup.model, setup.solids, frames, MAX_GAP, gaps)
+        nearest = MAX_GAP
         for k in range(gaps.count):
             gap, opening = gaps.gap[k], 0.0
             for i in range(n):
@@ -249,7 +249,7 @@ def is_clear(setup: Setup, start: Reference, distance: float, braking: Braking) 
             if gap.clearance < 0.0 and opening < -NOT_CLOSING:
                 return False
             nearest = min(nearest, gap.clearance)
-        along -= max(max(nearest, _FINEST) / speed, distance / _MOST_LOOKS)
+        along -= max(max(nearest, _FINEST) / speed, distance / _MOST_CHECKS)
     return True
 
 

@@ -13,7 +13,7 @@ from ...core.records import Array, JacobianMatrix, Joints, Record, Spatial, copy
 from ...core.vec3 import norm, vec
 from ...kinematics.frames import Frames, place, tool_jacobian
 from ..setup import Reference, Setup
-from .rate_limiter import BRAKING, Steering, allowed_speed, closing_speed, stopping_time
+from .rate_limiter import BRAKING, RateLimiter, allowed_speed, closing_speed, stopping_time
 
 # These are shares of the lever.
 _TURN = 0.5  # the length that weighs as much as a radian
@@ -28,7 +28,7 @@ _PASSES = 4
 _SWEEPS = 10
 
 
-class ToolRates(Record):
+class DifferentialIk(Record):
     twist: Spatial  # that is wanted
     time_left: float  # the distance to its target over its speed, or infinity for a streamed twist
     posture: Joints
@@ -54,13 +54,15 @@ def _extent(twist: Array, lever: float) -> float:
 
 
 @kernel
-def look_ahead(setup: Setup, now: Reference, steering: Steering, tool: ToolRates, probe: float) -> None:
+def look_ahead(
+    setup: Setup, now: Reference, limiter: RateLimiter, tool: DifferentialIk, probe: float
+) -> None:
     """Take the Jacobian where the arm will be once it has the wanted velocity, so that lag bends no line.
 
     `probe` adds so many seconds at that velocity.
     """
     for i in range(setup.model.n):
-        tool.q[i] = now.q[i] + now.dq[i] / (4.0 * steering.gain) + probe * steering.wanted[i]
+        tool.q[i] = now.q[i] + now.dq[i] / (4.0 * limiter.gain) + probe * limiter.wanted[i]
     place(setup.model, tool.q, tool.frames)
     tool_jacobian(setup.model, tool.frames, tool.jacobian)
     if probe == 0.0:
@@ -94,7 +96,7 @@ def _orthogonalise(n: int, rows: Array, rest: Array, first: int, end: int) -> No
 
 
 @kernel
-def _resolve(n: int, tool: ToolRates, steering: Steering, dq: Array) -> None:
+def _resolve(n: int, tool: DifferentialIk, limiter: RateLimiter, dq: Array) -> None:
     """Add to the free joints' `dq` the least that gives the twist."""
     rows, rest, lever, count = tool.rows, tool.rest, tool.lever, 6 if n >= 6 else 3
     for k in range(6):
@@ -113,11 +115,11 @@ def _resolve(n: int, tool: ToolRates, steering: Steering, dq: Array) -> None:
         if sigma < 1e-9:
             continue
         weakest, inverse = min(weakest, sigma), 1.0 / max(sigma, _DAMPED * lever) ** 2
-        braking = BRAKING * sigma / stopping_time(n, rows[k], steering)
-        fastest = closing_speed(sigma / slope, steering.gain, braking) / sigma
+        braking = BRAKING * sigma / stopping_time(n, rows[k], limiter)
+        fastest = closing_speed(sigma / slope, limiter.gain, braking) / sigma
         step = clamp(rest[k] * inverse, -fastest, fastest)
         if k < count and abs(rest[k]) > needed:
-            safe = closing_speed((sigma - _STANDOFF * lever) / slope, steering.gain, braking)
+            safe = closing_speed((sigma - _STANDOFF * lever) / slope, limiter.gain, braking)
             tool.least, tool.safe = min(tool.least, sigma), min(tool.safe, safe * sigma / abs(rest[k]))
             tool.exact = min(tool.exact, fastest * sigma * sigma / abs(rest[k]))
         for i in range(n):
@@ -130,7 +132,7 @@ def _resolve(n: int, tool: ToolRates, steering: Steering, dq: Array) -> None:
 
 
 @inline
-def _add_posture(n: int, now: Reference, tool: ToolRates, extent: float, dq: Array) -> None:
+def _add_posture(n: int, now: Reference, tool: DifferentialIk, extent: float, dq: Array) -> None:
     """Move toward the posture, along what `_resolve` found to leave the tool alone."""
     pull, largest = tool.pull, _POSTURE_PULL / _POSTURE_GAIN
     for i in range(n):
@@ -147,58 +149,66 @@ def _add_posture(n: int, now: Reference, tool: ToolRates, extent: float, dq: Arr
 
 
 @inline
-def _slow_before_singularity(setup: Setup, now: Reference, steering: Steering, tool: ToolRates) -> None:
+def _slow_before_singularity(
+    setup: Setup, now: Reference, limiter: RateLimiter, tool: DifferentialIk
+) -> None:
     """Slow a twist as a whole near a singularity: to a stop if it leads toward it, but never if away."""
     n = setup.model.n
-    fill_first(n, 0.0, steering.wanted)
-    _resolve(n, tool, steering, steering.wanted)
+    fill_first(n, 0.0, limiter.wanted)
+    _resolve(n, tool, limiter, limiter.wanted)
     least, safe, leaving = tool.least, tool.safe, max(tool.exact, _ASTRAY)
     if safe < 1.0:
-        look_ahead(setup, now, steering, tool, 1e-5)
-        fill_first(n, 0.0, steering.wanted)
-        _resolve(n, tool, steering, steering.wanted)
-        look_ahead(setup, now, steering, tool, 0.0)
+        look_ahead(setup, now, limiter, tool, 1e-5)
+        fill_first(n, 0.0, limiter.wanted)
+        _resolve(n, tool, limiter, limiter.wanted)
+        look_ahead(setup, now, limiter, tool, 0.0)
         for k in range(6):
             tool.twist[k] *= safe if tool.least < least else leaving
 
 
 @kernel
-def _share_within_limits(setup: Setup, steering: Steering, tool: ToolRates, speed: float) -> float:
+def _share_within_limits(setup: Setup, limiter: RateLimiter, tool: DifferentialIk, speed: float) -> float:
     """How much of the wanted velocity is within the speed limits, and can be braked by the target."""
-    share = 1.0
+    fraction = 1.0
     for i in range(setup.model.n):
-        wanted = abs(steering.wanted[i])
+        wanted = abs(limiter.wanted[i])
         if wanted > 0.0:
-            braked = math.sqrt(2.0 * BRAKING * steering.usable[i] * tool.time_left / wanted)
-            share = min(share, speed * setup.limits.velocity[i] / wanted, braked)
-    return share
+            braked = math.sqrt(2.0 * BRAKING * limiter.usable[i] * tool.time_left / wanted)
+            fraction = min(fraction, speed * setup.limits.velocity[i] / wanted, braked)
+    return fraction
 
 
 @kernel
-def resolve_rates(setup: Setup, now: Reference, steering: Steering, tool: ToolRates, speed: float) -> None:
+def resolve_rates(
+    setup: Setup, now: Reference, limiter: RateLimiter, tool: DifferentialIk, speed: float
+) -> None:
     """Fill `steering.wanted`, using `speed` of the velocity limits at most. Call `look_ahead` first.
 
     The other joints make up for one that nears its position limit. Where they cannot, a pose is
     approached as nearly as may be, but a twist slows to a stop: it must not turn into another.
     """
-    n, dq, share, holding = setup.model.n, steering.wanted, 1.0, 0
+    n, dq, fraction, holding = setup.model.n, limiter.wanted, 1.0, 0
     fill_first(n, 1.0, tool.free)
     if tool.time_left == math.inf:
-        _slow_before_singularity(setup, now, steering, tool)
+        _slow_before_singularity(setup, now, limiter, tool)
     extent = _extent(tool.twist, tool.lever)
     for attempt in range(_PASSES):
         for i in range(n):
             dq[i] = 0.0 if tool.free[i] > 0.0 else tool.held[i]
-        _resolve(n, tool, steering, dq)
+        _resolve(n, tool, limiter, dq)
         if n > 6:
             _add_posture(n, now, tool, extent, dq)
         if attempt == 0:
             copy_first(n, dq, tool.unheld)
-        share, before = _share_within_limits(setup, steering, tool, speed), holding
+        fraction, before = _share_within_limits(setup, limiter, tool, speed), holding
         for i in range(n):
-            allowed = allowed_speed(setup, now, steering, i, dq[i])
-            if tool.free[i] > 0.0 and share * abs(dq[i]) > allowed:
-                tool.free[i], tool.held[i], holding = 0.0, math.copysign(allowed / share, dq[i]), holding + 1
+            allowed = allowed_speed(setup, now, limiter, i, dq[i])
+            if tool.free[i] > 0.0 and fraction * abs(dq[i]) > allowed:
+                tool.free[i], tool.held[i], holding = (
+                    0.0,
+                    math.copysign(allowed / fraction, dq[i]),
+                    holding + 1,
+                )
         if holding == before:
             break
     if holding > 0 and tool.time_left == math.inf:
@@ -206,10 +216,10 @@ def resolve_rates(setup: Setup, now: Reference, steering: Steering, tool: ToolRa
             tool.rest[k] = row_dot(n, tool.jacobian, k, dq) - row_dot(n, tool.jacobian, k, tool.unheld)
         if _extent(tool.rest, tool.lever) > _ASTRAY * extent:
             copy_first(n, tool.unheld, dq)
-            share = _share_within_limits(setup, steering, tool, speed)
+            fraction = _share_within_limits(setup, limiter, tool, speed)
     for i in range(n):
-        allowed = allowed_speed(setup, now, steering, i, dq[i])
-        if share * abs(dq[i]) > allowed:
-            share = allowed / abs(dq[i])
+        allowed = allowed_speed(setup, now, limiter, i, dq[i])
+        if fraction * abs(dq[i]) > allowed:
+            fraction = allowed / abs(dq[i])
     for i in range(n):
-        dq[i] *= share
+        dq[i] *= fraction

@@ -3,55 +3,55 @@
 from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp
 from ...core.records import Array, Joints, Record, assign
-from ..setup import Push
+from ..setup import ClientEffort
 from .probe import Probe, end_probe
 
 FADE_TIME = 0.1
 
 
-class Effort(Record):
+class TimedEffort(Record):
     values: Joints
     left: float  # seconds until it has faded out
     fresh: bool  # it came in this tick, so periods missed before do not count against it
 
 
-class Pushes(Record):
+class EffortStream(Record):
     live: bool
-    tau: Effort
-    wrench: Effort
+    tau: TimedEffort
+    wrench: TimedEffort
     probe: Probe
 
 
-class PushOrder(Record):
+class EffortCommand(Record):
     is_wrench: bool
-    effort: Effort
+    effort: TimedEffort
 
 
 @inline
-def take_push_order(pushes: Pushes, order: PushOrder) -> None:
-    effort = pushes.wrench if order.is_wrench else pushes.tau
-    assign(effort, order.effort)
-    pushes.live = effort.fresh = True
+def apply_effort_command(efforts: EffortStream, command: EffortCommand) -> None:
+    effort = efforts.wrench if command.is_wrench else efforts.tau
+    assign(effort, command.effort)
+    efforts.live = effort.fresh = True
 
 
 @inline
-def _fade(effort: Effort, dt: float, out: Array) -> None:
+def _fade(effort: TimedEffort, dt: float, out: Array) -> None:
     effort.left, effort.fresh = effort.left if effort.fresh else effort.left - dt, False
-    share = clamp(effort.left / FADE_TIME, 0.0, 1.0)
+    fraction = clamp(effort.left / FADE_TIME, 0.0, 1.0)
     for i in range(len(out)):
-        out[i] = share * effort.values[i]
+        out[i] = fraction * effort.values[i]
 
 
 @kernel
-def fade_pushes(pushes: Pushes, dt: float, push: Push) -> None:
+def fade_efforts(efforts: EffortStream, dt: float, output: ClientEffort) -> None:
     """Let dt pass, and put what is left of each effort into `push`."""
-    _fade(pushes.tau, dt, push.tau)
-    _fade(pushes.wrench, dt, push.wrench)
-    pushes.live = pushes.tau.left > 0.0 or pushes.wrench.left > 0.0
+    _fade(efforts.tau, dt, output.tau)
+    _fade(efforts.wrench, dt, output.wrench)
+    efforts.live = efforts.tau.left > 0.0 or efforts.wrench.left > 0.0
 
 
 @inline
-def clear_pushes(pushes: Pushes, push: Push) -> None:
-    pushes.tau.left = pushes.wrench.left = 0.0
-    end_probe(pushes.probe)
-    fade_pushes(pushes, 0.0, push)
+def clear_efforts(efforts: EffortStream, output: ClientEffort) -> None:
+    efforts.tau.left = efforts.wrench.left = 0.0
+    end_probe(efforts.probe)
+    fade_efforts(efforts, 0.0, output)

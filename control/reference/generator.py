@@ -10,8 +10,19 @@ from enum import IntEnum
 
 from ...core.jit.compile import inline, kernel
 from ...core.records import Array, Record, assign, copy_first
-from ..io.events import Cause, Finding, Kind, Notices, Reason, because, found, keep, recall
-from ..setup import Push, Reference, Sensed, Setup
+from ..io.events import (
+    Cause,
+    EventQueue,
+    EventType,
+    Status,
+    StatusRecord,
+    failure,
+    failure_at,
+    load_status,
+    ok,
+    store_status,
+)
+from ..setup import ClientEffort, Reference, Sensed, Setup
 from .braking import (
     BRAKING_TORQUE,
     can_halt_each,
@@ -21,13 +32,22 @@ from .braking import (
     is_in_the_open,
     slow_down,
 )
-from .effort_stream import Pushes, clear_pushes, fade_pushes
+from .effort_stream import EffortStream, clear_efforts, fade_efforts
 from .probe import advance_probe
-from .rate_limiter import coast
-from .stream import MOST_PERIODS, Feed, Stream, Target, advance_stream, has_arrived, is_streaming, retarget
+from .rate_limiter import integrate
+from .stream import (
+    MOST_PERIODS,
+    Stream,
+    Target,
+    TargetType,
+    advance_stream,
+    has_arrived,
+    is_streaming,
+    retarget,
+)
 from .timeline import (
+    PlanSlot,
     Pool,
-    Slot,
     Timeline,
     advance_clock,
     choose_ramp,
@@ -54,15 +74,15 @@ class Activity(IntEnum):
     BRAKE = 3  # off the path: along a straight line in joint space, or each joint by itself
 
 
-class Motion(Record):
+class ReferenceGenerator(Record):
     activity: Activity
     epoch: int  # counts stops, so that what was planned before one cannot start after it
     stops: int  # the same, but a stream that starts is not counted
     last_motion: int
     now: Reference
     ahead: Reference  # at the time when this tick's torque will act
-    push: Push
-    pushes: Pushes
+    push: ClientEffort
+    pushes: EffortStream
     line: Timeline
     stream: Stream
     departing: bool  # the stream is only taking the reference to where the first plan starts
@@ -74,78 +94,82 @@ class Motion(Record):
     slowed_by: float  # 1 − the speed override, so that a fresh state runs at full speed
     paused: bool
     settling: float  # seconds since the running plan ended
-    stopped_by: Reason
+    stopped_by: StatusRecord
 
 
-class MotionOrder(Record):
+class MotionCommand(Record):
     epoch: int
-    slot: Slot
+    slot: PlanSlot
 
 
-class PaceChange(IntEnum):
+class SpeedChange(IntEnum):
     PAUSE = 0
     RESUME = 1
     SPEED = 2
 
 
-class PaceOrder(Record):
-    change: PaceChange
+class SpeedCommand(Record):
+    change: SpeedChange
     speed: float
 
 
 @inline
-def running_motion(motion: Motion) -> int:
+def running_motion(motion: ReferenceGenerator) -> int:
     return motion.line.slot[0].motion if motion.line.count > 0 else 0
 
 
 @inline
-def is_handing_over(motion: Motion) -> bool:
-    return motion.takeover.feed != Feed.NONE
+def is_handing_over(motion: ReferenceGenerator) -> bool:
+    return motion.takeover.feed != TargetType.NONE
 
 
 @inline
-def follows_plan(motion: Motion) -> bool:
+def follows_plan(motion: ReferenceGenerator) -> bool:
     return motion.line.count > 0 and not is_streaming(motion.stream)
 
 
 @inline
-def _set_pace(motion: Motion, paused: bool) -> None:
+def _set_speed(motion: ReferenceGenerator, paused: bool) -> None:
     motion.paused = paused
     motion.line.goal_rate = 0.0 if paused or is_handing_over(motion) else 1.0 - motion.slowed_by
 
 
 @kernel
-def rest_at(n: int, motion: Motion, q: Array) -> None:
+def rest_at(n: int, motion: ReferenceGenerator, q: Array) -> None:
     for i in range(n):
         motion.now.q[i], motion.now.dq[i], motion.now.ddq[i] = q[i], 0.0, 0.0
     assign(motion.ahead, motion.now)
-    motion.stream.target.feed, motion.takeover.feed, motion.departing = Feed.NONE, Feed.NONE, False
+    motion.stream.target.feed, motion.takeover.feed, motion.departing = (
+        TargetType.NONE,
+        TargetType.NONE,
+        False,
+    )
     motion.activity, motion.settling, motion.paused = Activity.REST, 0.0, False
 
 
 @kernel
-def take_motion_order(
-    setup: Setup, pool: Pool, motion: Motion, order: MotionOrder, notices: Notices
-) -> Finding:
-    if order.epoch != motion.epoch:
-        return because(Cause.STOPPED_MEANWHILE)
-    paused, departs = motion.paused, is_streaming(motion.stream) and order.slot.parent == 0
+def apply_motion_command(
+    setup: Setup, pool: Pool, motion: ReferenceGenerator, command: MotionCommand, events: EventQueue
+) -> Status:
+    if command.epoch != motion.epoch:
+        return failure(Cause.STOPPED_MEANWHILE)
+    paused, departs = motion.paused, is_streaming(motion.stream) and command.slot.parent == 0
     assign(motion.start, motion.now)
     if departs:
-        evaluate_slot(pool, order.slot, -1.0, motion.start)
-    takeover, motion.takeover.feed = motion.takeover.feed, Feed.NONE
-    _set_pace(motion, paused and order.slot.queued)
-    refusal = splice(setup, pool, motion.line, motion.start, order.slot, notices)
-    if refusal[0] != Cause.NONE:
+        evaluate_slot(pool, command.slot, -1.0, motion.start)
+    takeover, motion.takeover.feed = motion.takeover.feed, TargetType.NONE
+    _set_speed(motion, paused and command.slot.queued)
+    refusal = splice(setup, pool, motion.line, motion.start, command.slot, events)
+    if refusal.cause != Cause.NONE:
         motion.takeover.feed = takeover
-        _set_pace(motion, paused)
+        _set_speed(motion, paused)
         return refusal
-    motion.activity, motion.last_motion = Activity.RUN, order.slot.motion
+    motion.activity, motion.last_motion = Activity.RUN, command.slot.motion
     if motion.line.count == 1:
         motion.settling = 0.0
     if departs:
-        motion.stream.target.feed, motion.departing = Feed.NONE, True
-        motion.way_there.feed, motion.way_there.timeout = Feed.Q, math.inf
+        motion.stream.target.feed, motion.departing = TargetType.NONE, True
+        motion.way_there.feed, motion.way_there.timeout = TargetType.Q, math.inf
         copy_first(setup.model.n, motion.start.q, motion.way_there.values)
         retarget(setup, motion.stream, motion.now, motion.way_there)
         motion.stream.quiet = math.inf
@@ -154,7 +178,7 @@ def take_motion_order(
 
 
 @kernel
-def _hand_over(setup: Setup, motion: Motion) -> None:
+def _hand_over(setup: Setup, motion: ReferenceGenerator) -> None:
     """Let the stream that waits take the reference, unless only the plan's path leads safely to rest."""
     line, stream = motion.line, motion.stream
     on_path = follows_plan(motion) and line.slot[0].rows > 0 and line.rate > 0.0
@@ -163,17 +187,17 @@ def _hand_over(setup: Setup, motion: Motion) -> None:
     motion.departing, line.waiting, line.slot[0].rows, line.slot[0].duration = False, False, 0, 0.0
     retarget(setup, stream, motion.now, motion.takeover)
     stream.quiet, stream.fresh = motion.takeover_age, motion.takeover_age == 0.0
-    motion.takeover.feed, motion.settling = Feed.NONE, 0.0
-    _set_pace(motion, motion.paused)
+    motion.takeover.feed, motion.settling = TargetType.NONE, 0.0
+    _set_speed(motion, motion.paused)
 
 
 @kernel
-def take_target(setup: Setup, motion: Motion, target: Target, notices: Notices) -> None:
+def apply_target(setup: Setup, motion: ReferenceGenerator, target: Target, events: EventQueue) -> None:
     """Give the running stream a new target, or start one in place of every plan, made or in the making."""
     line = motion.line
     if not is_handing_over(motion) and (motion.departing or not is_streaming(motion.stream)):
         for k in range(line.count):
-            end_motion(line.slot[k], Kind.PREEMPTED, because(Cause.REPLACED), notices)
+            end_motion(line.slot[k], EventType.PREEMPTED, failure(Cause.REPLACED), events)
         if line.count == 0:
             line.slot[0].rows = 0
         motion.epoch, motion.last_motion = motion.epoch + 1, motion.last_motion + 1
@@ -181,43 +205,44 @@ def take_target(setup: Setup, motion: Motion, target: Target, notices: Notices) 
         line.count, line.slot[0].motion = 1, motion.last_motion
     assign(motion.takeover, target)
     motion.takeover_age = 0.0
-    _set_pace(motion, motion.paused)
+    _set_speed(motion, motion.paused)
     _hand_over(setup, motion)
 
 
 @inline
-def take_pace_order(motion: Motion, order: PaceOrder) -> None:
+def apply_speed_command(motion: ReferenceGenerator, command: SpeedCommand) -> None:
     """The speed holds until it is changed. A pause concerns only what is running."""
-    if order.change == PaceChange.SPEED:
-        motion.slowed_by = 1.0 - order.speed
+    if command.change == SpeedChange.SPEED:
+        motion.slowed_by = 1.0 - command.speed
     if motion.activity == Activity.RUN:
-        _set_pace(
-            motion, motion.paused if order.change == PaceChange.SPEED else order.change == PaceChange.PAUSE
+        _set_speed(
+            motion,
+            motion.paused if command.change == SpeedChange.SPEED else command.change == SpeedChange.PAUSE,
         )
 
 
 @kernel
-def stop(motion: Motion, why: Finding, notices: Notices) -> None:
+def stop(motion: ReferenceGenerator, why: Status, events: EventQueue) -> None:
     """Come to rest along the path, and forget what was to follow."""
     motion.epoch, motion.stops, motion.stream.has_posture = motion.epoch + 1, motion.stops + 1, False
-    motion.takeover.feed = Feed.NONE
-    clear_pushes(motion.pushes, motion.push)
+    motion.takeover.feed = TargetType.NONE
+    clear_efforts(motion.pushes, motion.push)
     if motion.activity == Activity.RUN:
         motion.activity, motion.line.goal_rate = Activity.STOP, 0.0
-        keep(why, motion.stopped_by)
-        drop_from(motion.line, 1, Kind.STOPPED, why, notices)
+        store_status(why, motion.stopped_by)
+        drop_from(motion.line, 1, EventType.STOPPED, why, events)
 
 
 @kernel
-def brake(motion: Motion, why: Finding, notices: Notices) -> None:
+def brake(motion: ReferenceGenerator, why: Status, events: EventQueue) -> None:
     """Fail every motion, and brake from the present reference."""
-    drop_from(motion.line, 0, Kind.FAILED, why, notices)
-    motion.activity, motion.stream.target.feed, motion.in_the_open = Activity.BRAKE, Feed.NONE, False
-    stop(motion, why, notices)
+    drop_from(motion.line, 0, EventType.FAILED, why, events)
+    motion.activity, motion.stream.target.feed, motion.in_the_open = Activity.BRAKE, TargetType.NONE, False
+    stop(motion, why, events)
 
 
 @inline
-def _may_leave_path(setup: Setup, pool: Pool, motion: Motion) -> bool:
+def _may_leave_path(setup: Setup, pool: Pool, motion: ReferenceGenerator) -> bool:
     braking = motion.stream.braking
     if not has_way_to_rest(setup, motion.now, 1.0, braking):
         return False
@@ -229,19 +254,21 @@ def _may_leave_path(setup: Setup, pool: Pool, motion: Motion) -> bool:
 
 
 @kernel
-def brake_soonest(setup: Setup, pool: Pool, motion: Motion, why: Finding, notices: Notices) -> None:
+def brake_soonest(
+    setup: Setup, pool: Pool, motion: ReferenceGenerator, why: Status, events: EventQueue
+) -> None:
     """Fail every motion. A plan brakes along its path, unless leaving it is faster and as safe."""
     line = motion.line
     if not follows_plan(motion) or _may_leave_path(setup, pool, motion):
-        brake(motion, why, notices)
+        brake(motion, why, events)
         return
     for k in range(line.count):
-        end_motion(line.slot[k], Kind.FAILED, why, notices)
-    stop(motion, why, notices)
+        end_motion(line.slot[k], EventType.FAILED, why, events)
+    stop(motion, why, events)
 
 
 @inline
-def _follow_brake(setup: Setup, motion: Motion, dt: float) -> None:
+def _follow_brake(setup: Setup, motion: ReferenceGenerator, dt: float) -> None:
     n, now, braking = setup.model.n, motion.now, motion.stream.braking
     for _ in range(min(int(dt / setup.period + 0.5), MOST_PERIODS)):
         motion.in_the_open = motion.in_the_open or is_in_the_open(setup, now, braking)
@@ -256,91 +283,95 @@ def _follow_brake(setup: Setup, motion: Motion, dt: float) -> None:
 
 
 @inline
-def _strayed(n: int, motion: Motion, sensed: Sensed, cause: Cause, tolerance: float) -> Finding:
+def _strayed(n: int, motion: ReferenceGenerator, sensed: Sensed, cause: Cause, tolerance: float) -> Status:
     for i in range(n):
         error = abs(motion.now.q[i] - sensed.q[i])
         if error > tolerance:
-            return found(cause, i, error, tolerance)
-    return because(Cause.NONE)
+            return failure_at(cause, i, error, tolerance)
+    return ok()
 
 
 @inline
-def _finish(setup: Setup, motion: Motion, sensed: Sensed, dt: float, notices: Notices) -> None:
+def _finish(setup: Setup, motion: ReferenceGenerator, sensed: Sensed, dt: float, events: EventQueue) -> None:
     """The plan has ended. It is done when the arm has arrived too, and fails if that takes too long."""
     line = motion.line
     missed = _strayed(setup.model.n, motion, sensed, Cause.GOAL_MISSED, line.slot[0].goal_tolerance)
     motion.settling += dt
-    if missed[0] == Cause.NONE:
-        retire_first(line, Kind.DONE, missed, notices)
+    if missed.cause == Cause.NONE:
+        retire_first(line, EventType.DONE, missed, events)
         start_from_rest(setup, line)
         motion.settling = 0.0
         if line.count > 0:
             missed = start_passed(line, line.slot[0])
     elif motion.settling <= line.slot[0].settle_time:
         return
-    if missed[0] != Cause.NONE:
-        drop_from(line, 0, Kind.FAILED, missed, notices)
+    if missed.cause != Cause.NONE:
+        drop_from(line, 0, EventType.FAILED, missed, events)
         motion.epoch += 1
 
 
 @inline
-def _outcome_of_stop(motion: Motion) -> Kind:
+def _outcome_of_stop(motion: ReferenceGenerator) -> EventType:
     failed = motion.stopped_by.cause == Cause.OFF_PATH or motion.stopped_by.cause == Cause.IS_FLOATING
-    return Kind.FAILED if failed else Kind.STOPPED
+    return EventType.FAILED if failed else EventType.STOPPED
 
 
 @inline
-def _follow_stream(setup: Setup, motion: Motion, sensed: Sensed, dt: float, notices: Notices) -> None:
+def _follow_stream(
+    setup: Setup, motion: ReferenceGenerator, sensed: Sensed, dt: float, events: EventQueue
+) -> None:
     line, target, stopping = motion.line, motion.stream.target, motion.activity == Activity.STOP
     over, why = advance_stream(setup, motion.stream, motion.now, line.goal_rate, stopping, dt)
-    coast(setup, motion.now, setup.lead, motion.ahead)
+    integrate(setup, motion.now, setup.lead, motion.ahead)
     if not over:
         return
-    if why[0] == Cause.NONE and not (stopping or motion.departing):
+    if why.cause == Cause.NONE and not (stopping or motion.departing):
         why = _strayed(setup.model.n, motion, sensed, Cause.GOAL_MISSED, target.goal_tolerance)
         motion.settling += dt
-        if why[0] != Cause.NONE and motion.settling <= target.settle_time:
+        if why.cause != Cause.NONE and motion.settling <= target.settle_time:
             return
-    outcome = Kind.DONE if why[0] == Cause.NONE else Kind.FAILED
-    if stopping or why[0] == Cause.STREAM_QUIET:
-        outcome = _outcome_of_stop(motion) if stopping else Kind.STOPPED
-        why = recall(motion.stopped_by) if stopping else why
+    outcome = EventType.DONE if why.cause == Cause.NONE else EventType.FAILED
+    if stopping or why.cause == Cause.STREAM_QUIET:
+        outcome = _outcome_of_stop(motion) if stopping else EventType.STOPPED
+        why = load_status(motion.stopped_by) if stopping else why
     elif motion.departing:
         why = (
-            start_passed(line, line.slot[0]) if has_arrived(motion.stream) else because(Cause.STREAM_BLOCKED)
+            start_passed(line, line.slot[0]) if has_arrived(motion.stream) else failure(Cause.STREAM_BLOCKED)
         )
-        if why[0] == Cause.NONE:
-            motion.stream.target.feed, motion.departing = Feed.NONE, False
+        if why.cause == Cause.NONE:
+            motion.stream.target.feed, motion.departing = TargetType.NONE, False
             start_from_rest(setup, line)
             return
-        outcome, motion.epoch = Kind.FAILED, motion.epoch + 1
-    drop_from(line, 0, outcome, why, notices)
+        outcome, motion.epoch = EventType.FAILED, motion.epoch + 1
+    drop_from(line, 0, outcome, why, events)
     rest_at(setup.model.n, motion, motion.now.q)
 
 
 @kernel
-def advance(setup: Setup, pool: Pool, motion: Motion, sensed: Sensed, dt: float, notices: Notices) -> None:
+def advance(
+    setup: Setup, pool: Pool, motion: ReferenceGenerator, sensed: Sensed, dt: float, events: EventQueue
+) -> None:
     """Move `now` and `ahead` on by dt, and end the motions that are over."""
     line, n = motion.line, setup.model.n
     line.tick_time += dt
     if motion.pushes.live:
-        fade_pushes(motion.pushes, dt, motion.push)
+        fade_efforts(motion.pushes, dt, motion.push)
     if motion.pushes.probe.running:
         joint = motion.pushes.probe.signal.joint
         advance_probe(motion.pushes.probe, motion.now.q[joint] - sensed.q[joint], dt)
     if motion.activity == Activity.BRAKE:
         _follow_brake(setup, motion, dt)
     elif is_streaming(motion.stream):
-        _follow_stream(setup, motion, sensed, dt, notices)
+        _follow_stream(setup, motion, sensed, dt, events)
     elif motion.activity != Activity.REST:
         fit_ramp(setup, pool, line)  # an order may have changed the path since the ramp was chosen
         advance_clock(line, dt)
         while spliced_by(line, 0, line.time):
             line.time -= line.slot[1].splice_at
             if line.slot[1].blends:
-                retire_first(line, Kind.DONE, because(Cause.NONE), notices)
+                retire_first(line, EventType.DONE, ok(), events)
             else:
-                retire_first(line, Kind.PREEMPTED, because(Cause.REPLACED), notices)
+                retire_first(line, EventType.PREEMPTED, failure(Cause.REPLACED), events)
             motion.settling = 0.0
         choose_ramp(setup, pool, line)
         sample(pool, line, 0.0, motion.now)
@@ -348,15 +379,15 @@ def advance(setup: Setup, pool: Pool, motion: Motion, sensed: Sensed, dt: float,
         ended = line.time >= line.slot[0].duration and not line.waiting
         if motion.activity == Activity.STOP:
             if ended or line.rate == 0.0:
-                retire_first(line, _outcome_of_stop(motion), recall(motion.stopped_by), notices)
+                retire_first(line, _outcome_of_stop(motion), load_status(motion.stopped_by), events)
         elif is_handing_over(motion):
             motion.takeover_age += dt
             _hand_over(setup, motion)
         elif ended:
-            _finish(setup, motion, sensed, dt, notices)
+            _finish(setup, motion, sensed, dt, events)
         elif line.slot[0].path_tolerance > 0.0:
             strayed = _strayed(n, motion, sensed, Cause.OFF_PATH, line.slot[0].path_tolerance)
-            if strayed[0] != Cause.NONE:
-                stop(motion, strayed, notices)
+            if strayed.cause != Cause.NONE:
+                stop(motion, strayed, events)
         if line.count == 0:
             rest_at(n, motion, motion.now.q)

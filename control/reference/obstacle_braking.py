@@ -13,8 +13,8 @@ from ...core.records import Array
 from ...kinematics.collision.clearance import Gaps, find_gaps
 from ...kinematics.frames import place
 from ..setup import Reference, Setup
-from .braking import NOT_CLOSING, SIGHT, Braking
-from .rate_limiter import Steering, follow, runway_time
+from .braking import MAX_GAP, NOT_CLOSING, Braking
+from .rate_limiter import RateLimiter, braking_segment_time, track_velocity
 
 _NEAREST = 2e-4  # m beyond the margin: where a head-on approach comes to rest
 _GLIDE = 1e-3  # and where a glancing one passes
@@ -33,40 +33,42 @@ def _dot(n: int, a: Array, b: Array) -> float:
 
 
 @kernel
-def _look(setup: Setup, now: Reference, time: float, scratch: Braking) -> None:
+def _find_gaps_ahead(setup: Setup, now: Reference, time: float, scratch: Braking) -> None:
     for i in range(setup.model.n):
         scratch.path.q[i] = now.q[i] + time * now.dq[i]
     place(setup.model, scratch.path.q, scratch.terms.frames)
-    find_gaps(setup.model, setup.solids, scratch.terms.frames, SIGHT, scratch.gaps)
+    find_gaps(setup.model, setup.solids, scratch.terms.frames, MAX_GAP, scratch.gaps)
 
 
 @inline
-def _turn_aside(n: int, steering: Steering, gaps: Gaps) -> None:
+def _turn_aside(n: int, limiter: RateLimiter, gaps: Gaps) -> None:
     """Bend the wanted velocity past what it would only graze, so that the arm can move along a surface."""
-    wanted, speed = steering.wanted, math.sqrt(_dot(n, steering.wanted, steering.wanted))
+    wanted, speed = limiter.wanted, math.sqrt(_dot(n, limiter.wanted, limiter.wanted))
     for k in range(gaps.count):
         gap = gaps.gap[k]
         squared, closing = _dot(n, gap.gradient, gap.gradient), -_dot(n, gap.gradient, wanted)
         most = _GLANCING * math.sqrt(squared) * speed
-        excess = min(closing - _CLOSING * steering.gain * (gap.clearance - _GLIDE), 2.0 * most - closing)
+        excess = min(closing - _CLOSING * limiter.gain * (gap.clearance - _GLIDE), 2.0 * most - closing)
         if excess > 0.0 and squared > 1e-12:
             for i in range(n):
                 wanted[i] += gap.gradient[i] * min(excess, most) / squared
 
 
 @kernel
-def follow_clear(setup: Setup, now: Reference, steering: Steering, together: bool, scratch: Braking) -> bool:
+def track_velocity_safely(
+    setup: Setup, now: Reference, limiter: RateLimiter, together: bool, scratch: Braking
+) -> bool:
     """As `follow`, but keep the runway clear. False if it is blocked already."""
     n, period, gaps = setup.model.n, setup.period, scratch.gaps
     drift = scratch.path.dq  # the velocity of the runway's end
-    time, length = runway_time(n, now.dq, steering), 0.0
-    _look(setup, now, time, scratch)
-    _turn_aside(n, steering, gaps)
-    follow(setup, now, steering, together)
+    time, length = braking_segment_time(n, now.dq, limiter), 0.0
+    _find_gaps_ahead(setup, now, time, scratch)
+    _turn_aside(n, limiter, gaps)
+    track_velocity(setup, now, limiter, together)
 
     for i in range(n):
         scratch.dq[i], length = now.dq[i] + now.ddq[i] * period, max(length, abs(now.dq[i]) * time)
-    next_time = runway_time(n, scratch.dq, steering)
+    next_time = braking_segment_time(n, scratch.dq, limiter)
     for i in range(n):
         moved = scratch.dq[i] * (next_time + 0.5 * period) - now.dq[i] * (time - 0.5 * period)
         drift[i] = moved / period
@@ -74,16 +76,16 @@ def follow_clear(setup: Setup, now: Reference, steering: Steering, together: boo
     poses, kept = int(clamp(length / _SPACING + 1.0, 1.0, _MOST_POSES)), 1.0
     for pose in range(poses, 0, -1):
         if pose < poses:
-            _look(setup, now, time * pose / poses, scratch)
+            _find_gaps_ahead(setup, now, time * pose / poses, scratch)
         for k in range(gaps.count):
             gap = gaps.gap[k]
             if gap.clearance < 0.0 and _dot(n, gap.gradient, now.dq) < -NOT_CLOSING:
                 return False
             closing = -_dot(n, gap.gradient, drift) * pose / poses
-            allowed = _CLOSING * steering.gain * max(gap.clearance - _NEAREST, 0.0) + NOT_CLOSING
+            allowed = _CLOSING * limiter.gain * max(gap.clearance - _NEAREST, 0.0) + NOT_CLOSING
             if kept * closing > allowed:
                 kept = allowed / closing
-    gentle = 2.0 * time - 1.0 / steering.gain
+    gentle = 2.0 * time - 1.0 / limiter.gain
     for i in range(n):
         now.ddq[i] = kept * now.ddq[i] - (1.0 - kept) * now.dq[i] / gentle
     return True

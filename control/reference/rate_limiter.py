@@ -15,14 +15,14 @@ from .braking import RESERVE, Braking, ramp_within_torque, usable_fraction
 
 BRAKING = 0.7  # of the usable acceleration, that an approach plans on
 _STANDOFF = 1e-3  # rad or m: how far from a position limit a rate comes to rest
-_TORQUE_SHARE = 0.8  # of the limit, that the reference may need: feedback has the rest
+_TORQUE_FRACTION = 0.8  # of the limit, that the reference may need: feedback has the rest
 _SPACING = 0.4  # rad or m between the poses on the way at which the torque is gauged
 _POSES_AHEAD = 4
 _SHORTEST_RISE = 0.02
 _STILL = 0.001  # of what a period's braking takes off the speed
 
 
-class Steering(Record):
+class RateLimiter(Record):
     rise: float  # seconds in which an acceleration builds up
     gain: float  # from a distance to the speed at which it is closed, per second
     available: Joints  # the acceleration limits, lowered to what the torque limits leave here
@@ -44,116 +44,116 @@ def closing_speed(distance: float, gain: float, braking: float) -> float:
 
 
 @inline
-def tune(setup: Setup, steering: Steering) -> None:
+def set_bandwidth(setup: Setup, limiter: RateLimiter) -> None:
     """As fast as jerk limits and the period allow. Speed is servoed at 4 × gain: critical damping."""
-    steering.rise = max(_SHORTEST_RISE, 5.0 * setup.period, 2.0 * setup.torque_rise_time)
+    limiter.rise = max(_SHORTEST_RISE, 5.0 * setup.period, 2.0 * setup.torque_rise_time)
     for i in range(setup.model.n):
-        steering.rise = max(steering.rise, setup.limits.acceleration[i] / setup.limits.jerk[i])
-    steering.gain = 0.625 / steering.rise
+        limiter.rise = max(limiter.rise, setup.limits.acceleration[i] / setup.limits.jerk[i])
+    limiter.gain = 0.625 / limiter.rise
 
 
 @kernel
-def gauge(setup: Setup, now: Reference, steering: Steering, scratch: Braking) -> None:
+def update_accel_limits(setup: Setup, now: Reference, limiter: RateLimiter, scratch: Braking) -> None:
     """Find the accelerations that fit the torque limits, even if every joint uses its own at once."""
     n, limits, q, terms = setup.model.n, setup.limits, scratch.path.q, scratch.terms
-    evaluate(setup.model, now.q, now.dq, steering.terms)
-    here = worst = usable_fraction(setup, steering.terms, now.dq, _TORQUE_SHARE)
+    evaluate(setup.model, now.q, now.dq, limiter.terms)
+    here = worst = usable_fraction(setup, limiter.terms, now.dq, _TORQUE_FRACTION)
     length = 0.0
     for i in range(n):
-        length = max(length, abs(steering.destination[i] - now.q[i]))
+        length = max(length, abs(limiter.destination[i] - now.q[i]))
     poses = int(min(length / _SPACING + 1.0, _POSES_AHEAD))
     for pose in range(1, poses + 1):
         for i in range(n):
-            q[i] = now.q[i] + (steering.destination[i] - now.q[i]) * pose / poses
+            q[i] = now.q[i] + (limiter.destination[i] - now.q[i]) * pose / poses
         evaluate(setup.model, q, terms.zero, terms)
-        worst = min(worst, usable_fraction(setup, terms, terms.zero, _TORQUE_SHARE))
+        worst = min(worst, usable_fraction(setup, terms, terms.zero, _TORQUE_FRACTION))
     for i in range(n):
-        steering.available[i] = here * limits.acceleration[i]
-        steering.usable[i] = worst * limits.acceleration[i]
+        limiter.available[i] = here * limits.acceleration[i]
+        limiter.usable[i] = worst * limits.acceleration[i]
 
 
 @kernel
-def allowed_speed(setup: Setup, now: Reference, steering: Steering, i: int, direction: float) -> float:
+def allowed_speed(setup: Setup, now: Reference, limiter: RateLimiter, i: int, direction: float) -> float:
     """How fast joint i may head toward one of its position limits."""
     room = setup.limits.upper[i] - now.q[i] if direction > 0.0 else now.q[i] - setup.limits.lower[i]
-    return closing_speed(room - _STANDOFF, steering.gain, BRAKING * steering.usable[i])
+    return closing_speed(room - _STANDOFF, limiter.gain, BRAKING * limiter.usable[i])
 
 
 @inline
-def stopping_time(n: int, dq: Joints, steering: Steering) -> float:
+def stopping_time(n: int, dq: Joints, limiter: RateLimiter) -> float:
     time = 0.0
     for i in range(n):
-        time = max(time, abs(dq[i]) / steering.usable[i])
+        time = max(time, abs(dq[i]) / limiter.usable[i])
     return time
 
 
 @inline
-def is_still(setup: Setup, now: Reference, steering: Steering) -> bool:
+def is_still(setup: Setup, now: Reference, limiter: RateLimiter) -> bool:
     """Is so little speed left that dropping it is no jolt?"""
-    return stopping_time(setup.model.n, now.dq, steering) <= _STILL * setup.period
+    return stopping_time(setup.model.n, now.dq, limiter) <= _STILL * setup.period
 
 
 @inline
-def runway_time(n: int, dq: Joints, steering: Steering) -> float:
+def braking_segment_time(n: int, dq: Joints, limiter: RateLimiter) -> float:
     """The runway, along which the reference could come gently to rest, is this long at the velocity dq."""
-    return stopping_time(n, dq, steering) / (2.0 * BRAKING) + 1.0 / steering.gain
+    return stopping_time(n, dq, limiter) / (2.0 * BRAKING) + 1.0 / limiter.gain
 
 
 @kernel
-def _own_acceleration(steering: Steering, limit: float, gap: float) -> float:
+def _own_acceleration(limiter: RateLimiter, limit: float, gap: float) -> float:
     """With which a joint would close this gap in its speed, if it were alone."""
-    return min(closing_speed(gap, 4.0 * steering.gain, limit / steering.rise), limit)
+    return min(closing_speed(gap, 4.0 * limiter.gain, limit / limiter.rise), limit)
 
 
 @kernel
 def _toward_wanted(
-    setup: Setup, now: Reference, steering: Steering, together: bool, limits: Array, ddq: Array
+    setup: Setup, now: Reference, limiter: RateLimiter, together: bool, limits: Array, ddq: Array
 ) -> None:
     """Joints that go `together` keep the direction, but none waits for the others to brake for its limit."""
-    n, gain, fraction = setup.model.n, 4.0 * steering.gain, 1.0
+    n, gain, fraction = setup.model.n, 4.0 * limiter.gain, 1.0
     for i in range(n):
-        gap = abs(steering.wanted[i] - now.dq[i])
+        gap = abs(limiter.wanted[i] - now.dq[i])
         if together and gap > 1e-9:
-            fraction = min(fraction, _own_acceleration(steering, limits[i], gap) / (gain * gap))
+            fraction = min(fraction, _own_acceleration(limiter, limits[i], gap) / (gain * gap))
     for i in range(n):
-        gap, heading = steering.wanted[i] - now.dq[i], math.copysign(1.0, now.dq[i])
+        gap, heading = limiter.wanted[i] - now.dq[i], math.copysign(1.0, now.dq[i])
         if together:
             ddq[i] = fraction * gain * gap
-            excess = abs(now.dq[i]) - allowed_speed(setup, now, steering, i, heading)
+            excess = abs(now.dq[i]) - allowed_speed(setup, now, limiter, i, heading)
             if excess > 0.0:
-                ddq[i] = -heading * max(-heading * ddq[i], _own_acceleration(steering, limits[i], excess))
+                ddq[i] = -heading * max(-heading * ddq[i], _own_acceleration(limiter, limits[i], excess))
         else:
-            ddq[i] = math.copysign(_own_acceleration(steering, limits[i], abs(gap)), gap)
+            ddq[i] = math.copysign(_own_acceleration(limiter, limits[i], abs(gap)), gap)
 
 
 @inline
-def _brake_harder(setup: Setup, now: Reference, steering: Steering, together: bool) -> None:
+def _brake_harder(setup: Setup, now: Reference, limiter: RateLimiter, together: bool) -> None:
     """`available` holds in the worst direction. Slowing down may use the torque left in its own."""
-    n, asked, extra, power = setup.model.n, steering.harder.ddq, steering.harder.dq, 0.0
-    _toward_wanted(setup, now, steering, together, setup.limits.acceleration, extra)
+    n, asked, extra, power = setup.model.n, limiter.harder.ddq, limiter.harder.dq, 0.0
+    _toward_wanted(setup, now, limiter, together, setup.limits.acceleration, extra)
     for i in range(n):
         power += extra[i] * now.dq[i]
     for i in range(n):
         slows = power < 0.0 if together else extra[i] * now.dq[i] < 0.0
         extra[i] = extra[i] - asked[i] if slows else 0.0
-    fits = ramp_within_torque(setup, steering.terms, now.dq, steering.harder, 1.0, 1.0, math.inf, math.inf)
+    fits = ramp_within_torque(setup, limiter.terms, now.dq, limiter.harder, 1.0, 1.0, math.inf, math.inf)
     for i in range(n):
         asked[i] += min(1.0, RESERVE * fits) * extra[i]
 
 
 @kernel
-def follow(setup: Setup, now: Reference, steering: Steering, together: bool) -> None:
+def track_velocity(setup: Setup, now: Reference, limiter: RateLimiter, together: bool) -> None:
     """Choose the acceleration toward the wanted velocity."""
-    asked, limits = steering.harder.ddq, setup.limits.acceleration
-    _toward_wanted(setup, now, steering, together, steering.available, asked)
-    if steering.available[0] < limits[0]:
-        _brake_harder(setup, now, steering, together)
+    asked, limits = limiter.harder.ddq, setup.limits.acceleration
+    _toward_wanted(setup, now, limiter, together, limiter.available, asked)
+    if limiter.available[0] < limits[0]:
+        _brake_harder(setup, now, limiter, together)
     for i in range(setup.model.n):
         # Harder braking builds up in one rise, and may die away as fast as the speed loop asks.
-        scale = max(steering.available[i], abs(asked[i]))
-        if abs(now.ddq[i]) > steering.available[i]:
-            scale = max(scale, 4.0 * steering.gain * steering.rise * abs(now.ddq[i]))
-        step = min(scale, limits[i]) * setup.period / steering.rise
+        scale = max(limiter.available[i], abs(asked[i]))
+        if abs(now.ddq[i]) > limiter.available[i]:
+            scale = max(scale, 4.0 * limiter.gain * limiter.rise * abs(now.ddq[i]))
+        step = min(scale, limits[i]) * setup.period / limiter.rise
         now.ddq[i] = clamp(asked[i], now.ddq[i] - step, now.ddq[i] + step)
 
 
@@ -165,7 +165,7 @@ def _fastest(room: float, dq: float, limit: float, period: float) -> float:
 
 
 @kernel
-def restrain(setup: Setup, now: Reference) -> None:
+def clamp_to_limits(setup: Setup, now: Reference) -> None:
     """Change the chosen acceleration as little as keeps each joint within its limits, now and later."""
     limits, period = setup.limits, setup.period
     for i in range(setup.model.n):
@@ -176,7 +176,7 @@ def restrain(setup: Setup, now: Reference) -> None:
 
 
 @kernel
-def coast(setup: Setup, start: Reference, dt: float, out: Reference) -> None:
+def integrate(setup: Setup, start: Reference, dt: float, out: Reference) -> None:
     """The reference after dt at its chosen acceleration."""
     for i in range(setup.model.n):
         q, dq, ddq = start.q[i], start.dq[i], start.ddq[i]

@@ -10,23 +10,23 @@ from ...core.vec3 import norm, store, store_matrix, vec
 from ...kinematics.chain import Frame
 from ...kinematics.frames import pose_error
 from ...kinematics.rotations import rotation_of
-from ..io.events import Cause, Finding, because, found
+from ..io.events import Cause, Status, failure_at, ok
 from ..setup import Reference, Setup
 from .braking import BRAKING_TORQUE, Braking, halt, has_way_to_rest, heaviest_load
-from .differential_ik import ToolRates, look_ahead, resolve_rates
-from .obstacle_braking import follow_clear
+from .differential_ik import DifferentialIk, look_ahead, resolve_rates
+from .obstacle_braking import track_velocity_safely
 from .rate_limiter import (
     BRAKING,
-    Steering,
+    RateLimiter,
     allowed_speed,
+    clamp_to_limits,
     closing_speed,
-    coast,
-    follow,
-    gauge,
+    integrate,
     is_still,
-    restrain,
+    set_bandwidth,
     stopping_time,
-    tune,
+    track_velocity,
+    update_accel_limits,
 )
 
 MOST_PERIODS = 1000  # that one tick makes up for
@@ -39,7 +39,7 @@ _CRAWL = 0.01  # of the speed limits
 _HORIZON = 6.0  # braking distances: how far ahead of a rate the torque is gauged
 
 
-class Feed(IntEnum):
+class TargetType(IntEnum):
     NONE = 0
     Q = 1
     DQ = 2
@@ -48,7 +48,7 @@ class Feed(IntEnum):
 
 
 class Target(Record):
-    feed: Feed
+    feed: TargetType
     values: Joints  # a pose is its position, then its quaternion as x, y, z, w
     timeout: float  # after so long without another, brake. It may be infinite.
     linear_speed: float  # the most toward a pose
@@ -77,8 +77,8 @@ class Stream(Record):
     has_posture: bool  # the last motion was a stream of the tool, whose posture the next one keeps
     goal: Frame
     error: Spatial
-    steering: Steering
-    tool: ToolRates
+    steering: RateLimiter
+    tool: DifferentialIk
     braking: Braking
     last_ddq: Joints
     after: Reference  # scratch: at the end of the coming period
@@ -86,7 +86,7 @@ class Stream(Record):
 
 @inline
 def is_streaming(stream: Stream) -> bool:
-    return stream.target.feed != Feed.NONE
+    return stream.target.feed != TargetType.NONE
 
 
 @inline
@@ -95,24 +95,24 @@ def has_arrived(stream: Stream) -> bool:
 
 
 @inline
-def moves_tool(feed: Feed) -> bool:
-    return feed == Feed.POSE or feed == Feed.TWIST
+def moves_tool(feed: TargetType) -> bool:
+    return feed == TargetType.POSE or feed == TargetType.TWIST
 
 
 @inline
-def _is_rate(feed: Feed) -> bool:
-    return feed == Feed.DQ or feed == Feed.TWIST
+def _is_rate(feed: TargetType) -> bool:
+    return feed == TargetType.DQ or feed == TargetType.TWIST
 
 
 @kernel
 def retarget(setup: Setup, stream: Stream, now: Reference, target: Target) -> None:
     """Replace the target, or start a stream from the reference as it is."""
     if not is_streaming(stream):
-        tune(setup, stream.steering)
+        set_bandwidth(setup, stream.steering)
         fill_first(setup.model.n, 0.0, stream.steering.wanted)
         copy_first(setup.model.n, now.q, stream.steering.destination)
-        gauge(setup, now, stream.steering, stream.braking)
-        restrain(setup, now)
+        update_accel_limits(setup, now, stream.steering, stream.braking)
+        clamp_to_limits(setup, now)
     if moves_tool(target.feed) and not stream.has_posture:
         copy_first(setup.model.n, now.q, stream.tool.posture)
     stream.has_posture = moves_tool(target.feed)
@@ -123,7 +123,7 @@ def retarget(setup: Setup, stream: Stream, now: Reference, target: Target) -> No
         copy_first(MAX_JOINTS, target.values, stream.aim)
     elif not stream.fresh:
         stream.interval += (gap - stream.interval) * (_SMOOTHING if stream.interval > 0.0 else 1.0)
-    if target.feed == Feed.POSE:  # of a rotation's two quaternions, start from the nearer
+    if target.feed == TargetType.POSE:  # of a rotation's two quaternions, start from the nearer
         alike = 0.0
         for k in range(3, 7):
             alike += stream.aim[k] * target.values[k]
@@ -135,40 +135,40 @@ def retarget(setup: Setup, stream: Stream, now: Reference, target: Target) -> No
 
 
 @inline
-def _move_aim(stream: Stream, period: float) -> None:
-    share = period / max(stream.aim_time, period)
+def _interpolate_target(stream: Stream, period: float) -> None:
+    fraction = period / max(stream.aim_time, period)
     stream.aim_time -= period
     for k in range(MAX_JOINTS):
-        stream.aim[k] += share * (stream.target.values[k] - stream.aim[k])
+        stream.aim[k] += fraction * (stream.target.values[k] - stream.aim[k])
 
 
 @inline
 def _find_destination(setup: Setup, stream: Stream, now: Reference) -> None:
     """The joints' target, or else where the wanted velocity leads."""
-    n, limits, steering, time = setup.model.n, setup.limits, stream.steering, 0.0
-    if stream.target.feed == Feed.Q:
-        copy_first(n, stream.aim, steering.destination)
+    n, limits, limiter, time = setup.model.n, setup.limits, stream.steering, 0.0
+    if stream.target.feed == TargetType.Q:
+        copy_first(n, stream.aim, limiter.destination)
         return
     for i in range(n):
-        time = max(time, 0.5 * _HORIZON * abs(steering.wanted[i]) / limits.acceleration[i])
-    if stream.target.feed == Feed.POSE:
+        time = max(time, 0.5 * _HORIZON * abs(limiter.wanted[i]) / limits.acceleration[i])
+    if stream.target.feed == TargetType.POSE:
         time = min(time, stream.tool.time_left)
     for i in range(n):
-        ahead = now.q[i] + time * steering.wanted[i]
-        steering.destination[i] = clamp(ahead, limits.lower[i], limits.upper[i])
+        ahead = now.q[i] + time * limiter.wanted[i]
+        limiter.destination[i] = clamp(ahead, limits.lower[i], limits.upper[i])
 
 
 @inline
-def _steer(setup: Setup, stream: Stream, now: Reference, together: bool) -> bool:
+def _limit_step(setup: Setup, stream: Stream, now: Reference, together: bool) -> bool:
     """Choose the acceleration toward the wanted velocity. False if that would leave no way to rest."""
-    steering = stream.steering
+    limiter = stream.steering
     if setup.solids.count == 0:
-        follow(setup, now, steering, together)
-    elif not follow_clear(setup, now, steering, together, stream.braking):
+        track_velocity(setup, now, limiter, together)
+    elif not track_velocity_safely(setup, now, limiter, together, stream.braking):
         return False
-    restrain(setup, now)
-    coast(setup, now, setup.period, stream.after)
-    most_load = max(BRAKING_TORQUE, heaviest_load(setup, steering.terms))
+    clamp_to_limits(setup, now)
+    integrate(setup, now, setup.period, stream.after)
+    most_load = max(BRAKING_TORQUE, heaviest_load(setup, limiter.terms))
     return has_way_to_rest(setup, stream.after, most_load, stream.braking)
 
 
@@ -179,16 +179,16 @@ def _halt(setup: Setup, stream: Stream, now: Reference) -> None:
     for i in range(setup.model.n):
         if now.dq[i] * (now.dq[i] + now.ddq[i] * setup.period) < 0.0:  # it stops, and must not turn back
             now.ddq[i] = -now.dq[i] / setup.period
-    restrain(setup, now)
+    clamp_to_limits(setup, now)
 
 
 @inline
 def _toward_joints(setup: Setup, stream: Stream, now: Reference, speed: float) -> None:
-    steering, stream.distance.now, stream.angle.now = stream.steering, 0.0, 0.0
+    limiter, stream.distance.now, stream.angle.now = stream.steering, 0.0, 0.0
     for i in range(setup.model.n):
         gap = stream.aim[i] - now.q[i]
-        closing = closing_speed(abs(gap), steering.gain, BRAKING * steering.usable[i])
-        steering.wanted[i] = math.copysign(min(closing, speed * setup.limits.velocity[i]), gap)
+        closing = closing_speed(abs(gap), limiter.gain, BRAKING * limiter.usable[i])
+        limiter.wanted[i] = math.copysign(min(closing, speed * setup.limits.velocity[i]), gap)
         stream.distance.now += abs(stream.target.values[i] - now.q[i])
 
 
@@ -212,32 +212,32 @@ def _close_gap(error: Array, gain: float, braking: float, most: float, twist: Ar
 
 @inline
 def _toward_pose(setup: Setup, stream: Stream, speed: float) -> None:
-    steering, tool, aim, target, braking = stream.steering, stream.tool, stream.aim, stream.target, math.inf
+    limiter, tool, aim, target, braking = stream.steering, stream.tool, stream.aim, stream.target, math.inf
     store(vec(aim), stream.goal.origin)
     store_matrix(rotation_of((aim[3], aim[4], aim[5], aim[6])), stream.goal.rotation)
-    pose_error(stream.goal, steering.terms.frames.tool, stream.error)
+    pose_error(stream.goal, limiter.terms.frames.tool, stream.error)
     for i in range(setup.model.n):
-        braking = min(braking, BRAKING * steering.usable[i])
+        braking = min(braking, BRAKING * limiter.usable[i])
     stream.distance.now, moving = _close_gap(
-        stream.error, steering.gain, 0.5 * braking * tool.lever, speed * target.linear_speed, tool.twist
+        stream.error, limiter.gain, 0.5 * braking * tool.lever, speed * target.linear_speed, tool.twist
     )
     stream.angle.now, turning = _close_gap(
-        stream.error[3:], steering.gain, braking, speed * target.angular_speed, tool.twist[3:]
+        stream.error[3:], limiter.gain, braking, speed * target.angular_speed, tool.twist[3:]
     )
     tool.time_left = max(moving, turning)
 
 
 @kernel
-def _want(setup: Setup, stream: Stream, now: Reference, speed: float) -> None:
+def _set_wanted_velocity(setup: Setup, stream: Stream, now: Reference, speed: float) -> None:
     """Fill the steering's wanted velocity, at `speed` of the full."""
     feed, tool = stream.target.feed, stream.tool
-    if feed == Feed.Q:
+    if feed == TargetType.Q:
         _toward_joints(setup, stream, now, speed)
-    elif feed == Feed.DQ:
+    elif feed == TargetType.DQ:
         _at_joint_rates(setup, stream, now, speed)
     else:
         look_ahead(setup, now, stream.steering, tool, 0.0)
-        if feed == Feed.POSE:
+        if feed == TargetType.POSE:
             _toward_pose(setup, stream, speed)
         else:
             tool.time_left = math.inf
@@ -257,11 +257,11 @@ def _came_nearer(remainder: Remainder) -> bool:
 @inline
 def _is_stuck(setup: Setup, stream: Stream, now: Reference, speed: float) -> bool:
     """Has the reference come no nearer to its target for longer than it could need to turn round?"""
-    steering, crawling = stream.steering, True
+    limiter, crawling = stream.steering, True
     for i in range(setup.model.n):
         crawling = crawling and abs(now.dq[i]) <= _CRAWL * speed * setup.limits.velocity[i]
-    turning = 0.0 if crawling else 1.0 + 3.0 * stopping_time(setup.model.n, setup.limits.velocity, steering)
-    return stream.idle > LINGER + 5.0 * steering.rise + turning
+    turning = 0.0 if crawling else 1.0 + 3.0 * stopping_time(setup.model.n, setup.limits.velocity, limiter)
+    return stream.idle > LINGER + 5.0 * limiter.rise + turning
 
 
 @inline
@@ -278,20 +278,20 @@ def _shortfall(setup: Setup, stream: Stream) -> float:
 @kernel
 def advance_stream(
     setup: Setup, stream: Stream, now: Reference, speed: float, halting: bool, dt: float
-) -> tuple[bool, Finding]:
+) -> tuple[bool, Status]:
     """Move the reference on by dt. Once the stream is over and at rest: True, and what it fell short by."""
-    steering, target, period = stream.steering, stream.target, setup.period
+    limiter, target, period = stream.steering, stream.target, setup.period
     periods = min(int(dt / period + 0.5), MOST_PERIODS)
     for _ in range(periods):
-        coast(setup, now, period, now)
+        integrate(setup, now, period, now)
         copy_first(setup.model.n, now.ddq, stream.last_ddq)
         _find_destination(setup, stream, now)
-        gauge(setup, now, steering, stream.braking)
+        update_accel_limits(setup, now, limiter, stream.braking)
         stream.quiet += 0.0 if stream.fresh else period
         expired = _has_expired(stream, period)
         if not halting:
-            _move_aim(stream, period)
-            _want(setup, stream, now, speed)
+            _interpolate_target(stream, period)
+            _set_wanted_velocity(setup, stream, now, speed)
             if _is_rate(target.feed) or stream.aim_time > 0.0:
                 stream.idle = 0.0
             elif stream.idle < math.inf:
@@ -300,20 +300,20 @@ def advance_stream(
                 if _is_stuck(setup, stream, now, speed):
                     stream.idle = math.inf
             if expired or stream.idle == math.inf:
-                fill_first(setup.model.n, 0.0, steering.wanted)
-        if halting or not _steer(setup, stream, now, expired or target.feed != Feed.Q):
+                fill_first(setup.model.n, 0.0, limiter.wanted)
+        if halting or not _limit_step(setup, stream, now, expired or target.feed != TargetType.Q):
             _halt(setup, stream, now)
     stream.fresh = stream.fresh and periods == 0
 
-    if periods == 0 or not is_still(setup, now, steering):
-        return False, because(Cause.NONE)
+    if periods == 0 or not is_still(setup, now, limiter):
+        return False, ok()
     if halting or speed == 0.0:  # a paused stream must not end: the next target would start another
-        return halting, because(Cause.NONE)
+        return halting, ok()
     shortfall = math.inf if _is_rate(target.feed) else _shortfall(setup, stream)
     if _has_expired(stream, period):
         cause = Cause.NONE if shortfall <= _NEAR_ENOUGH else Cause.STREAM_QUIET
-        return True, found(cause, -1, stream.quiet, target.timeout)
+        return True, failure_at(cause, -1, stream.quiet, target.timeout)
     if stream.idle == math.inf:
         cause = Cause.NONE if shortfall <= _NEAR_ENOUGH else Cause.STREAM_BLOCKED
-        return True, found(cause, -1, shortfall, _NEAR_ENOUGH)
-    return stream.quiet > LINGER and not _is_rate(target.feed) and has_arrived(stream), because(Cause.NONE)
+        return True, failure_at(cause, -1, shortfall, _NEAR_ENOUGH)
+    return stream.quiet > LINGER and not _is_rate(target.feed) and has_arrived(stream), ok()

@@ -8,7 +8,7 @@ from ...core.linalg import clamp
 from ...core.records import Array, Joints, Many, Record, assign
 from ...dynamics.newton_euler import Terms, evaluate
 from ...trajectory.plan import polynomial
-from ..io.events import Cause, Finding, Kind, Notices, because, found, post
+from ..io.events import Cause, EventQueue, EventType, Status, failure, failure_at, ok, post_event
 from ..setup import Reference, Setup
 from .braking import ramp_within_acceleration, ramp_within_torque
 
@@ -26,7 +26,7 @@ class Pool(NamedTuple):
     coefficients: Array
 
 
-class Slot(Record):
+class PlanSlot(Record):
     """Where a plan lies in the pool, and how it joins on."""
 
     motion: int
@@ -44,7 +44,7 @@ class Slot(Record):
 
 
 class Timeline(Record):
-    slot: Annotated[Many[Slot], MAX_PLANS]
+    slot: Annotated[Many[PlanSlot], MAX_PLANS]
     count: int
     tick_time: float  # as in the tick's report
     time: float  # on the clock of slot 0; negative until the feed-forward's lead has passed
@@ -59,7 +59,7 @@ class Timeline(Record):
 
 
 @kernel
-def evaluate_slot(pool: Pool, slot: Slot, t: float, out: Reference) -> None:
+def evaluate_slot(pool: Pool, slot: PlanSlot, t: float, out: Reference) -> None:
     """One plan at its own time t. Before 0 it stands at its start."""
     low, high = slot.first, slot.first + slot.rows - 1
     while low < high:
@@ -189,10 +189,10 @@ def sample(pool: Pool, line: Timeline, ahead: float, out: Reference) -> None:
 
 
 @inline
-def start_passed(line: Timeline, slot: Slot) -> Finding:
+def start_passed(line: Timeline, slot: PlanSlot) -> Status:
     if 0.0 < slot.start_at < line.tick_time - 1e-9:
-        return found(Cause.LATE, -1, line.tick_time, slot.start_at)
-    return because(Cause.NONE)
+        return failure_at(Cause.LATE, -1, line.tick_time, slot.start_at)
+    return ok()
 
 
 @inline
@@ -203,24 +203,24 @@ def start_from_rest(setup: Setup, line: Timeline) -> None:
 
 
 @kernel
-def end_motion(slot: Slot, outcome: Kind, why: Finding, notices: Notices) -> None:
+def end_motion(slot: PlanSlot, outcome: EventType, why: Status, events: EventQueue) -> None:
     """Tell how a motion ended, once. Its path stays, for braking along."""
     if slot.motion != 0:
-        post(notices, outcome, slot.motion, why)
+        post_event(events, outcome, slot.motion, why)
     slot.motion = 0
 
 
 @kernel
-def drop_from(line: Timeline, first: int, outcome: Kind, why: Finding, notices: Notices) -> None:
+def drop_from(line: Timeline, first: int, outcome: EventType, why: Status, events: EventQueue) -> None:
     """End the plans from this slot on."""
     for k in range(first, line.count):
-        end_motion(line.slot[k], outcome, why, notices)
+        end_motion(line.slot[k], outcome, why, events)
     line.count = min(line.count, first)
 
 
 @kernel
-def retire_first(line: Timeline, outcome: Kind, why: Finding, notices: Notices) -> None:
-    end_motion(line.slot[0], outcome, why, notices)
+def retire_first(line: Timeline, outcome: EventType, why: Status, events: EventQueue) -> None:
+    end_motion(line.slot[0], outcome, why, events)
     line.count -= 1
     for k in range(line.count):
         assign(line.slot[k], line.slot[k + 1])
@@ -235,10 +235,12 @@ def _joins(n: int, a: Reference, b: Reference) -> bool:
 
 
 @kernel
-def splice(setup: Setup, pool: Pool, line: Timeline, rest: Reference, new: Slot, notices: Notices) -> Finding:
+def splice(
+    setup: Setup, pool: Pool, line: Timeline, rest: Reference, new: PlanSlot, events: EventQueue
+) -> Status:
     """Join a plan on to its parent, or to `rest` if it has none. A refusal changes nothing."""
     parent, splice_at, late = -1, new.splice_at, start_passed(line, new)
-    if late[0] != Cause.NONE:
+    if late.cause != Cause.NONE:
         return late
     if line.count == 0 or new.parent == 0:
         assign(line.path, rest)
@@ -247,22 +249,22 @@ def splice(setup: Setup, pool: Pool, line: Timeline, rest: Reference, new: Slot,
             if line.slot[k].motion == new.parent:
                 parent = k
         if parent < 0:
-            return because(Cause.LATE)
+            return failure(Cause.LATE)
         if parent == 0 and line.time > splice_at:
             if splice_at < line.slot[0].duration:
-                return because(Cause.LATE)
+                return failure(Cause.LATE)
             splice_at = line.time
         if parent + 1 == MAX_PLANS:
-            return found(Cause.QUEUE_FULL, -1, 0.0, float(MAX_PLANS))
+            return failure_at(Cause.QUEUE_FULL, -1, 0.0, float(MAX_PLANS))
         evaluate_slot(pool, line.slot[parent], splice_at, line.path)
     evaluate_slot(pool, new, 0.0, line.other)
     if not _joins(setup.model.n, line.path, line.other):
-        return because(Cause.LATE)
+        return failure(Cause.LATE)
 
-    drop_from(line, parent + 1, Kind.PREEMPTED, because(Cause.REPLACED), notices)
+    drop_from(line, parent + 1, EventType.PREEMPTED, failure(Cause.REPLACED), events)
     assign(line.slot[line.count], new)
     line.slot[line.count].splice_at = splice_at
     line.count += 1
     if parent < 0:
         start_from_rest(setup, line)
-    return because(Cause.NONE)
+    return ok()

@@ -7,7 +7,7 @@ drives the joint: away from where it was sent, or until feedback has to reverse 
 from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp
 from ...core.records import Joints, Record
-from ..io.events import Cause, Finding, because, found
+from ..io.events import Cause, Status, failure_at, ok
 from ..setup import Reference, Sensed, Setup
 
 LAG_FACTOR = 4.0  # times the tracking limit: how far friction may hold a joint back
@@ -31,19 +31,19 @@ def restart_commissioning(n: int, commissioning: Commissioning, sensed: Sensed) 
 @kernel
 def check_drift(
     n: int, commissioning: Commissioning, tracking: Joints, sensed: Sensed, ref: Reference
-) -> Finding:
+) -> Status:
     """Is each joint between its reference and the nearest that it has been to that?"""
     for i in range(n):
         reached = commissioning.reached[i]
         commissioning.reached[i] = clamp(sensed.q[i], min(reached, ref.q[i]), max(reached, ref.q[i]))
         drift = abs(sensed.q[i] - commissioning.reached[i])
         if drift > tracking[i]:
-            return found(Cause.DRIFTED, i, drift, tracking[i])
-    return because(Cause.NONE)
+            return failure_at(Cause.DRIFTED, i, drift, tracking[i])
+    return ok()
 
 
 @kernel
-def check_holding_torque(setup: Setup, commissioning: Commissioning, gravity: Joints, tau: Joints) -> Finding:
+def check_holding_torque(setup: Setup, commissioning: Commissioning, gravity: Joints, tau: Joints) -> Status:
     """Until the first motion: does each joint that bears weight push the way that the model expects?"""
     for i in range(setup.model.n):
         weight = abs(gravity[i])
@@ -53,5 +53,5 @@ def check_holding_torque(setup: Setup, commissioning: Commissioning, gravity: Jo
         else:
             commissioning.reversed_for[i] = 0.0
         if commissioning.reversed_for[i] > _REVERSED_TIME:
-            return found(Cause.TORQUE_REVERSED, i, tau[i], gravity[i])
-    return because(Cause.NONE)
+            return failure_at(Cause.TORQUE_REVERSED, i, tau[i], gravity[i])
+    return ok()

@@ -8,8 +8,8 @@ import math
 from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp
 from ...core.records import JointFlags, Joints, Record
-from ..io.events import Cause, Finding, because, found
-from ..io.port import Command, Feedback, Power
+from ..io.events import Cause, Status, failure, failure_at, ok
+from ..io.port import DriveCommand, Feedback, Power
 from ..setup import Reference, Sensed, Setup
 
 _LATE_MEMORY = 200  # ticks, over which the share of late ones is taken
@@ -46,72 +46,72 @@ class Guard(Record):
 
 
 @kernel
-def check_feedback(n: int, bounds: Bounds, feedback: Feedback) -> Finding:
+def check_feedback(n: int, bounds: Bounds, feedback: Feedback) -> Status:
     """Can control rest on this feedback?"""
     if feedback.failed:
-        return because(Cause.DRIVER_FAILED)
+        return failure(Cause.DRIVER_FAILED)
     for i in range(n):
         if not feedback.age[i] <= bounds.feedback_age:
-            return found(Cause.FEEDBACK_OLD, i, feedback.age[i], bounds.feedback_age)
+            return failure_at(Cause.FEEDBACK_OLD, i, feedback.age[i], bounds.feedback_age)
         if not (math.isfinite(feedback.q[i]) and math.isfinite(feedback.dq[i])):
-            return found(Cause.FEEDBACK_NOT_FINITE, i, 0.0, 0.0)
+            return failure_at(Cause.FEEDBACK_NOT_FINITE, i, 0.0, 0.0)
     for i in range(n):
         if feedback.fault[i] != 0:
-            return found(Cause.DRIVE_FAULT, i, float(feedback.fault[i]), 0.0)
-    return because(Cause.NONE)
+            return failure_at(Cause.DRIVE_FAULT, i, float(feedback.fault[i]), 0.0)
+    return ok()
 
 
 @kernel
-def check_jump(n: int, bounds: Bounds, feedback: Feedback, last: Sensed, dt: float) -> Finding:
+def check_jump(n: int, bounds: Bounds, feedback: Feedback, last: Sensed, dt: float) -> Status:
     """A position that no joint could have reached since the last one must not be braked toward."""
     for i in range(n):
         jump = abs(feedback.q[i] - last.q[i])
         possible = 2.0 * bounds.speed[i] * (dt + max(bounds.feedback_age, _LEAST_JUMP))
         if jump > possible:
-            return found(Cause.FEEDBACK_JUMP, i, jump, possible)
-    return because(Cause.NONE)
+            return failure_at(Cause.FEEDBACK_JUMP, i, jump, possible)
+    return ok()
 
 
 @kernel
-def check_timing(guard: Guard, periods: int, period: float) -> Finding:
+def check_timing(guard: Guard, periods: int, period: float) -> Status:
     """A late tick is an ordinary event. A long stall is not, nor is being late most of the time."""
     guard.late_share += ((1.0 if periods > 1 else 0.0) - guard.late_share) / _LATE_MEMORY
     if periods * period > guard.bounds.stall:
-        return found(Cause.STALL, -1, periods * period, guard.bounds.stall)
+        return failure_at(Cause.STALL, -1, periods * period, guard.bounds.stall)
     if guard.late_share > guard.bounds.late_share:
-        return found(Cause.OVERRUNS, -1, guard.late_share, guard.bounds.late_share)
-    return because(Cause.NONE)
+        return failure_at(Cause.OVERRUNS, -1, guard.late_share, guard.bounds.late_share)
+    return ok()
 
 
 @kernel
-def check_temperature(n: int, bounds: Bounds, feedback: Feedback) -> Finding:
+def check_temperature(n: int, bounds: Bounds, feedback: Feedback) -> Status:
     for i in range(n):
         if feedback.temperature[i] > bounds.temperature:
-            return found(Cause.HOT, i, feedback.temperature[i], bounds.temperature)
-    return because(Cause.NONE)
+            return failure_at(Cause.HOT, i, feedback.temperature[i], bounds.temperature)
+    return ok()
 
 
 @kernel
-def check_gripper(slot: int, bounds: Bounds, feedback: Feedback) -> Finding:
+def check_gripper(slot: int, bounds: Bounds, feedback: Feedback) -> Status:
     """What is wrong with the gripper's drive. The arm can still be held, whatever it is."""
     if not feedback.age[slot] <= bounds.feedback_age:
-        return found(Cause.FEEDBACK_OLD, slot, feedback.age[slot], bounds.feedback_age)
+        return failure_at(Cause.FEEDBACK_OLD, slot, feedback.age[slot], bounds.feedback_age)
     if not math.isfinite(feedback.q[slot] + feedback.dq[slot]):
-        return found(Cause.FEEDBACK_NOT_FINITE, slot, 0.0, 0.0)
+        return failure_at(Cause.FEEDBACK_NOT_FINITE, slot, 0.0, 0.0)
     if feedback.fault[slot] != 0:
-        return found(Cause.DRIVE_FAULT, slot, float(feedback.fault[slot]), 0.0)
+        return failure_at(Cause.DRIVE_FAULT, slot, float(feedback.fault[slot]), 0.0)
     if feedback.temperature[slot] > bounds.temperature:
-        return found(Cause.HOT, slot, feedback.temperature[slot], bounds.temperature)
-    return because(Cause.NONE)
+        return failure_at(Cause.HOT, slot, feedback.temperature[slot], bounds.temperature)
+    return ok()
 
 
 @kernel
-def check_tracking(n: int, bounds: Bounds, sensed: Sensed, ref: Reference, factor: float) -> Finding:
+def check_tracking(n: int, bounds: Bounds, sensed: Sensed, ref: Reference, factor: float) -> Status:
     for i in range(n):
         error, limit = abs(ref.q[i] - sensed.q[i]), factor * bounds.tracking[i]
         if error > limit:
-            return found(Cause.TRACKING, i, error, limit)
-    return because(Cause.NONE)
+            return failure_at(Cause.TRACKING, i, error, limit)
+    return ok()
 
 
 @kernel
@@ -123,15 +123,15 @@ def allow_pose(setup: Setup, guard: Guard, sensed: Sensed) -> None:
 
 
 @kernel
-def check_speed(n: int, bounds: Bounds, sensed: Sensed) -> Finding:
+def check_speed(n: int, bounds: Bounds, sensed: Sensed) -> Status:
     for i in range(n):
         if abs(sensed.dq[i]) > bounds.speed[i]:
-            return found(Cause.SPEED, i, abs(sensed.dq[i]), bounds.speed[i])
-    return because(Cause.NONE)
+            return failure_at(Cause.SPEED, i, abs(sensed.dq[i]), bounds.speed[i])
+    return ok()
 
 
 @kernel
-def check_position(setup: Setup, guard: Guard, sensed: Sensed, ref: Reference) -> Finding:
+def check_position(setup: Setup, guard: Guard, sensed: Sensed, ref: Reference) -> Status:
     """Is each joint within its limits, and could it still stop within them?"""
     limits = setup.limits
     for i in range(setup.model.n):
@@ -140,23 +140,23 @@ def check_position(setup: Setup, guard: Guard, sensed: Sensed, ref: Reference) -
         q, dq, margin = sensed.q[i], sensed.dq[i], guard.bounds.position_margin[i]
         lower, upper = guard.lower[i] - margin, guard.upper[i] + margin
         if not lower <= q <= upper:
-            return found(Cause.POSITION, i, q, clamp(q, limits.lower[i], limits.upper[i]))
+            return failure_at(Cause.POSITION, i, q, clamp(q, limits.lower[i], limits.upper[i]))
         stop = q + 0.5 * dq * abs(dq) / limits.acceleration[i]
         if not lower <= stop <= upper:
-            return found(Cause.CANNOT_BRAKE, i, stop, clamp(stop, limits.lower[i], limits.upper[i]))
-    return because(Cause.NONE)
+            return failure_at(Cause.CANNOT_BRAKE, i, stop, clamp(stop, limits.lower[i], limits.upper[i]))
+    return ok()
 
 
 @kernel
-def check_saturation(n: int, guard: Guard) -> Finding:
+def check_saturation(n: int, guard: Guard) -> Status:
     for i in range(n):
         if guard.saturated_for[i] > guard.bounds.saturation_time:
-            return found(Cause.SATURATED, i, guard.saturated_for[i], guard.bounds.saturation_time)
-    return because(Cause.NONE)
+            return failure_at(Cause.SATURATED, i, guard.saturated_for[i], guard.bounds.saturation_time)
+    return ok()
 
 
 @kernel
-def cut(n: int, guard: Guard, power: Power, command: Command) -> None:
+def cut(n: int, guard: Guard, power: Power, command: DriveCommand) -> None:
     """The command for drives that are off, or left to damp by themselves."""
     command.power, guard.primed = power, False
     for i in range(n):
@@ -165,7 +165,7 @@ def cut(n: int, guard: Guard, power: Power, command: Command) -> None:
 
 
 @inline
-def _pd(demand: Command, sensed: Sensed, i: int) -> float:
+def _pd(demand: DriveCommand, sensed: Sensed, i: int) -> float:
     spring = demand.kp[i] * (demand.position[i] - sensed.q[i])
     return spring + demand.kd[i] * (demand.velocity[i] - sensed.dq[i])
 
@@ -181,12 +181,12 @@ def most_drive_kp(setup: Setup, bounds: Bounds, i: int, tau: float, error: float
 
 
 @kernel
-def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: Command, command: Command) -> Finding:
+def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: DriveCommand, command: DriveCommand) -> Status:
     """Pass the demand on to the drives, within the limits. If it is not finite, nothing is passed."""
     n, bounds = setup.model.n, guard.bounds
     for i in range(n):
         if not math.isfinite(demand.torque[i] + _pd(demand, sensed, i)):
-            return found(Cause.COMMAND_NOT_FINITE, i, 0.0, 0.0)
+            return failure_at(Cause.COMMAND_NOT_FINITE, i, 0.0, 0.0)
     for i in range(n):
         limit = setup.limits.torque[i]
         tau = wanted = demand.torque[i] + _pd(demand, sensed, i)
@@ -208,12 +208,12 @@ def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: Command, command: 
             command.kp[i], command.kd[i] = min(demand.kp[i], most), demand.kd[i]
         command.torque[i] = tau - _pd(command, sensed, i)
     command.power, guard.primed = Power.ON, True
-    return because(Cause.NONE)
+    return ok()
 
 
 @inline
 def gripper_is_live(slot: int, bounds: Bounds, feedback: Feedback, power: Power) -> bool:
-    return power == Power.ON and check_gripper(slot, bounds, feedback)[0] in (Cause.NONE, Cause.HOT)
+    return power == Power.ON and check_gripper(slot, bounds, feedback).cause in (Cause.NONE, Cause.HOT)
 
 
 @kernel
@@ -223,8 +223,8 @@ def admit_gripper(
     has_pd: bool,
     bounds: Bounds,
     feedback: Feedback,
-    demand: Command,
-    command: Command,
+    demand: DriveCommand,
+    command: DriveCommand,
 ) -> float:
     """Pass the gripper's demand on, within the effort `limit`, and give the effort that was passed.
 

@@ -14,7 +14,7 @@ _BLIND_TIME = 5.0  # for which drives are left to damp when nothing can be seen 
 _LONGEST = 45.0  # in all, should the arm sink without end, or noise keep it from seeming still
 
 
-class Resting(Record):
+class RestSettings(Record):
     """Where and how the arm may be left without torque."""
 
     brakes: bool
@@ -26,8 +26,8 @@ class Resting(Record):
     after_estop: bool
 
 
-class LetDown(Record):
-    resting: Resting
+class Lowering(Record):
+    resting: RestSettings
     active: bool
     over: bool
     share: float  # of the holding torque that is still given
@@ -39,7 +39,7 @@ class LetDown(Record):
 
 
 @inline
-def parked(n: int, resting: Resting, sensed: Sensed) -> bool:
+def parked(n: int, resting: RestSettings, sensed: Sensed) -> bool:
     for i in range(n):
         if abs(sensed.q[i] - resting.park[i]) > resting.near[i]:
             return False
@@ -47,17 +47,23 @@ def parked(n: int, resting: Resting, sensed: Sensed) -> bool:
 
 
 @kernel
-def begin_let_down(n: int, down: LetDown, sensed: Sensed, tau: Joints) -> None:
+def begin_lowering(n: int, lowering: Lowering, sensed: Sensed, tau: Joints) -> None:
     """`tau` is the torque that holds the arm now."""
-    down.active, down.over, down.share, down.still_for, down.elapsed = True, False, 1.0, 0.0, 0.0
-    down.starting = True
-    copy_first(n, sensed.q, down.anchor)
-    copy_first(n, tau, down.unexplained)
+    lowering.active, lowering.over, lowering.share, lowering.still_for, lowering.elapsed = (
+        True,
+        False,
+        1.0,
+        0.0,
+        0.0,
+    )
+    lowering.starting = True
+    copy_first(n, sensed.q, lowering.anchor)
+    copy_first(n, tau, lowering.unexplained)
 
 
 @kernel
-def sink(
-    setup: Setup, down: LetDown, sensed: Sensed, weight: Terms, controller: Controller, dt: float
+def lowering_torque(
+    setup: Setup, lowering: Lowering, sensed: Sensed, weight: Terms, controller: Controller, dt: float
 ) -> None:
     """tau = share · g − k M dq. The share falls, and rises again while the arm sinks too fast.
 
@@ -67,25 +73,29 @@ def sink(
     gains, inertia, demand = controller.tuning.lowering, controller.arm.sized, controller.demand
     limit_inertia(setup, controller.tuning, weight, controller.payload, gains.headroom, inertia)
     for i in range(n):
-        too_fast |= abs(sensed.dq[i]) > down.resting.sinking[i]
+        too_fast |= abs(sensed.dq[i]) > lowering.resting.sinking[i]
         lifting += weight.bias[i] * sensed.dq[i]
-    down.share = clamp(down.share + (dt if too_fast and lifting < 0.0 else -dt) / _RAMP_TIME, 0.0, 1.0)
+    lowering.share = clamp(
+        lowering.share + (dt if too_fast and lifting < 0.0 else -dt) / _RAMP_TIME, 0.0, 1.0
+    )
     for i in range(n):
         damping = derating(controller) * gains.kv * row_dot(n, inertia.matrix, i, sensed.dq)
-        if down.starting:
-            down.unexplained[i] += damping - weight.bias[i]
-        demand.torque[i] = down.share * (weight.bias[i] + down.unexplained[i]) - damping
+        if lowering.starting:
+            lowering.unexplained[i] += damping - weight.bias[i]
+        demand.torque[i] = lowering.share * (weight.bias[i] + lowering.unexplained[i]) - damping
         demand.position[i], demand.velocity[i] = sensed.q[i], 0.0
         demand.kp[i], demand.kd[i] = 0.0, derating(controller) * setup.drive_kd[i]
-    down.starting = False
+    lowering.starting = False
 
 
 @kernel
-def watch_let_down(n: int, down: LetDown, sensed: Sensed, blind: bool, dt: float) -> None:
+def monitor_lowering(n: int, lowering: Lowering, sensed: Sensed, blind: bool, dt: float) -> None:
     """It is over once the arm lies still with no torque to hold it, or its time is up."""
-    down.elapsed += dt
-    down.still_for = 0.0 if down.share > 0.0 else down.still_for + dt
+    lowering.elapsed += dt
+    lowering.still_for = 0.0 if lowering.share > 0.0 else lowering.still_for + dt
     for i in range(n):
-        if abs(sensed.q[i] - down.anchor[i]) > down.resting.still[i]:
-            down.anchor[i], down.still_for = sensed.q[i], 0.0
-    down.over = down.still_for > (_BLIND_TIME if blind else _STILL_TIME) or down.elapsed > _LONGEST
+        if abs(sensed.q[i] - lowering.anchor[i]) > lowering.resting.still[i]:
+            lowering.anchor[i], lowering.still_for = sensed.q[i], 0.0
+    lowering.over = (
+        lowering.still_for > (_BLIND_TIME if blind else _STILL_TIME) or lowering.elapsed > _LONGEST
+    )

@@ -13,11 +13,30 @@ from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp
 from ...core.records import Record, assign, fill_first
 from ...dynamics.newton_euler import Terms, evaluate
-from ..io.events import Cause, Finding, Kind, Notices, because, found, keep, post, recall
+from ..io.events import (
+    Cause,
+    EventQueue,
+    EventType,
+    Status,
+    failure,
+    failure_at,
+    load_status,
+    ok,
+    post_event,
+    store_status,
+)
 from ..io.port import Power
-from ..laws.controller import added_stiffness, calm, drop_effort, floats, outpulls_brake, start_afresh, yields
+from ..laws.controller import (
+    added_stiffness,
+    drop_effort,
+    is_compliant,
+    is_hand_guided,
+    restart_controller,
+    spring_exceeds_braking,
+    start_damping,
+)
 from ..laws.gripper import check_grip
-from ..laws.parameters import Law, Tuning
+from ..laws.parameters import Law, LawParameters
 from ..reference.braking import has_way_to_rest, is_clear
 from ..reference.generator import Activity, brake, brake_soonest, rest_at, stop
 from ..reference.timeline import Pool
@@ -25,7 +44,7 @@ from ..setup import Reference
 from ..state import Mode, Release, State
 from .commissioning import restart_commissioning
 from .guard import allow_pose, check_temperature
-from .lowering import begin_let_down, parked
+from .lowering import begin_lowering, parked
 
 _STILL = 0.1  # of its speed limit: how fast a joint may be moving when the arm is enabled
 _WEIGHTLESS = 1e-3  # of its torque limit: a joint that holds less than this, beyond its friction, stays put
@@ -42,7 +61,7 @@ class ModeChange(IntEnum):
     FORCE_DISABLE = 5
 
 
-class ModeOrder(Record):
+class ModeCommand(Record):
     change: ModeChange
 
 
@@ -52,7 +71,7 @@ def faulted(state: State) -> bool:
 
 
 @kernel
-def weigh(state: State) -> Terms:
+def gravity_terms(state: State) -> Terms:
     """The terms of the measured pose at rest, where the bias is gravity alone."""
     terms = state.controller.arm.terms
     evaluate(state.setup.model, state.report.sensed.q, terms.zero, terms)
@@ -76,9 +95,9 @@ def _measured_state(state: State, out: Reference) -> None:
 
 
 @kernel
-def brake_from_measured(state: State, why: Finding, notices: Notices) -> None:
+def brake_from_measured(state: State, why: Status, events: EventQueue) -> None:
     motion = state.motion
-    brake(motion, why, notices)
+    brake(motion, why, events)
     _measured_state(state, motion.now)
     assign(motion.ahead, motion.now)
     fill_first(state.setup.model.n, 0.0, state.machine.peak_speed)
@@ -86,14 +105,17 @@ def brake_from_measured(state: State, why: Finding, notices: Notices) -> None:
 
 
 @kernel
-def _must_take_up(state: State, kp: float) -> bool:
+def _brakes_from_measured(state: State, kp: float) -> bool:
     """Is a brake to start from where the arm is, and not from the reference, as the stiffness rises by kp?
 
     Only the reference's way to rest is known to be clear. It is left only for another that is clear.
     """
     setup, motion, controller = state.setup, state.motion, state.controller
-    strayed, compliant = outpulls_brake(setup, kp, motion.now, state.report.sensed), yields(controller)
-    if floats(controller) or (strayed and compliant):
+    strayed, compliant = (
+        spring_exceeds_braking(setup, kp, motion.now, state.report.sensed),
+        is_compliant(controller),
+    )
+    if is_hand_guided(controller) or (strayed and compliant):
         return True
     if not (strayed or compliant):
         return False
@@ -102,16 +124,16 @@ def _must_take_up(state: State, kp: float) -> bool:
 
 
 @kernel
-def _choose_firmness(state: State, notices: Notices) -> None:
+def _update_stiff_hold(state: State, events: EventQueue) -> None:
     machine, controller = state.machine, state.controller
     if machine.changing_law and state.motion.activity == Activity.REST:
         machine.changing_law = False
-        calm(controller)
+        start_damping(controller)
     ending = machine.releasing != Release.NONE or machine.heeded.shutdown
     firm = faulted(state) or ending or machine.changing_law or state.guard.bounds.commissioning
-    rise = controller.tuning.firm.kp if yields(controller) else added_stiffness(controller)
-    if firm and machine.power == Power.ON and _must_take_up(state, rise):
-        brake_from_measured(state, recall(state.motion.stopped_by), notices)
+    rise = controller.tuning.firm.kp if is_compliant(controller) else added_stiffness(controller)
+    if firm and machine.power == Power.ON and _brakes_from_measured(state, rise):
+        brake_from_measured(state, load_status(state.motion.stopped_by), events)
     controller.firm = firm
     if not faulted(state):
         controller.deratings, controller.spared, controller.compensates = 0, 0, True
@@ -128,7 +150,7 @@ def _has_room_to_coast(state: State) -> bool:
 
 
 @kernel
-def prepare_law(state: State, new: Tuning, notices: Notices) -> None:
+def prepare_law(state: State, new: LawParameters, events: EventQueue) -> None:
     """Before a change of law at speed: stop first, unless the new law has room to let the arm run on."""
     motion = state.motion
     if new.law == state.controller.tuning.law or motion.activity == Activity.REST:
@@ -136,26 +158,26 @@ def prepare_law(state: State, new: Tuning, notices: Notices) -> None:
     if new.law != Law.GRAVITY and (new.law == Law.COMPUTED_TORQUE or _has_room_to_coast(state)):
         return
     cause = Cause.IS_FLOATING if new.law == Law.GRAVITY else Cause.LAW_CHANGED
-    stop(motion, because(cause), notices)
+    stop(motion, failure(cause), events)
     state.machine.changing_law = True
-    _choose_firmness(state, notices)
+    _update_stiff_hold(state, events)
 
 
 @inline
 def _release(state: State) -> None:
     """The reference is at rest. Brakes can take over at once; without them the arm is let down first."""
-    machine, down = state.machine, state.let_down
-    if machine.power == Power.OFF or machine.waking or down.resting.brakes or down.over:
+    machine, lowering = state.machine, state.let_down
+    if machine.power == Power.OFF or machine.waking or lowering.resting.brakes or lowering.over:
         machine.power, machine.releasing, machine.waking = Power.OFF, Release.NONE, False
-        down.active = down.over = False
-    elif not down.active:
-        begin_let_down(state.setup.model.n, down, state.report.sensed, state.guard.tau)
+        lowering.active = lowering.over = False
+    elif not lowering.active:
+        begin_lowering(state.setup.model.n, lowering, state.report.sensed, state.guard.tau)
 
 
 @kernel
-def settle_mode(state: State, notices: Notices) -> None:
+def update_mode(state: State, events: EventQueue) -> None:
     """Go on with a release that was waiting for rest, and derive the mode."""
-    _choose_firmness(state, notices)
+    _update_stiff_hold(state, events)
     machine, activity = state.machine, state.motion.activity
     if machine.releasing != Release.NONE and (activity == Activity.REST or machine.power != Power.ON):
         _release(state)
@@ -171,196 +193,196 @@ def settle_mode(state: State, notices: Notices) -> None:
         mode = Mode.MOVING if activity == Activity.RUN else Mode.STOPPING
     if mode != machine.mode:
         machine.mode = mode
-        post(notices, Kind.MODE, machine.mode, because(Cause.NONE))
+        post_event(events, EventType.MODE, machine.mode, ok())
 
 
 @kernel
-def latch(state: State, why: Finding, notices: Notices) -> None:
+def latch_fault(state: State, why: Status, events: EventQueue) -> None:
     """The first cause is the one kept. A later one is told too, unless it is that same one."""
-    if state.machine.fault.cause != why[0]:
-        post(notices, Kind.FAULT, state.report.tick, why)
+    if state.machine.fault.cause != why.cause:
+        post_event(events, EventType.FAULT, state.report.tick, why)
     if not faulted(state):
-        keep(why, state.machine.fault)
+        store_status(why, state.machine.fault)
         state.controller.compensates = False  # the arm may be pressing on someone
 
 
 @kernel
-def fault(state: State, why: Finding, notices: Notices) -> None:
+def fault(state: State, why: Status, events: EventQueue) -> None:
     """The arm has left its reference, or met something. Brake from where it really is, and hold."""
-    latch(state, why, notices)
-    brake_from_measured(state, why, notices)
+    latch_fault(state, why, events)
+    brake_from_measured(state, why, events)
 
 
 @kernel
-def emergency_stop(state: State, pool: Pool, why: Finding, notices: Notices) -> None:
+def emergency_stop(state: State, pool: Pool, why: Status, events: EventQueue) -> None:
     """A fault that says nothing of the arm's motion, so that it may brake from the reference.
 
     `estop` does so whenever the arm follows closely, which is smoother. The others do so near an obstacle.
     """
     setup, motion, controller = state.setup, state.motion, state.controller
-    if _must_take_up(state, controller.tuning.firm.kp if why[0] == Cause.ESTOP else math.inf):
-        fault(state, why, notices)
+    if _brakes_from_measured(state, controller.tuning.firm.kp if why.cause == Cause.ESTOP else math.inf):
+        fault(state, why, events)
     else:
-        latch(state, why, notices)
-        brake_soonest(setup, pool, motion, why, notices)
+        latch_fault(state, why, events)
+        brake_soonest(setup, pool, motion, why, events)
         fill_first(setup.model.n, 0.0, state.machine.peak_speed)
         drop_effort(controller)
     controller.firm = True
 
 
 @kernel
-def lose_control(state: State, why: Finding, notices: Notices) -> None:
-    latch(state, why, notices)
-    brake(state.motion, why, notices)
+def lose_control(state: State, why: Status, events: EventQueue) -> None:
+    latch_fault(state, why, events)
+    brake(state.motion, why, events)
     hold_measured_pose(state)
-    state.machine.power = Power.OFF if why[0] == Cause.POWER_LOST else Power.DAMP
+    state.machine.power = Power.OFF if why.cause == Cause.POWER_LOST else Power.DAMP
     state.machine.waking = False
 
 
 @kernel
-def motion_refusal(state: State) -> Finding:
+def motion_refusal(state: State) -> Status:
     """Why no motion may start now, if there is a reason."""
     if state.machine.heeded.let_go:
-        return because(Cause.SHUTTING_DOWN)
+        return failure(Cause.SHUTTING_DOWN)
     if state.machine.mode == Mode.FAULT:
-        return because(Cause.IS_FAULTED)
+        return failure(Cause.IS_FAULTED)
     if state.machine.mode == Mode.DISABLED:
-        return because(Cause.IS_DISABLED)
+        return failure(Cause.IS_DISABLED)
     if state.machine.mode == Mode.STOPPING:
-        return because(Cause.IS_STOPPING)
-    return because(Cause.IS_FLOATING if floats(state.controller) else Cause.NONE)
+        return failure(Cause.IS_STOPPING)
+    return failure(Cause.IS_FLOATING) if is_hand_guided(state.controller) else ok()
 
 
 @kernel
-def _unfit(state: State) -> Finding:
+def _hold_refusal(state: State) -> Status:
     """Why the arm cannot be taken hold of as it stands, if there is a reason."""
     n, report, limits = state.setup.model.n, state.report, state.setup.limits
     if state.machine.blind.cause != Cause.NONE:
-        return recall(state.machine.blind)
+        return load_status(state.machine.blind)
     why = check_grip(state.grip, n, state.guard.bounds, report.inputs.feedback)
-    if why[0] != Cause.NONE:
+    if why.cause != Cause.NONE:
         return why
-    weight = weigh(state).bias
+    weight = gravity_terms(state).bias
     for i in range(n):
         speed, still = abs(report.sensed.dq[i]), _STILL * state.guard.bounds.speed[i]
         if speed > still:
-            return found(Cause.IS_MOVING, i, speed, still)
+            return failure_at(Cause.IS_MOVING, i, speed, still)
         if abs(weight[i]) > limits.torque[i]:
-            return found(Cause.TOO_HEAVY, i, abs(weight[i]), limits.torque[i])
+            return failure_at(Cause.TOO_HEAVY, i, abs(weight[i]), limits.torque[i])
     return check_temperature(n, state.guard.bounds, report.inputs.feedback)
 
 
 @inline
-def _enable(state: State) -> Finding:
+def _enable(state: State) -> Status:
     machine, refusal = state.machine, motion_refusal(state)
-    if refusal[0] != Cause.IS_DISABLED:
-        return because(Cause.NONE) if refusal[0] == Cause.IS_FLOATING else refusal
-    refusal = _unfit(state)
-    if refusal[0] == Cause.NONE:
+    if refusal.cause != Cause.IS_DISABLED:
+        return ok() if refusal.cause == Cause.IS_FLOATING else refusal
+    refusal = _hold_refusal(state)
+    if refusal.cause == Cause.NONE:
         hold_measured_pose(state)
-        start_afresh(state.controller)
+        restart_controller(state.controller)
         state.commissioning.moved = False
         machine.power, machine.waking, machine.waited, state.guard.late_share = Power.ON, True, 0.0, 0.0
     return refusal
 
 
 @inline
-def _reset(state: State) -> Finding:
+def _reset(state: State) -> Status:
     machine = state.machine
     if not faulted(state):
         state.controller.gave_way = False
-        return because(Cause.NONE)
+        return ok()
     braking = machine.power == Power.ON and state.motion.activity != Activity.REST
     if braking or machine.releasing != Release.NONE:
-        return because(Cause.IS_STOPPING)
+        return failure(Cause.IS_STOPPING)
     if machine.power == Power.ON:
-        refusal = _unfit(state)
-        if refusal[0] != Cause.NONE:
+        refusal = _hold_refusal(state)
+        if refusal.cause != Cause.NONE:
             return refusal
         hold_measured_pose(state)
         state.controller.rebase, state.guard.late_share = True, 0.0
-    keep(because(Cause.NONE), machine.fault)
-    return because(Cause.NONE)
+    store_status(ok(), machine.fault)
+    return ok()
 
 
 @inline
-def _would_fall(state: State) -> Finding:
+def _would_fall(state: State) -> Status:
     setup, resting = state.setup, state.let_down.resting
     if state.machine.power == Power.OFF or state.machine.releasing != Release.NONE or resting.brakes:
-        return because(Cause.NONE)
+        return ok()
     if state.motion.activity == Activity.REST and parked(setup.model.n, resting, state.report.sensed):
-        return because(Cause.NONE)
-    weight = weigh(state).bias
+        return ok()
+    weight = gravity_terms(state).bias
     for i in range(setup.model.n):
         if abs(weight[i]) > setup.friction.coulomb[i] + _WEIGHTLESS * setup.limits.torque[i]:
-            return found(Cause.WOULD_FALL, i, abs(weight[i]), 0.0)
-    return because(Cause.NONE)
+            return failure_at(Cause.WOULD_FALL, i, abs(weight[i]), 0.0)
+    return ok()
 
 
 @kernel
-def _catch(state: State, why: Finding, notices: Notices) -> None:
+def _cancel_lowering(state: State, why: Status, events: EventQueue) -> None:
     """Take hold again of an arm that `disable` is lowering, or is about to."""
-    machine, down = state.machine, state.let_down
-    if machine.releasing != Release.REQUESTED or machine.power != Power.ON or down.resting.brakes:
+    machine, lowering = state.machine, state.let_down
+    if machine.releasing != Release.REQUESTED or machine.power != Power.ON or lowering.resting.brakes:
         return
     machine.releasing = Release.NONE
-    if down.active:
-        down.active = False
-        brake_from_measured(state, why, notices)
-        start_afresh(state.controller)
+    if lowering.active:
+        lowering.active = False
+        brake_from_measured(state, why, events)
+        restart_controller(state.controller)
 
 
 @inline
-def _estop(state: State, pool: Pool, notices: Notices) -> None:
+def _estop(state: State, pool: Pool, events: EventQueue) -> None:
     """A later one leaves the brake as it is: a sagging arm would sink a little each time it was taken up."""
-    why = because(Cause.ESTOP)
+    why = failure(Cause.ESTOP)
     if faulted(state):
-        latch(state, why, notices)
-        stop(state.motion, why, notices)
+        latch_fault(state, why, events)
+        stop(state.motion, why, events)
     else:
-        emergency_stop(state, pool, why, notices)
+        emergency_stop(state, pool, why, events)
     if state.let_down.resting.after_estop:
         state.machine.releasing = Release.FINAL
-    _catch(state, why, notices)
+    _cancel_lowering(state, why, events)
 
 
 @kernel
-def take_mode_order(state: State, pool: Pool, order: ModeOrder, notices: Notices) -> Finding:
-    change, refusal = order.change, because(Cause.NONE)
+def apply_mode_command(state: State, pool: Pool, command: ModeCommand, events: EventQueue) -> Status:
+    change, refusal = command.change, ok()
     if change == ModeChange.ENABLE:
         refusal = _enable(state)
     elif change == ModeChange.RESET:
         refusal = _reset(state)
     elif change == ModeChange.STOP:
-        _catch(state, because(Cause.STOP), notices)
-        stop(state.motion, because(Cause.STOP), notices)
-        calm(state.controller)
+        _cancel_lowering(state, failure(Cause.STOP), events)
+        stop(state.motion, failure(Cause.STOP), events)
+        start_damping(state.controller)
     elif change == ModeChange.ESTOP:
-        _estop(state, pool, notices)
+        _estop(state, pool, events)
     else:
         if change == ModeChange.DISABLE:
             refusal = _would_fall(state)
-        if refusal[0] == Cause.NONE:
-            stop(state.motion, because(Cause.DISABLE), notices)
+        if refusal.cause == Cause.NONE:
+            stop(state.motion, failure(Cause.DISABLE), events)
             if state.machine.releasing == Release.NONE:
                 state.machine.releasing = Release.REQUESTED
     return refusal
 
 
 @kernel
-def heed_signals(state: State, notices: Notices) -> None:
+def handle_signals(state: State, events: EventQueue) -> None:
     """Each signal stops the arm once, when it changes."""
     heeded, signals, cause = state.machine.heeded, state.report.inputs.signals, Cause.NONE
     lease_ended = heeded.lease_ends
     if 0 < signals.lease_ends < state.periods and signals.lease_ends != lease_ended:
         cause, lease_ended = Cause.LEASE_LAPSED, signals.lease_ends
-        post(notices, Kind.LEASE, 0, because(cause))
+        post_event(events, EventType.LEASE, 0, failure(cause))
     if signals.gateways_lost != heeded.gateways_lost:
         cause = Cause.GATEWAY_LOST
     if signals.shutdown != heeded.shutdown or signals.let_go != heeded.let_go:
         cause, state.motion.slowed_by = Cause.SHUTTING_DOWN, 0.0  # a speed of 0 would never park
     if cause != Cause.NONE:
-        stop(state.motion, because(cause), notices)
+        stop(state.motion, failure(cause), events)
         assign(heeded, signals)
         heeded.lease_ends = lease_ended
     if signals.let_go or (signals.shutdown and state.machine.releasing != Release.NONE):

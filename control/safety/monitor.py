@@ -4,9 +4,28 @@ from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp
 from ...core.records import copy_first
 from ..estimation.observer import check_collision
-from ..io.events import Cause, Finding, Kind, Notices, because, found, keep, post, recall
+from ..io.events import (
+    Cause,
+    EventQueue,
+    EventType,
+    Status,
+    failure,
+    failure_at,
+    load_status,
+    ok,
+    post_event,
+    store_status,
+)
 from ..io.port import Power
-from ..laws.controller import calm, cancel_disturbance, derate, drop_effort, floats, perceive, yields
+from ..laws.controller import (
+    cancel_disturbance,
+    derate,
+    drop_effort,
+    estimate_state,
+    is_compliant,
+    is_hand_guided,
+    start_damping,
+)
 from ..laws.gripper import check_grip
 from ..laws.parameters import Reflex
 from ..reference.generator import Activity, brake, rest_at, stop
@@ -23,14 +42,14 @@ from .guard import (
     check_timing,
     check_tracking,
 )
-from .lowering import watch_let_down
+from .lowering import monitor_lowering
 from .modes import (
     brake_from_measured,
     emergency_stop,
     fault,
     faulted,
     hold_measured_pose,
-    latch,
+    latch_fault,
     lose_control,
 )
 from .oscillation import forget_oscillation, sustained_frequency
@@ -49,43 +68,45 @@ def sense(state: State, dt: float) -> None:
     n, machine, bounds = state.setup.model.n, state.machine, state.guard.bounds
     feedback, sensed = state.report.inputs.feedback, state.report.sensed
     blind = check_feedback(n, bounds, feedback)
-    if blind[0] == Cause.NONE and machine.power == Power.ON and not machine.waking:
+    if blind.cause == Cause.NONE and machine.power == Power.ON and not machine.waking:
         blind = check_jump(n, bounds, feedback, sensed, dt)
-    keep(blind, machine.blind)
-    if blind[0] in (Cause.NONE, Cause.DRIVE_FAULT):
+    store_status(blind, machine.blind)
+    if blind.cause in (Cause.NONE, Cause.DRIVE_FAULT):
         copy_first(n, feedback.q, sensed.q)
         copy_first(n, feedback.dq, sensed.dq)
         driving = machine.power == Power.ON and not (machine.waking or state.let_down.active)
         periods = state.report.inputs.timing.periods
-        perceive(state.setup, state.controller, state.motion.now, state.guard.tau, periods, driving, sensed)
+        estimate_state(
+            state.setup, state.controller, state.motion.now, state.guard.tau, periods, driving, sensed
+        )
         copy_first(n, state.controller.observer.torque, state.report.tau_ext)
     else:
         state.controller.tracker.primed = False
 
 
 @kernel
-def watch_drives(state: State, dt: float, notices: Notices) -> None:
+def monitor_drives(state: State, dt: float, events: EventQueue) -> None:
     """Is there still feedback, and power, to control with?"""
-    machine, feedback, down = state.machine, state.report.inputs.feedback, state.let_down
+    machine, feedback, lowering = state.machine, state.report.inputs.feedback, state.let_down
     blind = machine.blind.cause != Cause.NONE
     if machine.power != Power.ON:
-        down.share = 0.0
+        lowering.share = 0.0
         if feedback.failed and not faulted(state):
-            latch(state, because(Cause.DRIVER_FAILED), notices)
-            stop(state.motion, because(Cause.DRIVER_FAILED), notices)
+            latch_fault(state, failure(Cause.DRIVER_FAILED), events)
+            stop(state.motion, failure(Cause.DRIVER_FAILED), events)
     elif blind:
-        lose_control(state, recall(machine.blind), notices)
+        lose_control(state, load_status(machine.blind), events)
     elif machine.waking:
         # Until torque is really on the arm can be moved by hand, and must not snap back.
         if state.motion.activity == Activity.REST:
             hold_measured_pose(state)
         machine.waking, machine.waited = not feedback.powered, machine.waited + state.setup.period
         if machine.waking and machine.waited > _WAKING_TIME:
-            lose_control(state, found(Cause.NOT_POWERED, -1, machine.waited, _WAKING_TIME), notices)
+            lose_control(state, failure_at(Cause.NOT_POWERED, -1, machine.waited, _WAKING_TIME), events)
     elif not feedback.powered:
-        lose_control(state, because(Cause.POWER_LOST), notices)
-    if down.active:
-        watch_let_down(state.setup.model.n, down, state.report.sensed, blind, dt)
+        lose_control(state, failure(Cause.POWER_LOST), events)
+    if lowering.active:
+        monitor_lowering(state.setup.model.n, lowering, state.report.sensed, blind, dt)
 
 
 @inline
@@ -94,21 +115,23 @@ def _lag_factor(state: State) -> float:
 
 
 @kernel
-def _check_first_run(state: State) -> Finding:
+def _check_first_run(state: State) -> Status:
     setup, first_run, gravity = state.setup, state.commissioning, state.controller.arm.terms.bias
     first_run.moved |= state.motion.activity == Activity.RUN
     why = check_drift(
         setup.model.n, first_run, state.guard.bounds.tracking, state.report.sensed, state.motion.now
     )
-    return check_holding_torque(setup, first_run, gravity, state.guard.tau) if why[0] == Cause.NONE else why
+    return (
+        check_holding_torque(setup, first_run, gravity, state.guard.tau) if why.cause == Cause.NONE else why
+    )
 
 
 @kernel
-def _watch_for_oscillation(state: State, notices: Notices) -> None:
+def _monitor_oscillation(state: State, events: EventQueue) -> None:
     """After a fault too: each time that it is found, the hold's gains are lowered."""
     controller, bounds, ref = state.controller, state.guard.bounds, state.motion.now
     n, dt = state.setup.model.n, state.report.inputs.timing.periods * state.setup.period
-    longest = _SLOWEST_WHEN_COMPLIANT if yields(controller) else _SLOWEST_HALF_CYCLE
+    longest = _SLOWEST_WHEN_COMPLIANT if is_compliant(controller) else _SLOWEST_HALF_CYCLE
     for i in range(n):
         error, feedback = ref.q[i] - state.report.sensed.q[i], controller.arm.feedback[i]
         forced = controller.pushed or controller.probe != 0.0
@@ -119,35 +142,35 @@ def _watch_for_oscillation(state: State, notices: Notices) -> None:
             state.oscillation.torque[i], feedback, controller.forcing[i], bounds.torque_swing[i], longest, dt
         )
         if max(slow, fast) > 0.0 and bounds.swing[i] > 0.0:
-            fault(state, found(Cause.OSCILLATION, i, max(slow, fast), 0.0), notices)
+            fault(state, failure_at(Cause.OSCILLATION, i, max(slow, fast), 0.0), events)
             derate(state.setup, controller, i, max(slow, fast))
             forget_oscillation(n, state.oscillation)
             return
 
 
 @inline
-def _first_fault(state: State) -> Finding:
+def _first_fault(state: State) -> Status:
     n, guard, report, ref = state.setup.model.n, state.guard, state.report, state.motion.now
     why = check_timing(guard, report.inputs.timing.periods, state.setup.period)
-    if why[0] == Cause.NONE:
+    if why.cause == Cause.NONE:
         why = check_speed(n, guard.bounds, report.sensed)
-    if why[0] == Cause.NONE:
+    if why.cause == Cause.NONE:
         why = check_position(state.setup, guard, report.sensed, ref)
-    if why[0] == Cause.NONE:
+    if why.cause == Cause.NONE:
         why = check_saturation(n, guard)
-    if why[0] == Cause.NONE and guard.bounds.commissioning:
+    if why.cause == Cause.NONE and guard.bounds.commissioning:
         why = _check_first_run(state)
-    if why[0] == Cause.NONE and not yields(state.controller):
+    if why.cause == Cause.NONE and not is_compliant(state.controller):
         why = check_tracking(n, guard.bounds, report.sensed, ref, _lag_factor(state))
-    if why[0] == Cause.NONE:
+    if why.cause == Cause.NONE:
         why = check_temperature(n, guard.bounds, report.inputs.feedback)
-    if why[0] == Cause.NONE:
+    if why.cause == Cause.NONE:
         why = check_grip(state.grip, n, guard.bounds, report.inputs.feedback)
     return why
 
 
 @inline
-def _watch_after_fault(state: State, notices: Notices) -> None:
+def _monitor_after_fault(state: State, events: EventQueue) -> None:
     """The reference never drags the arm along: one wrong speed reading must not set it moving.
 
     A joint that overruns its brake is taken up again while it slows. Control ends only if it does not slow.
@@ -161,73 +184,77 @@ def _watch_after_fault(state: State, notices: Notices) -> None:
         peak[i] = max(peak[i], abs(sensed.dq[i]))
     cause, joint, error, limit = check_tracking(n, bounds, sensed, ref, max(_HOLD_LOST, _lag_factor(state)))
     if cause != Cause.NONE and abs(sensed.dq[joint]) >= _SLOWING * peak[joint]:
-        lose_control(state, found(Cause.CANNOT_HOLD, joint, error, limit), notices)
+        lose_control(state, failure_at(Cause.CANNOT_HOLD, joint, error, limit), events)
     elif state.motion.activity == Activity.STOP and (drags or cause != Cause.NONE):
-        brake_from_measured(state, recall(state.machine.fault), notices)
+        brake_from_measured(state, load_status(state.machine.fault), events)
     elif cause != Cause.NONE:
         ref.q[joint] = state.motion.ahead.q[joint] = sensed.q[joint]
         peak[joint] = abs(sensed.dq[joint])
 
 
 @inline
-def _watch_for_collision(state: State, notices: Notices) -> Finding:
+def _monitor_collision(state: State, events: EventQueue) -> Status:
     """The fault, where the reflex is to stop. An arm that has to be firm does not go compliant."""
     controller = state.controller
     why = check_collision(state.setup.model.n, controller.tuning, controller.observer)
-    if why[0] == Cause.NONE or controller.tuning.reflex == Reflex.STOP or controller.firm:
+    if why.cause == Cause.NONE or controller.tuning.reflex == Reflex.STOP or controller.firm:
         return why
     controller.gave_way = True
     drop_effort(controller)
-    brake(state.motion, why, notices)
+    brake(state.motion, why, events)
     rest_at(state.setup.model.n, state.motion, state.report.sensed.q)
-    post(notices, Kind.COLLISION, 0, why)
-    return because(Cause.NONE)
+    post_event(events, EventType.COLLISION, 0, why)
+    return ok()
 
 
 @inline
-def _watch_pushes(state: State, notices: Notices) -> None:
+def _monitor_efforts(state: State, events: EventQueue) -> None:
     """Force takes the tool away from its reference. When it ends, the arm stops and stays where it is."""
     controller, motion = state.controller, state.motion
     pressing = controller.tuning.forces and motion.pushes.wrench.left > 0.0
     if controller.pressing and not pressing:
         if motion.activity == Activity.RUN:
-            stop(motion, because(Cause.FORCE_ENDED), notices)
+            stop(motion, failure(Cause.FORCE_ENDED), events)
         elif motion.activity == Activity.REST:
             rest_at(state.setup.model.n, motion, state.report.sensed.q)
         pressing = controller.tuning.forces and motion.activity == Activity.STOP
     controller.pressing, controller.pushed = pressing, motion.pushes.live
     controller.calming -= state.setup.period
     if controller.pushed:
-        calm(controller)
+        start_damping(controller)
 
 
 @kernel
-def watch_motion(state: State, pool: Pool, notices: Notices) -> None:
+def monitor_motion(state: State, pool: Pool, events: EventQueue) -> None:
     """While powered: is the arm doing as it is told?"""
     if state.let_down.active:
         hold_measured_pose(state)
         why = check_speed(state.setup.model.n, state.guard.bounds, state.report.sensed)
-        if why[0] != Cause.NONE:
-            lose_control(state, why, notices)
+        if why.cause != Cause.NONE:
+            lose_control(state, why, events)
     elif faulted(state):
-        _watch_for_oscillation(state, notices)
-        _watch_after_fault(state, notices)
+        _monitor_oscillation(state, events)
+        _monitor_after_fault(state, events)
     else:
-        _watch_pushes(state, notices)
-        if floats(state.controller):
+        _monitor_efforts(state, events)
+        if is_hand_guided(state.controller):
             rest_at(state.setup.model.n, state.motion, state.report.sensed.q)
         why = _first_fault(state)
         if (
-            why[0] == Cause.NONE
+            why.cause == Cause.NONE
             and state.controller.tuning.reflex != Reflex.NONE
-            and not floats(state.controller)
+            and not is_hand_guided(state.controller)
         ):
-            why = _watch_for_collision(state, notices)
-        if why[0] == Cause.NONE:
-            _watch_for_oscillation(state, notices)
-        elif why[0] in (Cause.HOT, Cause.OVERRUNS) or why[1] == state.setup.model.n:  # or the gripper's
-            emergency_stop(state, pool, why, notices)
+            why = _monitor_collision(state, events)
+        if why.cause == Cause.NONE:
+            _monitor_oscillation(state, events)
+        elif why.cause in (Cause.HOT, Cause.OVERRUNS) or why.joint == state.setup.model.n:  # or the gripper's
+            emergency_stop(state, pool, why, events)
         else:
-            fault(state, why, notices)
-        if state.guard.bounds.commissioning and why[0] in (Cause.DRIFTED, Cause.TORQUE_REVERSED, Cause.SPEED):
+            fault(state, why, events)
+        if state.guard.bounds.commissioning and why.cause in (
+            Cause.DRIFTED,
+            Cause.TORQUE_REVERSED,
+            Cause.SPEED,
+        ):
             cancel_disturbance(state.controller)  # a wrong gravity torque drives the joint

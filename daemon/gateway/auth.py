@@ -5,7 +5,7 @@ import zmq
 from ...config.sections.host import Keyring
 
 
-class Doorkeeper:
+class Authenticator:
     """Make it before the sockets are bound. Call `answer` whenever `socket` is readable."""
 
     def __init__(self, sockets: zmq.Context[zmq.Socket[bytes]], keyring: Keyring) -> None:

@@ -12,7 +12,7 @@ _STILL_ALLOWED = {"enable", "disable", "reset", "gripper", "set_payload", "distu
 def admit_in_commissioning(context: Context, request: Request) -> None:
     if request.op in _STILL_ALLOWED:
         return
-    goal, chain, state = getattr(request, "q", None), context.config.chain, context.link.look()
+    goal, chain, state = getattr(request, "q", None), context.config.chain, context.channel.snapshot()
     if request.op != "move_joint" or goal is None:
         cure = "Move with `move_joint`, or remove `safety.commissioning`."
         raise Refused("unsupported", f"`{request.op}` is not for commissioning. {cure}")

@@ -9,7 +9,7 @@ from ...client.wire import Message, encode
 from ...core.errors import Refused
 from .. import ops  # noqa: F401 (enters the ops in their table)
 from ..ipc.servo_channel import Steps
-from ..planner.jobs import Heading, run_large
+from ..planner.jobs import RequestHeader, run_large
 from .commissioning import admit_in_commissioning
 from .decoding import LARGEST_FRAME, SMALL_FRAME, decode_request
 from .own_stops import COUNTED_OPS
@@ -31,13 +31,13 @@ def refusal(refused: Refused) -> Message:
 
 def answer(context: Context, frame: memoryview, sender: Sender) -> Steps[bytes]:
     echo: Message = {}
-    journal = context.link.shared.journal
-    serial = journal.note_request(context.link.ticks, frame)
+    journal = context.channel.shared.journal
+    serial = journal.note_request(context.channel.ticks, frame)
     try:
         reply = {"ok": True, **(yield from _run(context, frame, sender, echo))}
     except Refused as refused:
         reply = refusal(refused)
-    journal.note_reply(context.link.ticks, serial, reply)
+    journal.note_reply(context.channel.ticks, serial, reply)
     return _encode(reply | echo)
 
 
@@ -61,11 +61,11 @@ def _run(context: Context, frame: memoryview, sender: Sender, echo: Message) -> 
 
 
 def _run_large(context: Context, frame: memoryview, sender: Sender, echo: Message) -> Steps[Message]:
-    def admit(heading: Heading) -> None:
-        echo.update(heading.echo)
-        if isinstance(heading.request, Refused):
-            raise heading.request
-        _admit(context, heading.request, sender)
+    def admit(header: RequestHeader) -> None:
+        echo.update(header.echo)
+        if isinstance(header.request, Refused):
+            raise header.request
+        _admit(context, header.request, sender)
 
     if len(frame) > LARGEST_FRAME:
         raise Refused("too_large", f"the request has {len(frame)} bytes; the most is {LARGEST_FRAME}")
@@ -85,7 +85,7 @@ def _admit(context: Context, request: Request, sender: Sender) -> None:
     request.check_fresh()
     if request.access != "read" and not sender.may_command:
         raise _read_only()
-    if request.access in ("shared", "command") and context.link.shutting_down:
+    if request.access in ("shared", "command") and context.channel.shutting_down:
         raise Refused("not_ready", "the daemon is shutting down")
     if request.access == "command":
         context.lease.admit(sender.identity)

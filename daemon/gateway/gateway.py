@@ -13,10 +13,10 @@ from ...client.wire import Message, encode
 from ...config.load import Config
 from ...core.errors import Refused
 from ...core.records import cell
-from ..ipc.servo_channel import Link, Steps
-from ..ipc.shared_memory import Shared
-from ..planner.process import Desk, Worker
-from .auth import Doorkeeper
+from ..ipc.servo_channel import ServoChannel, Steps
+from ..ipc.shared_memory import SharedMemory
+from ..planner.process import PlannerContext, PlannerProcess
+from .auth import Authenticator
 from .decoding import LARGEST_FRAME
 from .dispatch import Sender, answer, refusal
 from .endpoints import Endpoints, bind
@@ -42,17 +42,20 @@ class Launch(NamedTuple):
 
 
 class Gateway:
-    def __init__(self, config: Config, shared: Shared, launch: Launch, servo_pid: int) -> None:
-        planner, link = Worker(Desk(config, shared, launch.lockstep)), Link(config, shared, launch.lockstep)
+    def __init__(self, config: Config, shared: SharedMemory, launch: Launch, servo_pid: int) -> None:
+        planner, channel = (
+            PlannerProcess(PlannerContext(config, shared, launch.lockstep)),
+            ServoChannel(config, shared, launch.lockstep),
+        )
         sockets = zmq.Context()
-        self._doorkeeper = Doorkeeper(sockets, config.keyring) if config.keyring else None
+        self._authenticator = Authenticator(sockets, config.keyring) if config.keyring else None
         self._commands, self._topics = sockets.socket(zmq.ROUTER), sockets.socket(zmq.PUB)
         # Each limit counts messages, for each client. A client that reconnects keeps its identity.
         self._commands.rcvhwm, self._commands.maxmsgsize = 4, LARGEST_FRAME + LARGEST_FRAME // 2
         self._commands.router_handover, self._topics.maxmsgsize = True, 4096
         for socket, endpoint in zip((self._commands, self._topics), launch.endpoints, strict=True):
-            if self._doorkeeper:
-                self._doorkeeper.guard(socket)
+            if self._authenticator:
+                self._authenticator.guard(socket)
             bind(socket, endpoint)
         identity = {"boot": launch.boot, "state_endpoint": self._topics.getsockopt_string(zmq.LAST_ENDPOINT)}
         pids = {
@@ -61,43 +64,47 @@ class Gateway:
             "planner": planner.pid,
             "supervisor": os.getppid(),
         }
-        self._context = Context(config, link, Telemetry(link), planner, identity, pids)
+        self._context = Context(config, channel, Telemetry(channel), planner, identity, pids)
         self._tasks: list[Steps[None]] = []
         self._waiting: Counter[bytes] = Counter()  # requests, by client
         self._unsent: list[zmq.MessageTracker] = []  # bulky replies
         self._state_period, self._state_due = 1 / config.settings.endpoints.state_rate, 0.0
-        link.listeners.append(self._announce)
+        channel.listeners.append(self._announce)
         if launch.lockstep and shared.ports[0].inputs.signals.gateways_lost:
             self._tasks.append(self._let_tick_hear_of_loss())
 
     def serve(self) -> None:
         """For ever. In lockstep one request runs to its end before the next is read."""
-        link, planner, doorkeeper = self._context.link, self._context.planner, self._doorkeeper
-        beats, poller = cell(link.shared.statuses, "gateway_beats"), zmq.Poller()
-        for source in (link.shared.bell, planner.fileno(), *([doorkeeper.socket] if doorkeeper else [])):
+        channel, planner, authenticator = self._context.channel, self._context.planner, self._authenticator
+        beats, poller = cell(channel.shared.statuses, "gateway_beats"), zmq.Poller()
+        for source in (
+            channel.shared.event_fd,
+            planner.fileno(),
+            *([authenticator.socket] if authenticator else []),
+        ):
             poller.register(source, zmq.POLLIN)
         hurry, closing = True, False
         while True:
             beats[0] += 1
-            poller.register(self._commands, 0 if link.lockstep and self._tasks else zmq.POLLIN)
+            poller.register(self._commands, 0 if channel.lockstep and self._tasks else zmq.POLLIN)
             sleep = 0.0 if hurry else min(_LONGEST_SLEEP, max(0.0, self._state_due - time.monotonic()))
             ready = dict(poller.poll(int(sleep * 1000 + 0.999)))
-            if link.shared.bell in ready:
-                link.hush()
-            link.hear()
+            if channel.shared.event_fd in ready:
+                channel.clear_wakeup()
+            channel.poll_events()
             if planner.fileno() in ready:
                 planner.tidy()
-            if doorkeeper and doorkeeper.socket in ready:
-                doorkeeper.answer()
+            if authenticator and authenticator.socket in ready:
+                authenticator.answer()
             if self._commands in ready:
                 self._tasks.append(self._answer(self._receive()))
-            if link.shutting_down and not closing:
+            if channel.shutting_down and not closing:
                 closing = True
                 self._tasks.append(shut_down(self._context))
             hurry = self._take_turns()
             if time.monotonic() >= self._state_due:
                 self._publish_state()
-                self._keep_house()
+                self._housekeeping()
 
     def _receive(self) -> list[zmq.Frame]:
         """pyzmq's `recv_multipart` takes twice as long."""
@@ -125,7 +132,9 @@ class Gateway:
             self._commands.send_multipart([*route, encode(refusal(wrong))])
             return
         crowded = self._waiting[client] >= MOST_WAITING_EACH or len(self._tasks) > MOST_WAITING
-        sender = Sender(client, not self._doorkeeper or self._doorkeeper.may_command(frames[body]), crowded)
+        sender = Sender(
+            client, not self._authenticator or self._authenticator.may_command(frames[body]), crowded
+        )
         self._waiting[client] += 1
         reply = yield from answer(self._context, frames[body].buffer, sender)
         self._waiting[client] -= 1
@@ -142,9 +151,9 @@ class Gateway:
     def _let_tick_hear_of_loss(self) -> Steps[None]:
         """In lockstep it would otherwise hear only later, and stop this gateway's first motion."""
         with contextlib.suppress(Refused):
-            yield from self._context.link.until(lambda: False, self._context.config.period)
+            yield from self._context.channel.until(lambda: False, self._context.config.period)
 
-    def _keep_house(self) -> None:
+    def _housekeeping(self) -> None:
         self._context.planner.check_progress()
         for tracker in [tracker for tracker in self._unsent if tracker.done]:
             self._unsent.remove(tracker)

@@ -9,7 +9,7 @@ import hashlib
 from ...client.wire import Message
 from ...core.errors import Refused
 from ...core.records import cell
-from ..ipc.servo_channel import Link, Steps
+from ..ipc.servo_channel import ServoChannel, Steps
 
 _NOBODY = 0
 _NEVER = 2**62
@@ -24,10 +24,12 @@ def _key(client: bytes) -> int:
 class Lease:
     """A client is known by its socket's identity."""
 
-    def __init__(self, link: Link) -> None:
-        self._link, self._ends = link, cell(link.shared.ports, "inputs.signals.lease_ends")
-        self._holder, self._length = (cell(link.shared.statuses, f"lease_{x}") for x in ("holder", "length"))
-        self._stored = link.shared.status.lease_lapsed
+    def __init__(self, channel: ServoChannel) -> None:
+        self._channel, self._ends = channel, cell(channel.shared.ports, "inputs.signals.lease_ends")
+        self._holder, self._length = (
+            cell(channel.shared.statuses, f"lease_{x}") for x in ("holder", "length")
+        )
+        self._stored = channel.shared.status.lease_lapsed
         # Those who let it lapse, and must not carry on as if it had not. The newest is first.
         self._lapsed: list[int] = [key for key in self._stored.tolist() if key != _NOBODY]
         if self._ends[0] == _NEVER:  # the last gateway was lost in `held_during`
@@ -43,7 +45,7 @@ class Lease:
 
     def acquire(self, client: bytes, seconds: float) -> None:
         self._refuse_if_anothers(client)
-        self._length[0] = max(1, round(seconds / self._link.config.period))
+        self._length[0] = max(1, round(seconds / self._channel.config.period))
         self._renew()
         self._holder[0] = _key(client)
         self._forgive(client)
@@ -61,7 +63,7 @@ class Lease:
         self._notice_lapse()
         if self._holder[0] != _key(client):
             return (yield from steps)
-        if not self._link.lockstep:
+        if not self._channel.lockstep:
             self._renew()
             return (yield from steps)
         self._ends[0] = _NEVER
@@ -81,7 +83,7 @@ class Lease:
         self._holder[0] = _NOBODY
 
     def _renew(self) -> None:
-        self._ends[0] = self._link.periods + self._length[0]
+        self._ends[0] = self._channel.periods + self._length[0]
 
     def _forgive(self, client: bytes) -> None:
         self._store_lapsed([key for key in self._lapsed if key != _key(client)])
@@ -91,7 +93,7 @@ class Lease:
         self._stored[:] = self._lapsed + [_NOBODY] * (len(self._stored) - len(self._lapsed))
 
     def _notice_lapse(self) -> None:
-        if self._holder[0] != _NOBODY and self._link.periods > self._ends[0]:
+        if self._holder[0] != _NOBODY and self._channel.periods > self._ends[0]:
             self._store_lapsed([self._holder[0], *self._lapsed])
             self._holder[0] = _NOBODY
 

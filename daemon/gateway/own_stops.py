@@ -2,7 +2,7 @@
 
 from ...client.wire import Message
 from ...core.records import cell
-from ..ipc.servo_channel import Link, Steps
+from ..ipc.servo_channel import ServoChannel, Steps
 from .telemetry import Telemetry
 
 # The ops that may stop the arm, or take it up again, and that are answered within a tick.
@@ -10,8 +10,8 @@ COUNTED_OPS = {"stop", "estop", "disable", "enable", "reset", "set_controller", 
 
 
 class OwnStops:
-    def __init__(self, link: Link, telemetry: Telemetry) -> None:
-        self._telemetry, self._stops = telemetry, cell(link.shared.states, "motion.stops")
+    def __init__(self, channel: ServoChannel, telemetry: Telemetry) -> None:
+        self._telemetry, self._stops = telemetry, cell(channel.shared.states, "motion.stops")
         self._begun = self._running = 0
 
     def counted(self, op: str, steps: Steps[Message]) -> Steps[Message]:

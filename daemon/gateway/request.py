@@ -13,8 +13,8 @@ from ...config.load import Config
 from ...core.errors import Refused
 from ...core.records import Array
 from ...core.schema import Real, Schema, Text, Whole, first_fault, spell, suggest
-from ..ipc.servo_channel import Link, Steps
-from ..planner.process import Worker
+from ..ipc.servo_channel import ServoChannel, Steps
+from ..planner.process import PlannerProcess
 from .lease import Lease
 from .own_stops import OwnStops
 from .telemetry import Telemetry
@@ -30,9 +30,9 @@ class Context:
     """What an op may use in the gateway."""
 
     config: Config
-    link: Link
+    channel: ServoChannel
     telemetry: Telemetry
-    planner: Worker
+    planner: PlannerProcess
     identity: Message  # the parts of `describe` that only the gateway knows
     pids: Message
     stops: int = 0  # counts the requests that cancel whatever is still being planned
@@ -42,7 +42,7 @@ class Context:
     own_stops: OwnStops = field(init=False)
 
     def __post_init__(self) -> None:
-        self.lease, self.own_stops = Lease(self.link), OwnStops(self.link, self.telemetry)
+        self.lease, self.own_stops = Lease(self.channel), OwnStops(self.channel, self.telemetry)
 
     def holding_bulk(self, steps: Steps[Message]) -> Steps[Message]:
         """Run steps that hold much memory, unless too many others do."""
@@ -71,7 +71,7 @@ class Request(Schema):
         raise NotImplementedError
 
     @classmethod
-    def rehearse(cls, config: Config) -> None:
+    def warm_up(cls, config: Config) -> None:
         """Call every kernel that this op needs, so that none is compiled while the arm is live."""
 
     def check_fresh(self) -> None:

@@ -16,9 +16,9 @@ _SETTLING = 5.0
 
 
 def shut_down(context: Context) -> Steps[None]:
-    signals, why_not = context.link.shared.ports[0].inputs.signals, None
+    signals, why_not = context.channel.shared.ports[0].inputs.signals, None
     context.lease.end()
-    if context.config.park is not None and context.link.look().machine.mode != Mode.DISABLED:
+    if context.config.park is not None and context.channel.snapshot().machine.mode != Mode.DISABLED:
         try:
             yield from _park(context)
         except Refused as refusal:
@@ -29,18 +29,18 @@ def shut_down(context: Context) -> Steps[None]:
 
 
 def _park(context: Context) -> Steps[None]:
-    link = context.link
+    channel = context.channel
     if context.config.settings.safety.commissioning:
         raise Refused("unsupported", "commissioning moves one joint at a time")
-    if link.look().machine.releasing != Release.NONE:
+    if channel.snapshot().machine.releasing != Release.NONE:
         raise Refused("not_ready", "it had been told to let go")
     yield from Stop(op="stop").run(context)
     stops = context.stops
-    yield from link.until(lambda: link.look().machine.mode != Mode.STOPPING, _STOPPING)
+    yield from channel.until(lambda: channel.snapshot().machine.mode != Mode.STOPPING, _STOPPING)
     if context.stops != stops:
         raise Refused("stale", "a stop was requested")
     reply = yield from Park(op="park").run(context)
-    yield from link.until(lambda: reply["motion"] in link.outcomes, reply["duration"] + _SETTLING)
-    ending = link.outcomes.get(reply["motion"], {"reason": "it did not arrive in time"})
+    yield from channel.until(lambda: reply["motion"] in channel.outcomes, reply["duration"] + _SETTLING)
+    ending = channel.outcomes.get(reply["motion"], {"reason": "it did not arrive in time"})
     if ending["reason"]:
         raise Refused("stale", ending["reason"])

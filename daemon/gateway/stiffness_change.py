@@ -4,9 +4,9 @@ import numpy as np
 
 from ...config.load import Config
 from ...control.io.port import Power
-from ...control.laws.controller import Controller, floats, yields
-from ...control.laws.joint_space import follows_tool
-from ...control.laws.parameters import Law, Tuning
+from ...control.laws.controller import Controller, is_compliant, is_hand_guided
+from ...control.laws.joint_space import is_task_space
+from ...control.laws.parameters import Law, LawParameters
 from ...control.reference.generator import Activity
 from ...control.state import State
 from ...core.errors import Refused
@@ -17,10 +17,15 @@ _REFUSED = 0.5  # of the tracking limit: a change that would pull a joint furthe
 _TAKEN_UP = 0.1  # and one that would pull it further than this takes the arm up where it stands
 
 
-def must_take_up(config: Config, state: State, new: Tuning) -> bool:
+def must_move_reference(config: Config, state: State, new: LawParameters) -> bool:
     """Must the reference move to the arm, so that these gains do not pull it back? Refuses a large pull."""
     controller, n = state.controller, config.chain.n
-    if state.machine.power != Power.ON or controller.firm or floats(controller) or new.law == Law.GRAVITY:
+    if (
+        state.machine.power != Power.ON
+        or controller.firm
+        or is_hand_guided(controller)
+        or new.law == Law.GRAVITY
+    ):
         return False
     q, tracking = state.report.sensed.q[:n], state.guard.bounds.tracking[:n]
     error = state.report.ref.q[:n] - q
@@ -41,16 +46,16 @@ def _regained(old: Array | float, new: Array | float) -> Array:
     return np.maximum(0.0, np.subtract(new, old)) / np.maximum(new, 1e-300)
 
 
-def _pull(config: Config, controller: Controller, new: Tuning, q: Array, error: Array) -> Array:
+def _pull(config: Config, controller: Controller, new: LawParameters, q: Array, error: Array) -> Array:
     """About how far each joint would move toward its reference."""
     old, n = controller.tuning, config.chain.n
     if new.law != old.law:
-        return np.abs(error) * (yields(controller) or not new.yielding)
+        return np.abs(error) * (is_compliant(controller) or not new.yielding)
     if new.gravity_compensation > old.gravity_compensation:
         return np.abs(error)
     if new.law == Law.JOINT_IMPEDANCE:
         return np.abs(error) * _regained(old.joint_stiffness[:n], new.joint_stiffness[:n])
-    if not follows_tool(Law(new.law)):
+    if not is_task_space(Law(new.law)):
         return np.abs(error) * _regained(old.loop.kp, new.loop.kp)
     if new.in_tool_axes != old.in_tool_axes:
         return np.abs(error)
@@ -64,6 +69,7 @@ def _pull(config: Config, controller: Controller, new: Tuning, q: Array, error: 
     return np.minimum(np.abs(by_tool + _regained(old.posture.kp, new.posture.kp) * free), np.abs(error).max())
 
 
-def _tool_stiffness(tuning: Tuning, controller: Controller) -> Array:
-    held = tuning.axes * (1 - tuning.force_axes * controller.pressing)
-    return held * (tuning.tool_stiffness if tuning.law == Law.CARTESIAN_IMPEDANCE else tuning.loop.kp)
+def _tool_stiffness(params: LawParameters, controller: Controller) -> Array:
+    held = params.axes * (1 - params.force_axes * controller.pressing)
+    stiffness = params.tool_stiffness if params.law == Law.CARTESIAN_IMPEDANCE else params.loop.kp
+    return np.asarray(held * stiffness, dtype=float)

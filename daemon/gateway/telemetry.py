@@ -14,7 +14,7 @@ from ...control.state import Mode, Report
 from ...core.errors import Refused
 from ...core.records import Array, Many, cell, column, raw
 from ...kinematics.forward import wire_poses
-from ..ipc.servo_channel import Link, Steps
+from ..ipc.servo_channel import ServoChannel, Steps
 from ..ipc.shared_memory import HISTORY_SECONDS
 from .gripper import gripper_state
 
@@ -44,15 +44,15 @@ class Packed(list[bytes]):
     """The parts of a reply's value that is already msgpack."""
 
 
-def _poses(link: Link, q: Array) -> Iterator[Message]:
-    for pose in wire_poses(link.config.chain, q).tolist():
+def _poses(channel: ServoChannel, q: Array) -> Iterator[Message]:
+    for pose in wire_poses(channel.config.chain, q).tolist():
         yield {"position": pose[:3], "quat_xyzw": pose[3:]}
 
 
 class Telemetry:
-    def __init__(self, link: Link) -> None:
-        self._link, n = link, link.config.chain.n
-        reports = cast(Many[Report], column(link.copies, "report"))
+    def __init__(self, channel: ServoChannel) -> None:
+        self._channel, n = channel, channel.config.chain.n
+        reports = cast(Many[Report], column(channel.copies, "report"))
         self._report, self._mode, self._cause = (
             reports[0],
             cell(reports, "mode"),
@@ -61,37 +61,39 @@ class Telemetry:
         self._numbers = [(name, cell(reports, path)) for name, path in NUMBERS.items()]
         self._vectors = [(name, column(reports, path)[0, :n]) for name, path in JOINT_VECTORS.items()]
         self._paused, self._slowed_by = (
-            cell(link.copies, "motion.paused"),
-            cell(link.copies, "motion.slowed_by"),
+            cell(channel.copies, "motion.paused"),
+            cell(channel.copies, "motion.slowed_by"),
         )
-        self._stops = cell(link.copies, "motion.stops")
+        self._stops = cell(channel.copies, "motion.stops")
         self._q, self._saturated = column(reports, "sensed.q")[:, :n], column(reports, "saturated")[0, :n]
         self._tau_ext, self._gave_way = (
             column(reports, "tau_ext")[:, :n],
-            cell(link.copies, "controller.gave_way"),
+            cell(channel.copies, "controller.gave_way"),
         )
 
     def state(self) -> Message:
-        self._link.shared.snapshot(self._link.copies, brief=True)
+        self._channel.shared.snapshot(self._channel.copies, brief=True)
         state: Message = {name: number[0] for name, number in self._numbers}
         for name, vector in self._vectors:
             state[name] = vector.tolist()
         state["mode"], state["motion"] = _MODES[self._mode[0]], state["motion"] or None
         state["paused"], state["speed"] = self._paused[0], 1.0 - self._slowed_by[0]
-        state["pose"] = next(_poses(self._link, self._q))
-        state["wrench_ext"] = tool_wrenches(self._link.config.chain, self._q, self._tau_ext)[0].tolist()
+        state["pose"] = next(_poses(self._channel, self._q))
+        state["wrench_ext"] = tool_wrenches(self._channel.config.chain, self._q, self._tau_ext)[0].tolist()
         state["compliant"] = self._gave_way[0]
         state["saturated"] = list(map(bool, self._saturated.tolist()))
-        state["gripper"] = gripper_state(self._link.copies[0].grip) if self._link.config.rig.gripper else None
-        state["fault"] = self._link.words(self._report.fault) if self._cause[0] else None
+        state["gripper"] = (
+            gripper_state(self._channel.copies[0].grip) if self._channel.config.rig.gripper else None
+        )
+        state["fault"] = self._channel.format_reason(self._report.fault) if self._cause[0] else None
         state["cause"] = Cause(self._cause[0]).name.lower() if self._cause[0] else None
         state["stops"] = self._stops[0]
-        state["drives"] = None if self._link.config.driver.simulated else self._drives()
+        state["drives"] = None if self._channel.config.driver.simulated else self._drives()
         return state
 
     def _drives(self) -> Message:
         """What the drives say of themselves: an entry a joint, and one for the gripper."""
-        driver, feedback = self._link.config.driver, self._report.inputs.feedback
+        driver, feedback = self._channel.config.driver, self._report.inputs.feedback
         count = len(driver.has_pd)
         drives: Message = {
             name: [x if math.isfinite(x) else None for x in getattr(feedback, name)[:count].tolist()]
@@ -102,13 +104,13 @@ class Telemetry:
 
     def history(self, since: int, fields: Sequence[str] = USUAL_HISTORY) -> Steps[Message]:
         """A little at a time, so that no `estop` waits behind it."""
-        link, ring, packer = self._link, raw(self._link.shared.ring), msgpack.Packer()
-        end = link.ticks
-        first = min(max(since, end - round(HISTORY_SECONDS / link.config.period), 0), end)
+        channel, ring, packer = self._channel, raw(self._channel.shared.ring), msgpack.Packer()
+        end = channel.ticks
+        first = min(max(since, end - round(HISTORY_SECONDS / channel.config.period), 0), end)
         parts = {name: Packed([packer.pack_array_header(end - first)]) for name in ("tick", *fields)}
         for start in range(first, end, _ROWS_A_TURN):
             rows = cast(Many[Report], ring[np.arange(start, min(start + _ROWS_A_TURN, end)) % len(ring)])
-            if link.ticks - start >= len(ring):
+            if channel.ticks - start >= len(ring):
                 raise Refused("busy", "the history was overwritten while it was being read. Ask for less.")
             for name, part in parts.items():
                 part.append(b"".join(map(packer.pack, self._past(rows, name))))
@@ -116,12 +118,12 @@ class Telemetry:
         return dict(parts)
 
     def _past(self, rows: Many[Report], name: str) -> Iterable[Any]:
-        chain = self._link.config.chain
+        chain = self._channel.config.chain
         if name in _PAST_NUMBERS:
             return column(rows, _PAST_NUMBERS[name]).tolist()
         if name in _PAST_VECTORS:
             return column(rows, _PAST_VECTORS[name])[:, : chain.n].tolist()
         q = column(rows, "sensed.q")[:, : chain.n]
         if name == "pose":
-            return _poses(self._link, q)
+            return _poses(self._channel, q)
         return tool_wrenches(chain, q, column(rows, "tau_ext")[:, : chain.n]).tolist()

@@ -14,19 +14,19 @@ import msgpack
 import numpy as np
 
 from ...client.wire import Message, encode
-from ...control.io.commands import Order
-from ...control.reference.timeline import Slot
+from ...control.io.commands import TickCommand
+from ...control.reference.timeline import PlanSlot
 from ...core.jit.fence import fence
 from ...core.records import Array, Many, raw
 
-_ORDER_BYTES, _REQUEST_BYTES = 8 << 20, 2 << 20
+_COMMAND_BYTES, _REQUEST_BYTES = 8 << 20, 2 << 20
 _PLAN_BYTES = 1 << 20  # the gateway copies no more of a plan, so that `estop` never waits for it
 _FRAME_BYTES = 64 << 10
 _REPLY_FIELDS = ("ok", "error", "motion", "duration", "outcome", "reason")
-_MOST_ORDERS_BEHIND = 500  # each makes notices, and their ring is short
+_MOST_COMMANDS_BEHIND = 500  # each makes notices, and their ring is short
 _MOST_SECONDS_BEHIND = 2.0
 _PRESUMED_DEAD_NS = 20 * 10**9
-_FIELDS: Any = Slot.dtype.fields
+_FIELDS: Any = PlanSlot.dtype.fields
 _INTEGER = struct.Struct("q")
 
 
@@ -36,7 +36,7 @@ def _integers(count: int) -> memoryview:
 
 def slot_offsets(kind: np.dtype[Any], start: int = 0) -> Iterator[int]:
     """Where a record holds a `Slot`, at any depth. A slot is the only way to name rows of the pool."""
-    if kind == Slot.dtype:
+    if kind == PlanSlot.dtype:
         yield start
     elif kind.subdtype:
         for offset in range(start, start + kind.itemsize, kind.base.itemsize) if kind.base.names else ():
@@ -54,7 +54,7 @@ def rows_named(record: bytes, offsets: list[int]) -> Iterator[tuple[int, int]]:
             yield _INTEGER.unpack_from(record, offset + _FIELDS["first"][1])[0], rows
 
 
-class Tape:
+class RingBuffer:
     """A ring of msgpack entries, with one writer and one reader."""
 
     _WRITTEN, _CLAIMED, _READ = range(3)  # counts of bytes
@@ -101,19 +101,19 @@ class Journal:
     _REQUESTS, _ORDERS, _TICKS_SAVED, _ORDERS_SAVED, _ALIVE_AT, _FINISH = range(6)
 
     def __init__(self, knots: Array, coefficients: Array, period: float) -> None:
-        self.orders, self.requests = Tape(_ORDER_BYTES), Tape(_REQUEST_BYTES)
-        self.bell = os.eventfd(0, os.EFD_NONBLOCK)  # wakes the recorder early
+        self.orders, self.requests = RingBuffer(_COMMAND_BYTES), RingBuffer(_REQUEST_BYTES)
+        self.event_fd = os.eventfd(0, os.EFD_NONBLOCK)  # wakes the recorder early
         self._knots, self._coefficients, self._period = knots, coefficients, period
-        self._counts, self._slots = _integers(6), list(slot_offsets(Order.dtype))
+        self._counts, self._slots = _integers(6), list(slot_offsets(TickCommand.dtype))
 
     def close(self) -> None:
-        os.close(self.bell)
+        os.close(self.event_fd)
 
     # For the gateway
 
-    def note_order(self, number: int, order: Many[Order]) -> None:
+    def note_command(self, number: int, command: Many[TickCommand]) -> None:
         """Call this before the tick can see the order."""
-        record, plans = raw(order).tobytes(), []
+        record, plans = raw(command).tobytes(), []
         for first, rows in rows_named(record, self._slots):
             head = slice(first, first + min(rows, _PLAN_BYTES // self._coefficients[0].nbytes))
             plans.append([first, rows, self._knots[head].tobytes(), self._coefficients[head].tobytes()])
@@ -136,13 +136,13 @@ class Journal:
         counts = self._counts
         behind = max(
             (ticks - counts[self._TICKS_SAVED]) * self._period / _MOST_SECONDS_BEHIND,
-            (counts[self._ORDERS] - counts[self._ORDERS_SAVED]) / _MOST_ORDERS_BEHIND,
+            (counts[self._ORDERS] - counts[self._ORDERS_SAVED]) / _MOST_COMMANDS_BEHIND,
             2 * self.orders.fullness,
             2 * self.requests.fullness,
         )
         if behind < 0.5 or not counts[self._ALIVE_AT]:
             return False
-        os.eventfd_write(self.bell, 1)
+        os.eventfd_write(self.event_fd, 1)
         if behind < 1 or time.monotonic_ns() - counts[self._ALIVE_AT] > _PRESUMED_DEAD_NS:
             return False
         time.sleep(5e-4)
@@ -153,7 +153,7 @@ class Journal:
     def finish(self) -> None:
         """Tell the recorder that the servo has ended."""
         self._counts[self._FINISH] = True
-        os.eventfd_write(self.bell, 1)
+        os.eventfd_write(self.event_fd, 1)
 
     # For the recorder
 
@@ -166,7 +166,7 @@ class Journal:
         """How many ticks and orders a recorder has dealt with."""
         return self._counts[self._TICKS_SAVED], self._counts[self._ORDERS_SAVED]
 
-    def report_progress(self, ticks: int, orders: int) -> None:
+    def report_progress(self, ticks: int, commands: int) -> None:
         counts = self._counts
-        counts[self._TICKS_SAVED], counts[self._ORDERS_SAVED] = ticks, orders
+        counts[self._TICKS_SAVED], counts[self._ORDERS_SAVED] = ticks, commands
         counts[self._ALIVE_AT] = time.monotonic_ns()

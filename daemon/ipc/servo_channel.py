@@ -9,16 +9,15 @@ from typing import TypeVar
 
 from ...client.wire import Message
 from ...config.load import Config
-from ...control.io import commands as orders
-from ...control.io import events as notices
-from ...control.io.commands import Order
-from ...control.io.events import Kind, Notice, Reason
-from ...control.io.messages import in_words, refusal_code
+from ...control.io import commands, events
+from ...control.io.commands import TickCommand
+from ...control.io.events import Event, EventType, StatusRecord
+from ...control.io.messages import format_reason, refusal_code
 from ...control.state import Mode, State
 from ...core.errors import Refused
 from ...core.jit.fence import fence
 from ...core.records import Many, allocate, cell, raw
-from .shared_memory import Shared, read_words
+from .shared_memory import SharedMemory, load_text
 
 T = TypeVar("T")
 Steps = Generator[bool, None, T]  # work that takes turns. It yields True if it could go on at once.
@@ -27,8 +26,8 @@ _OUTCOMES_KEPT = 10_000
 _ROUND_SECONDS = 0.25  # of simulated time, between the gateway's looks at the rest of its work
 
 
-class Link:
-    def __init__(self, config: Config, shared: Shared, lockstep: bool) -> None:
+class ServoChannel:
+    def __init__(self, config: Config, shared: SharedMemory, lockstep: bool) -> None:
         self.config, self.shared, self.lockstep = config, shared, lockstep
         self.outcomes: OrderedDict[int, Message] = OrderedDict()
         self.listeners: list[Callable[[Message], None]] = []  # each is given every event
@@ -36,17 +35,17 @@ class Link:
         self.remodelling = False  # a new model is on its way to the tick
         self._state = self.copies[0]
         self._answers: dict[int, Refused | bool] = {}  # for each order that is awaited; True once taken
-        self._orders, self._notices = raw(shared.mails[0].orders.slot), raw(shared.mails[0].notices.slot)
-        self._sent, self._taken = cell(shared.mails, "orders.head"), cell(shared.mails, "orders.tail")
-        self._posted, self._reports = cell(shared.mails, "notices.head"), cell(shared.states, "reports")
+        self._commands, self._events = raw(shared.queues[0].orders.slot), raw(shared.queues[0].notices.slot)
+        self._sent, self._taken = cell(shared.queues, "orders.head"), cell(shared.queues, "orders.tail")
+        self._posted, self._reports = cell(shared.queues, "notices.head"), cell(shared.states, "reports")
         self._periods = cell(shared.states, "periods")
         self._shutdown, self._let_go = (
             cell(shared.ports, f"inputs.signals.{x}") for x in ("shutdown", "let_go")
         )
-        self._heard = 0
-        self.hear()  # an earlier gateway's motions can still be waited for
+        self._events_read = 0
+        self.poll_events()  # an earlier gateway's motions can still be waited for
 
-    def look(self) -> State:
+    def snapshot(self) -> State:
         """The tick's state, in a copy that the next look overwrites."""
         self.shared.snapshot(self.copies)
         return self._state
@@ -68,33 +67,33 @@ class Link:
     def ticks(self) -> int:
         return self._reports[0]
 
-    def words(self, reason: Reason) -> str | None:
-        return in_words(reason, self.config.chain, self._drive_fault)
+    def format_reason(self, reason: StatusRecord) -> str | None:
+        return format_reason(reason, self.config.chain, self._drive_fault)
 
     def _drive_fault(self, joint: int, code: int) -> str:
         if joint < 0:
-            return read_words(self.shared.status.driver_error)
+            return load_text(self.shared.status.driver_error)
         return self.config.driver.explain(joint, code)
 
     def _has_room(self, urgent: bool) -> bool:
-        return self._sent[0] - self._taken[0] < orders.CAPACITY - (0 if urgent else 8)
+        return self._sent[0] - self._taken[0] < commands.CAPACITY - (0 if urgent else 8)
 
-    def post(self, order: Many[Order], urgent: bool = False) -> int:
+    def post(self, command: Many[TickCommand], urgent: bool = False) -> int:
         """Put an order in the ring, and give its number. The last places are kept for urgent ones."""
         number = self._sent[0]
         if not self._has_room(urgent):
             raise Refused("busy", "the servo loop has too many orders waiting. Send fewer at once.")
-        self.shared.journal.note_order(number, order)
-        self._orders[number % orders.CAPACITY] = raw(order)[0]
+        self.shared.journal.note_command(number, command)
+        self._commands[number % commands.CAPACITY] = raw(command)[0]
         fence()
         self._sent[0] = number + 1
         return number
 
-    def order(self, order: Many[Order], urgent: bool = False) -> Steps[None]:
+    def send(self, command: Many[TickCommand], urgent: bool = False) -> Steps[None]:
         """Post an order, and wait until the tick has taken or refused it. An urgent one waits for room."""
         while urgent and not self._has_room(urgent):
             yield False
-        number = self.post(order, urgent)
+        number = self.post(command, urgent)
         self._answers[number] = False
         try:
             if self.lockstep:
@@ -126,43 +125,46 @@ class Link:
         while self.shared.journal.wait_for_recorder(self.ticks) and not self._let_go[0]:
             status.gateway_beats += 1
         status.ticks_asked, status.asked = ticks, status.asked + 1
-        os.eventfd_write(self.shared.baton, 1)
+        os.eventfd_write(self.shared.step_fd, 1)
         while status.answered != status.asked:
             if self._let_go[0]:
                 raise Refused("not_ready", "the daemon is shutting down")
-            if select.select([self.shared.bell], [], [], 0.1)[0]:
-                self.hush()
+            if select.select([self.shared.event_fd], [], [], 0.1)[0]:
+                self.clear_wakeup()
             status.gateway_beats += 1
-        self.hear()
+        self.poll_events()
 
-    def hush(self) -> None:
+    def clear_wakeup(self) -> None:
         with contextlib.suppress(BlockingIOError):
-            os.eventfd_read(self.shared.bell)
+            os.eventfd_read(self.shared.event_fd)
 
-    def hear(self) -> None:
+    def poll_events(self) -> None:
         """Take in the notices posted since the last call."""
-        while self._heard < (posted := self._posted[0]):
-            self._heard = max(self._heard, posted - notices.CAPACITY // 2)
+        while self._events_read < (posted := self._posted[0]):
+            self._events_read = max(self._events_read, posted - events.CAPACITY // 2)
             fence()
-            self._take(self._notices[self._heard % notices.CAPACITY])
-            self._heard += 1
+            self._take(self._events[self._events_read % events.CAPACITY])
+            self._events_read += 1
 
-    def _take(self, notice: Notice) -> None:
-        kind, subject = Kind(notice.kind), int(notice.subject)
-        if kind == Kind.ANSWER:
+    def _take(self, posted_event: Event) -> None:
+        kind, subject = EventType(posted_event.kind), int(posted_event.subject)
+        if kind == EventType.ANSWER:
             if subject in self._answers:
-                why = self.words(notice.reason)
-                self._answers[subject] = Refused(refusal_code(notice.reason), why) if why else True
+                why = self.format_reason(posted_event.reason)
+                self._answers[subject] = Refused(refusal_code(posted_event.reason), why) if why else True
             return
-        event: Message = {"tick": int(notice.tick)}
-        if kind == Kind.MODE:
+        event: Message = {"tick": int(posted_event.tick)}
+        if kind == EventType.MODE:
             event |= {"event": "mode", "mode": Mode(subject).name.lower()}
-        elif kind == Kind.FAULT:
-            event |= {"event": "fault", "fault": self.words(notice.reason)}
-        elif kind in (Kind.LEASE, Kind.COLLISION):
-            event |= {"event": kind.name.lower(), "reason": self.words(notice.reason)}
+        elif kind == EventType.FAULT:
+            event |= {"event": "fault", "fault": self.format_reason(posted_event.reason)}
+        elif kind in (EventType.LEASE, EventType.COLLISION):
+            event |= {"event": kind.name.lower(), "reason": self.format_reason(posted_event.reason)}
         else:
-            self.outcomes[subject] = {"outcome": kind.name.lower(), "reason": self.words(notice.reason)}
+            self.outcomes[subject] = {
+                "outcome": kind.name.lower(),
+                "reason": self.format_reason(posted_event.reason),
+            }
             event |= {"event": "motion", "motion": subject, **self.outcomes[subject]}
             if len(self.outcomes) > _OUTCOMES_KEPT:
                 self.outcomes.popitem(last=False)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...config.load import Config
 from ...config.running import as_running
-from ...control.io.commands import Mail
+from ...control.io.commands import Queues
 from ...control.io.port import Port
 from ...control.state import Report, State
 from ...core.errors import Refused
@@ -28,18 +28,18 @@ HISTORY_SECONDS = 11.0
 _SPARE_SECONDS = 2.0  # of the ring, so that history is not overwritten while it is being read
 _POOL_ROWS = 2 * (MAX_SEGMENTS + 64)
 
-Words = Annotated[NDArray[np.uint8], 1024]
+TextBuffer = Annotated[NDArray[np.uint8], 1024]
 _MEASUREMENT_BYTES = 32 * 1024
 
 
-class Status(Record):
+class ProcessStatus(Record):
     """What the processes tell each other outside the tick."""
 
     ready: bool  # the servo has opened the driver and run its first tick
     busy: bool  # the servo is in a driver call that may block
-    objection: Words  # why the arm must not be enabled
-    driver_error: Words
-    realtime: Words  # what the servo asked of the host and did not get
+    enable_blocker: TextBuffer  # why the arm must not be enabled
+    driver_error: TextBuffer
+    realtime: TextBuffer  # what the servo asked of the host and did not get
     origin_ns: int  # on the monotonic clock: the deadline of period 0, for `start_at`
     gateway_beats: int
     servo_beats: int  # lockstep: counts while it idles, which is no hang
@@ -51,11 +51,11 @@ class Status(Record):
     lease_lapsed: Annotated[NDArray[np.int64], 64]  # the latest holders who let it lapse
 
 
-def write_words(text: str, words: NDArray[np.uint8]) -> None:
+def store_text(text: str, words: NDArray[np.uint8]) -> None:
     words[:] = np.frombuffer(text.encode(errors="replace")[: len(words)].ljust(len(words), b"\0"), np.uint8)
 
 
-def read_words(words: NDArray[np.uint8]) -> str:
+def load_text(words: NDArray[np.uint8]) -> str:
     return words.tobytes().rstrip(b"\0").decode(errors="ignore")
 
 
@@ -67,32 +67,32 @@ def _records(kind: type[R], count: int = 1) -> Many[R]:
     return cast(Many[R], _array(kind.dtype, count))
 
 
-class Shared:
+class SharedMemory:
     """Made before the processes are forked."""
 
     def __init__(self, config: Config) -> None:
-        self.states, self.ports, self.mails = _records(State), _records(Port), _records(Mail)
+        self.states, self.ports, self.queues = _records(State), _records(Port), _records(Queues)
         self.knots = _array(np.float64, _POOL_ROWS)
         self.coefficients = _array(np.float64, _POOL_ROWS, config.chain.n, ORDER)
         self.ring = _records(Report, math.ceil((HISTORY_SECONDS + _SPARE_SECONDS) / config.period))
-        self.stats, self.statuses = _records(Stats), _records(Status)
+        self.stats, self.statuses = _records(Stats), _records(ProcessStatus)
         # `set_model`'s JSON: that in effect, and that which the tick has yet to take.
         self._config, self._measurements = config, _array(np.uint8, 2, _MEASUREMENT_BYTES)
         self.journal = Journal(self.knots, self.coefficients, config.period)
         self.status = self.statuses[0]
-        self.bell = os.eventfd(0, os.EFD_NONBLOCK)  # the servo rings it when it has posted a notice
-        self.baton = os.eventfd(0, os.EFD_NONBLOCK)  # lockstep: the gateway passes it to the servo
+        self.event_fd = os.eventfd(0, os.EFD_NONBLOCK)  # the servo rings it when it has posted a notice
+        self.step_fd = os.eventfd(0, os.EFD_NONBLOCK)  # lockstep: the gateway passes it to the servo
         raw(self.states)[:] = raw(config.initial)
         feedback = self.ports[0].inputs.feedback
         feedback.age[:], feedback.temperature[:], feedback.voltage[:] = math.inf, math.nan, math.nan
 
     def close(self) -> None:
-        os.close(self.bell)
-        os.close(self.baton)
+        os.close(self.event_fd)
+        os.close(self.step_fd)
         self.journal.close()
 
-    def tick_arguments(self) -> tuple[Many[State], Many[Port], Many[Mail], Any, Any, Many[Report]]:
-        return self.states, self.ports, self.mails, self.knots, self.coefficients, self.ring
+    def tick_arguments(self) -> tuple[Many[State], Many[Port], Many[Queues], Any, Any, Many[Report]]:
+        return self.states, self.ports, self.queues, self.knots, self.coefficients, self.ring
 
     def store_measurements(self, number: int, text: bytes) -> None:
         """Before the order that puts the model with this number into effect."""

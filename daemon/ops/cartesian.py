@@ -17,7 +17,7 @@ from ...trajectory.cartesian.tool_paths import as_matrix
 from ...trajectory.plan import JointState, Plan
 from ..gateway.request import op
 from ..planner.jobs import MotionRequest
-from ..planner.start import Legacy, Outset, Planned
+from ..planner.start import BlendContext, Planned, PlanStart
 from .motion import Share
 
 
@@ -71,7 +71,7 @@ class MovePose(_ToPose):
         return move_to_pose(config.robot, start, self.pose.numbers(), self.limits())
 
     @classmethod
-    def rehearse(cls, config: Config) -> None:
+    def warm_up(cls, config: Config) -> None:
         chain, q = config.chain, config.rig.start
         solve_goal(chain, wire_poses(chain, q[None])[0], q, position_only=False)
 
@@ -83,11 +83,11 @@ class MoveLinear(_ToPose):
     def via_position(self) -> Array | None:
         return None
 
-    def compose(self, outset: Outset) -> Planned:
-        outset.refuse_if_late()
-        robot, start, before = outset.config.robot, outset.start, outset.legacy()
+    def compose(self, plan_start: PlanStart) -> Planned:
+        plan_start.refuse_if_late()
+        robot, start, before = plan_start.config.robot, plan_start.start, plan_start.blend()
         corner = before.corner if before and start.queued else 0.0
-        blending = corner > 0 and self.start_at is None and not outset.state.motion.paused
+        blending = corner > 0 and self.start_at is None and not plan_start.state.motion.paused
         stroke = move_along(
             robot,
             start.state,
@@ -97,18 +97,18 @@ class MoveLinear(_ToPose):
             before.posture if before else None,
             Corners(corner if blending else 0.0, self.blend),
         )
-        legacy = Legacy(stroke.posture, self.blend, stroke.last_corner)
+        blend = BlendContext(stroke.posture, self.blend, stroke.last_corner)
         if before and blending:
-            plan, left = outset.last_plan()
+            plan, left = plan_start.last_plan()
             overlap = min(left, before.corner_time, stroke.first_corner)
             if rounded := round_corner(robot, plan, stroke.plan, overlap):
                 start = start._replace(splice_at=rounded[0], queued=False)
-                return Planned(rounded[1], start, legacy=legacy, blended=True)
+                return Planned(rounded[1], start, blend=blend, blended=True)
         asked = self.queue and before is not None and before.corner > 0
-        return Planned(stroke.plan, start, legacy=legacy, blended=False if asked else None)
+        return Planned(stroke.plan, start, blend=blend, blended=False if asked else None)
 
     @classmethod
-    def rehearse(cls, config: Config) -> None:
+    def warm_up(cls, config: Config) -> None:
         Tracer(config.chain, config.rig.start, config.rig.start, position_only=False)
 
 

@@ -12,7 +12,7 @@ from ...config.sections.model import BodySettings
 from ...control.design.gains import design_gains
 from ...control.design.pose_samples import joint_mobilities, tool_jacobians
 from ...control.design.settings import ControllerSettings, NoMargin
-from ...control.io.commands import Addressee, Order
+from ...control.io.commands import CommandType, TickCommand
 from ...control.io.port import Power
 from ...control.state import State
 from ...core.errors import ConfigError, ModelError, Refused
@@ -23,7 +23,7 @@ from ...dynamics.joint_space import gravity, require_inertia
 from ...kinematics.body import Body
 from ...kinematics.forward import jacobian, pose
 from ..gateway.request import Context, Request, joint_vector, op
-from ..gateway.stiffness_change import must_take_up
+from ..gateway.stiffness_change import must_move_reference
 from ..ipc.servo_channel import Steps
 
 _HEAVIEST = 1e6  # kg, and the same number of metres and kg·m²: anything more would overflow in the model
@@ -31,13 +31,13 @@ _HEAVIEST = 1e6  # kg, and the same number of metres and kg·m²: anything more 
 
 def retuned(
     config: Config, state: State, changes: dict[str, Any], lower: bool = False
-) -> tuple[Many[Order], list[str]]:
+) -> tuple[Many[TickCommand], list[str]]:
     """The order that gives the running controller these changes, and a warning for each lowered gain."""
-    orders = allocate(Order)
-    orders[0].to = Addressee.CONTROL
+    commands = allocate(TickCommand)
+    commands[0].to = CommandType.CONTROL
     settings = ControllerSettings.changed(state.controller.tuning, changes)
     try:
-        return orders, design_gains(settings, config.plant, orders[0].control.tuning, lower)
+        return commands, design_gains(settings, config.plant, commands[0].control.tuning, lower)
     except ConfigError as error:
         code = "limit" if isinstance(error, NoMargin) else "bad_request"
         raise Refused(code, f"{spell(error.key)}: {error}") from None
@@ -54,16 +54,16 @@ class SetController(Request, ControllerSettings):
         return {key: defaults.get(key) if value is None else value for key, value in given.items()}
 
     def run(self, context: Context) -> Steps[Message]:
-        state = context.link.look()
-        config = context.link.shared.running_config(state)
+        state = context.channel.snapshot()
+        config = context.channel.shared.running_config(state)
         changes = self.model_dump(include=self.model_fields_set - set(Request.model_fields))
-        orders, warnings = retuned(config, state, changes)
-        orders[0].control.takes_up = must_take_up(config, state, orders[0].control.tuning)
-        yield from context.link.order(orders)
+        commands, warnings = retuned(config, state, changes)
+        commands[0].control.takes_up = must_move_reference(config, state, commands[0].control.tuning)
+        yield from context.channel.send(commands)
         return {"warnings": warnings} if warnings else {}
 
     @classmethod
-    def rehearse(cls, config: Config) -> None:
+    def warm_up(cls, config: Config) -> None:
         tool_jacobians(config.chain, True)
         joint_mobilities(config.chain)
         gravity(config.chain, config.rig.start)
@@ -78,19 +78,19 @@ class SetPayload(Request, BodySettings):
     mass: Annotated[NotNegative, Field(le=_HEAVIEST)]  # pyright: ignore[reportGeneralTypeIssues]
 
     def run(self, context: Context) -> Steps[Message]:
-        state, payload = context.link.look(), self._checked_body()
+        state, payload = context.channel.snapshot(), self._checked_body()
         if state.motion.line.count > 0:
             raise Refused(
                 "busy", "the running motion was checked with the old payload. Wait, or send `stop`."
             )
-        config = carrying(context.link.shared.running_config(state), payload)
-        check_bearable(config, state, "this payload")
-        orders, warnings = retuned(config, state, {}, lower=True)
-        order = orders[0].control
-        order.reloads = True
-        store_payload(payload, order.payload)
-        assign(order.last_link, config.chain.model[0].link[config.chain.n - 1])
-        yield from context.link.order(orders)
+        config = carrying(context.channel.shared.running_config(state), payload)
+        check_can_hold(config, state, "this payload")
+        commands, warnings = retuned(config, state, {}, lower=True)
+        command = commands[0].control
+        command.reloads = True
+        store_payload(payload, command.payload)
+        assign(command.last_link, config.chain.model[0].link[config.chain.n - 1])
+        yield from context.channel.send(commands)
         return {"warnings": warnings} if warnings else {}
 
     def _checked_body(self) -> Body:
@@ -103,7 +103,7 @@ class SetPayload(Request, BodySettings):
         return payload
 
 
-def check_bearable(config: Config, state: State, change: str) -> None:
+def check_can_hold(config: Config, state: State, change: str) -> None:
     chain, limit = config.chain, config.robot.limit("torque")
     q = state.report.sensed.q[: chain.n]
     try:
@@ -129,18 +129,18 @@ class Disturb(Request):
     payload: PointMass | None = None
 
     def run(self, context: Context) -> Steps[Message]:
-        config, orders = context.config, allocate(Order)
+        config, commands = context.config, allocate(TickCommand)
         if not config.driver.simulated:
             raise Refused(
                 "unsupported", f"the driver {config.driver_settings.type!r} is not a simulated plant"
             )
-        orders[0].to, push = Addressee.PLANT, orders[0].plant
-        assign(push, context.link.shared.ports[0].disturbance)
+        commands[0].to, push = CommandType.PLANT, commands[0].plant
+        assign(push, context.channel.shared.ports[0].disturbance)
         if self.tau is not None:
             push.tau[: config.chain.n] = joint_vector(config, "tau", self.tau)
         if self.wrench is not None:
             push.wrench[:] = self.wrench
         if self.payload is not None:
             push.payload_mass, push.payload_com[:] = self.payload.mass, self.payload.com
-        yield from context.link.order(orders)
+        yield from context.channel.send(commands)
         return {}

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ...client.wire import Message
-from ...control.io.commands import Addressee, Order
+from ...control.io.commands import CommandType, TickCommand
 from ...control.laws.gripper import Grasp
 from ...core.errors import Refused
 from ...core.records import allocate
@@ -13,7 +13,7 @@ from ...core.schema import Coordinate, Flag, Positive
 from ...drivers.gripper import Gripper
 from ..gateway.gripper import gripper_state
 from ..gateway.request import Context, Request, op
-from ..ipc.servo_channel import Link, Steps
+from ..ipc.servo_channel import ServoChannel, Steps
 
 _LOOK_EVERY = 0.02
 _LONGEST = 3600.0
@@ -28,15 +28,15 @@ class MoveGripper(Request):
     wait: Flag = False
 
     def run(self, context: Context) -> Steps[Message]:
-        gripper, orders = self._checked(context.config.rig.gripper), allocate(Order)
-        orders[0].to, order = Addressee.GRIPPER, orders[0].gripper
-        order.position, order.effort = self.position, self.effort or gripper.effort
-        order.velocity = self.speed * gripper.velocity
-        yield from context.link.order(orders)
+        gripper, commands = self._checked(context.config.rig.gripper), allocate(TickCommand)
+        commands[0].to, command = CommandType.GRIPPER, commands[0].gripper
+        command.position, command.effort = self.position, self.effort or gripper.effort
+        command.velocity = self.speed * gripper.velocity
+        yield from context.channel.send(commands)
         if self.wait:
-            stroke = (gripper.upper - gripper.lower) / min(order.velocity, order.effort / gripper.kd)
-            yield from _settled(context.link, min(2 * stroke, _LONGEST) + _PATIENCE)
-        return gripper_state(context.link.look().grip)
+            stroke = (gripper.upper - gripper.lower) / min(command.velocity, command.effort / gripper.kd)
+            yield from _settled(context.channel, min(2 * stroke, _LONGEST) + _PATIENCE)
+        return gripper_state(context.channel.snapshot().grip)
 
     def _checked(self, gripper: Gripper | None) -> Gripper:
         if gripper is None:
@@ -51,9 +51,9 @@ class MoveGripper(Request):
         return gripper
 
 
-def _settled(link: Link, timeout: float) -> Steps[None]:
-    end = link.time + timeout
-    while link.look().grip.now.status == Grasp.MOVING:
-        if link.time > end:
+def _settled(channel: ServoChannel, timeout: float) -> Steps[None]:
+    end = channel.time + timeout
+    while channel.snapshot().grip.now.status == Grasp.MOVING:
+        if channel.time > end:
             raise Refused("timeout", f"the gripper is still moving after {timeout:.3g} s")
-        yield from link.until(lambda: False, max(_LOOK_EVERY, link.config.period))
+        yield from channel.until(lambda: False, max(_LOOK_EVERY, channel.config.period))

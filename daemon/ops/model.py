@@ -8,15 +8,15 @@ from pydantic import Field
 from ...client.wire import Message
 from ...config.identified import Measurements
 from ...config.running import carrying, payload_of, remeasured
-from ...control.design.gains import Plant
-from ...control.io.commands import Addressee, Order
+from ...control.design.gains import DesignModel
+from ...control.io.commands import CommandType, TickCommand
 from ...control.laws.model_update import JointModel
 from ...core.errors import ConfigError, Refused
 from ...core.records import allocate, assign
 from ...core.schema import NotNegative, Positive, Real, Text, spell, suggest
 from ..gateway.request import Context, Request, Stops, op
 from ..ipc.servo_channel import Steps
-from .control import check_bearable, retuned
+from .control import check_can_hold, retuned
 
 _MOST_PROBE = 0.5  # of the joint's torque limit
 _MOST_PROBE_RATE = 0.8  # of the rate at which the guard lets torque change
@@ -30,8 +30,8 @@ class SetModel(Request, Measurements):
     may_be_large = True
 
     def run(self, context: Context) -> Steps[Message]:
-        link, state = context.link, context.link.look()
-        if state.motion.line.count > 0 or link.remodelling:
+        channel, state = context.channel, context.channel.snapshot()
+        if state.motion.line.count > 0 or channel.remodelling:
             raise Refused("busy", "the model changes only while the arm is at rest. Wait, or send `stop`.")
         measurements = Measurements(joints=self.joints, drivetrain=self.drivetrain)
         try:
@@ -40,26 +40,28 @@ class SetModel(Request, Measurements):
         except ConfigError as error:
             raise Refused("bad_request", f"{spell(error.key)}: {error}") from None
         config = carrying(config, payload_of(state.controller))
-        check_bearable(config, state, "this model")
-        orders, lowered = retuned(config, state, {}, lower=True)
-        model, drivetrain = orders[0].control.model, config.plant.drivetrain
+        check_can_hold(config, state, "this model")
+        commands, lowered = retuned(config, state, {}, lower=True)
+        model, drivetrain = commands[0].control.model, config.plant.drivetrain
         model.number = state.model_update.number + 1
         model.lead = drivetrain.delay + config.period / 2
-        link.shared.store_measurements(model.number, measurements.model_dump_json(exclude_none=True).encode())
-        link.remodelling = True
+        channel.shared.store_measurements(
+            model.number, measurements.model_dump_json(exclude_none=True).encode()
+        )
+        channel.remodelling = True
         try:
             for i in range(config.chain.n):
-                joints = allocate(Order)
-                joints[0].to, joints[0].joint.index = Addressee.JOINT, i
+                joints = allocate(TickCommand)
+                joints[0].to, joints[0].joint.index = CommandType.JOINT, i
                 _describe_joint(config.plant, i, joints[0].joint.joint)
-                link.post(joints)
-            yield from link.order(orders)
+                channel.post(joints)
+            yield from channel.send(commands)
         finally:
-            link.remodelling = False
+            channel.remodelling = False
         return {"warnings": warnings + lowered}
 
 
-def _describe_joint(plant: Plant, i: int, joint: JointModel) -> None:
+def _describe_joint(plant: DesignModel, i: int, joint: JointModel) -> None:
     robot, drivetrain = plant.rig.robot, plant.drivetrain
     friction = robot.friction[0]
     assign(joint.link, robot.chain.model[0].link[i])
@@ -81,17 +83,17 @@ class Probe(Request):
     stops: Stops | None = None
 
     def run(self, context: Context) -> Steps[Message]:
-        names, orders = context.config.chain.joint_names, allocate(Order)
+        names, commands = context.config.chain.joint_names, allocate(TickCommand)
         if self.joint not in names:
             raise Refused("bad_request", f"joint: is not a joint of the arm. {suggest(self.joint, names)}")
         i = names.index(self.joint)
         self._check(context, i)
-        orders[0].to, signal = Addressee.PROBE, orders[0].probe
-        orders[0].stops = -1 if self.stops is None else self.stops
+        commands[0].to, signal = CommandType.PROBE, commands[0].probe
+        commands[0].stops = -1 if self.stops is None else self.stops
         signal.joint, signal.duration, signal.travel = i, self.duration, self.travel
         signal.first_torque, signal.last_torque = self.torque
         signal.first_frequency, signal.last_frequency = self.frequency
-        yield from context.link.order(orders)
+        yield from context.channel.send(commands)
         return {}
 
     def _check(self, context: Context, i: int) -> None:

@@ -3,24 +3,24 @@
 from typing import ClassVar
 
 from ...client.wire import Message
-from ...control.io.commands import Addressee, Order
+from ...control.io.commands import CommandType, TickCommand
 from ...control.safety.modes import ModeChange
 from ...core.errors import Refused
 from ...core.records import allocate
 from ...core.schema import Flag
 from ..gateway.request import Context, Request, op
 from ..ipc.servo_channel import Steps
-from ..ipc.shared_memory import read_words
+from ..ipc.shared_memory import load_text
 
 
 class ModeRequest(Request):
     change: ClassVar[ModeChange]
 
     def run(self, context: Context) -> Steps[Message]:
-        orders = allocate(Order)
-        orders[0].to, orders[0].mode.change = Addressee.MODE, self._change()
+        commands = allocate(TickCommand)
+        commands[0].to, commands[0].mode.change = CommandType.MODE, self._change()
         context.stops += self.access == "stop"
-        yield from context.link.order(orders, urgent=self.access == "stop")
+        yield from context.channel.send(commands, urgent=self.access == "stop")
         return {}
 
     def _change(self) -> ModeChange:
@@ -32,8 +32,8 @@ class Enable(ModeRequest):
     change = ModeChange.ENABLE
 
     def run(self, context: Context) -> Steps[Message]:
-        if objection := read_words(context.link.shared.status.objection):
-            raise Refused("not_ready", objection)
+        if blocker := load_text(context.channel.shared.status.enable_blocker):
+            raise Refused("not_ready", blocker)
         return super().run(context)
 
 

@@ -13,18 +13,18 @@ from ...core.joint_order import joint_order
 from ...core.records import MAX_JOINTS, Array
 from ...core.schema import NotNegative, Positive, Real, Schema, Text, Whole
 from ...dynamics.joint_space import gravity, mass_matrix
-from ...trajectory.checks.extrema import survey, survey_torque
+from ...trajectory.checks.extrema import find_extrema, torque_extrema
 from ...trajectory.pieces import still
 from ...trajectory.plan import JointState, Plan
 from ...trajectory.point_to_point import Profile, move_to
 from ...trajectory.timed_points import Interpolation, TimedPoints
 from ...trajectory.timed_trajectory import SMOOTHING, Manner, is_sampled, nearest_curve, through
-from ...trajectory.timing.time_optimal import rehearse_timing
+from ...trajectory.timing.time_optimal import warm_up_timing
 from ...trajectory.waypoints import MAX_WAYPOINTS, TORQUE_SHARE, along_waypoints
 from ..gateway.request import Context, Request, joint_vector, op
 from ..ipc.servo_channel import Steps
 from ..planner.jobs import MotionRequest
-from ..planner.start import Outset, Planned
+from ..planner.start import Planned, PlanStart
 
 _PATIENCE = 60.0  # `wait`'s default timeout, beyond the plans' own durations
 _LONGEST_WAIT = 1e6
@@ -47,11 +47,11 @@ class MoveJoint(MotionRequest):
         return move_to(config.robot, start, goal, self.speed, self.duration, self.profile)
 
     @classmethod
-    def rehearse(cls, config: Config) -> None:
+    def warm_up(cls, config: Config) -> None:
         gravity(config.chain, config.rig.start)
         mass_matrix(config.chain, config.rig.start)
-        survey(still(config.rig.start))
-        survey_torque(config.robot, still(config.rig.start))
+        find_extrema(still(config.rig.start))
+        torque_extrema(config.robot, still(config.rig.start))
 
 
 def _seconds(value: Any) -> Any:
@@ -94,20 +94,22 @@ class _Trajectory(MotionRequest):
     def first_point(self, config: Config) -> Array:
         raise NotImplementedError
 
-    def compose(self, outset: Outset) -> Planned:
+    def compose(self, plan_start: PlanStart) -> Planned:
         """An approach is refused unless the trajectory could be played from where it ends."""
         if self.approach_only is None:
-            return self.compose_whole(outset)
-        outset.refuse_if_late()
-        config, first = outset.config, self.first_point(outset.config)
+            return self.compose_whole(plan_start)
+        plan_start.refuse_if_late()
+        config, first = plan_start.config, self.first_point(plan_start.config)
         self.plan(config, JointState.at_rest(first))
         try:
-            return Planned(move_to(config.robot, outset.start.state, first, self.approach_only), outset.start)
+            return Planned(
+                move_to(config.robot, plan_start.start.state, first, self.approach_only), plan_start.start
+            )
         except Refused as refusal:
             raise Refused(refusal.code, f"the approach: {refusal.message}") from None
 
-    def compose_whole(self, outset: Outset) -> Planned:
-        return super().compose(outset)
+    def compose_whole(self, plan_start: PlanStart) -> Planned:
+        return super().compose(plan_start)
 
 
 @op("follow")
@@ -132,22 +134,25 @@ class Follow(_Trajectory):
     def first_point(self, config: Config) -> Array:
         return self.timed_points(config).q[0]
 
-    def compose_whole(self, outset: Outset) -> Planned:
+    def compose_whole(self, plan_start: PlanStart) -> Planned:
         """While it is planned the arm moves on, so a replacement joins its points a little way in."""
-        config, start, elapsed = outset.config, outset.start, outset.elapsed
-        points, tolerance = self.timed_points(config), outset.state.guard.bounds.tracking[: config.chain.n]
+        config, start, elapsed = plan_start.config, plan_start.start, plan_start.elapsed
+        points, tolerance = (
+            self.timed_points(config),
+            plan_start.state.guard.bounds.tracking[: config.chain.n],
+        )
 
         def joined_at(skipped: float) -> Planned:
             plan = through(config.robot, start.state, points, self._manner(), skipped)
             return Planned(plan, start, skipped, path_tolerance=float(tolerance.min()) / 2)
 
-        if outset.late:
-            if not (start.state.moving and (is_sampled(points.times) or not outset.passed)):
-                outset.refuse_if_late()
+        if plan_start.late:
+            if not (start.state.moving and (is_sampled(points.times) or not plan_start.passed)):
+                plan_start.refuse_if_late()
             try:
                 return joined_at(elapsed)
             except Refused as refusal:
-                outset.refuse_if_late(f", and the arm is not on the trajectory: {refusal}")
+                plan_start.refuse_if_late(f", and the arm is not on the trajectory: {refusal}")
         if elapsed > 0 and (elapsed <= _PROMPT or is_sampled(points.times)):
             with suppress(Refused):
                 return joined_at(elapsed)
@@ -181,7 +186,7 @@ class FollowPath(_Trajectory):
     waypoints: Annotated[list[Vector], Field(min_length=1, fail_fast=True)]
     joint_names: Annotated[list[Text], Field(fail_fast=True)] | None = None
     speed: Share = 1.0
-    torque_share: Share = TORQUE_SHARE
+    torque_fraction: Share = TORQUE_SHARE
 
     def first_point(self, config: Config) -> Array:
         return _table(self.waypoints[:1], _joint_order(config, self.joint_names), "waypoints[{}]")[0]
@@ -193,11 +198,11 @@ class FollowPath(_Trajectory):
             )
         waypoints = _table(self.waypoints, _joint_order(config, self.joint_names), "waypoints[{}]")
         rise_time = config.settings.safety.torque_rise_time
-        return along_waypoints(config.robot, start, waypoints, self.speed, self.torque_share, rise_time)
+        return along_waypoints(config.robot, start, waypoints, self.speed, self.torque_fraction, rise_time)
 
     @classmethod
-    def rehearse(cls, config: Config) -> None:
-        rehearse_timing(config.robot, config.rig.start)
+    def warm_up(cls, config: Config) -> None:
+        warm_up_timing(config.robot, config.rig.start)
 
 
 @op("wait")
@@ -207,17 +212,17 @@ class Wait(Request):
     timeout: Annotated[NotNegative, Field(le=_LONGEST_WAIT)] | None = None
 
     def run(self, context: Context) -> Steps[Message]:
-        link, motion = context.link, context.link.look().motion
+        channel, motion = context.channel, context.channel.snapshot().motion
         slots = [motion.line.slot[k] for k in range(motion.line.count)]
         live = {int(slot.motion) for slot in slots}
         playing = sum(slot.duration for slot in slots) / (1 - motion.slowed_by or np.inf)
-        idle = max([0.0, *(slot.start_at - link.time for slot in slots)])
-        link.hear()
-        if self.motion not in live and self.motion not in link.outcomes:
+        idle = max([0.0, *(slot.start_at - channel.time for slot in slots)])
+        channel.poll_events()
+        if self.motion not in live and self.motion not in channel.outcomes:
             raise Refused(
                 "bad_request", f"motion: there is no motion {self.motion}, or it ended too long ago"
             )
         timeout = min(idle + playing + _PATIENCE, _LONGEST_WAIT) if self.timeout is None else self.timeout
-        if not (yield from link.until(lambda: self.motion in link.outcomes, timeout)):
+        if not (yield from channel.until(lambda: self.motion in channel.outcomes, timeout)):
             raise Refused("timeout", f"motion {self.motion} has not ended after {timeout:g} s")
-        return link.outcomes[self.motion]
+        return channel.outcomes[self.motion]

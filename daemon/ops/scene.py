@@ -7,7 +7,7 @@ from ...config.description import describe_model
 from ...config.load import Config
 from ...config.running import payload_of
 from ...control.design.settings import chosen_keys
-from ...control.laws.parameters import Tuning
+from ...control.laws.parameters import LawParameters
 from ...core.errors import Refused
 from ...core.schema import Real
 from ...kinematics.collision.scene import clearances
@@ -25,9 +25,9 @@ _TUNED_KEYS = (
 )
 
 
-def _overrides(config: Config, tuning: Tuning) -> list[str]:
+def _overrides(config: Config, params: LawParameters) -> list[str]:
     """The keys that were given, and whose defaults follow from what `armd tune` measures."""
-    keys = [f"controller.{key}" for key in _TUNED_KEYS if key in chosen_keys(tuning)]
+    keys = [f"controller.{key}" for key in _TUNED_KEYS if key in chosen_keys(params)]
     for name, own in zip(config.chain.joint_names, config.joints, strict=True):
         keys += [f"joints.{name}.{key}" for key in ("kp", "kd") if getattr(own, key) is not None]
     return keys
@@ -38,8 +38,8 @@ class GetModel(Request):
     access = "read"
 
     def run(self, context: Context) -> Message:
-        state = context.link.look()
-        config = context.link.shared.running_config(state)
+        state = context.channel.snapshot()
+        config = context.channel.shared.running_config(state)
         bounds, drivetrain, n = state.guard.bounds, config.plant.drivetrain, config.chain.n
         return describe_model(config, payload_of(state.controller)) | {
             "measurements": config.measurements.model_dump(exclude_none=True),
@@ -86,6 +86,6 @@ class Clearance(Request):
         }
 
     @classmethod
-    def rehearse(cls, config: Config) -> None:
+    def warm_up(cls, config: Config) -> None:
         rest = Plan.from_segments(np.zeros(1), np.zeros((0, config.chain.n, 1)), config.rig.start)
         check_clear(config.robot, rest)

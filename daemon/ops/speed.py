@@ -5,18 +5,18 @@ from typing import Annotated
 from pydantic import Field
 
 from ...client.wire import Message
-from ...control.io.commands import Addressee, Order
-from ...control.reference.generator import PaceChange
+from ...control.io.commands import CommandType, TickCommand
+from ...control.reference.generator import SpeedChange
 from ...core.records import allocate
 from ...core.schema import NotNegative
 from ..gateway.request import Context, Request, op
 from ..ipc.servo_channel import Steps
 
 
-def _change_pace(context: Context, change: PaceChange, speed: float = 0.0) -> Steps[Message]:
-    orders = allocate(Order)
-    orders[0].to, orders[0].pace.change, orders[0].pace.speed = Addressee.PACE, change, speed
-    yield from context.link.order(orders, urgent=change == PaceChange.PAUSE)
+def _change_pace(context: Context, change: SpeedChange, speed: float = 0.0) -> Steps[Message]:
+    commands = allocate(TickCommand)
+    commands[0].to, commands[0].pace.change, commands[0].pace.speed = CommandType.SPEED, change, speed
+    yield from context.channel.send(commands, urgent=change == SpeedChange.PAUSE)
     return {}
 
 
@@ -26,13 +26,13 @@ class Pause(Request):
 
     def run(self, context: Context) -> Steps[Message]:
         context.stops += 1  # a motion that is still being planned would start the arm again
-        return _change_pace(context, PaceChange.PAUSE)
+        return _change_pace(context, SpeedChange.PAUSE)
 
 
 @op("resume")
 class Resume(Request):
     def run(self, context: Context) -> Steps[Message]:
-        return _change_pace(context, PaceChange.RESUME)
+        return _change_pace(context, SpeedChange.RESUME)
 
 
 @op("set_speed")
@@ -40,4 +40,4 @@ class SetSpeed(Request):
     speed: Annotated[NotNegative, Field(le=1)]
 
     def run(self, context: Context) -> Steps[Message]:
-        return _change_pace(context, PaceChange.SPEED, self.speed)
+        return _change_pace(context, SpeedChange.SPEED, self.speed)

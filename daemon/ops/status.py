@@ -14,7 +14,7 @@ from ...core.schema import Text, Whole, suggest
 from ..gateway.request import Context, Request, op
 from ..gateway.telemetry import HISTORY_FIELDS, USUAL_HISTORY
 from ..ipc.servo_channel import Steps
-from ..ipc.shared_memory import read_words
+from ..ipc.shared_memory import load_text
 from ..servo.stats import summary
 
 _MOST_STEPS = 10_000_000
@@ -25,7 +25,10 @@ class Describe(Request):
     access = "read"
 
     def run(self, context: Context) -> Message:
-        config, controller = context.config, ControllerSettings.of(context.link.look().controller.tuning)
+        config, controller = (
+            context.config,
+            ControllerSettings.of(context.channel.snapshot().controller.tuning),
+        )
         return {
             "protocol": PROTOCOL,
             **context.identity,
@@ -38,7 +41,7 @@ class Describe(Request):
             "law": controller.law,
             "controller": controller.model_dump(),
             "driver": config.driver_settings.type,
-            "lockstep": context.link.lockstep,
+            "lockstep": context.channel.lockstep,
             "clock": time.monotonic(),
         }
 
@@ -72,8 +75,8 @@ class GetStats(Request):
     access = "read"
 
     def run(self, context: Context) -> Message:
-        shared = context.link.shared
-        denied = read_words(shared.status.realtime).splitlines()
+        shared = context.channel.shared
+        denied = load_text(shared.status.realtime).splitlines()
         buses = context.config.driver.traffic()
         return {**summary(shared.stats[0]), "buses": buses, "pids": context.pids, "not_granted": denied}
 
@@ -84,9 +87,9 @@ class Step(Request):
     ticks: Annotated[Whole, Field(ge=0)] = 1
 
     def run(self, context: Context) -> Steps[Message]:
-        if not context.link.lockstep:
+        if not context.channel.lockstep:
             raise Refused("unsupported", "this daemon runs in real time. Start it with `--lockstep`.")
         if self.ticks > _MOST_STEPS:
             raise Refused("too_large", f"ticks: {self.ticks} is more than the {_MOST_STEPS} of one step")
-        yield from context.link.until(lambda: False, self.ticks * context.config.period)
+        yield from context.channel.until(lambda: False, self.ticks * context.config.period)
         return context.telemetry.state()

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from ...client.wire import Message
 from ...config.load import Config
-from ...control.io.commands import Addressee, Order
+from ...control.io.commands import CommandType, TickCommand
 from ...control.reference.effort_stream import FADE_TIME
-from ...control.reference.stream import Feed
+from ...control.reference.stream import TargetType
 from ...control.state import State
 from ...core.errors import Refused
 from ...core.records import Array, allocate, column
@@ -20,7 +20,7 @@ from ...kinematics.chain import Chain
 from ...kinematics.forward import jacobian
 from ...trajectory.checks.verify import check_goal
 from ..gateway.request import Context, Request, Stops, joint_vector, op
-from ..ipc.servo_channel import Link, Steps
+from ..ipc.servo_channel import ServoChannel, Steps
 from ..planner.jobs import MotionRequest
 from .cartesian import WirePose
 
@@ -69,7 +69,7 @@ def _unwrapped(config: Config, state: State, q: Array) -> Array:
     if not any(endless):
         return q
     motion = state.motion
-    goes_on = motion.stream.target.feed == Feed.Q and not motion.departing
+    goes_on = motion.stream.target.feed == TargetType.Q and not motion.departing
     last = (motion.stream.target.values if goes_on else motion.now.q)[: len(q)]
     return q - math.tau * np.round((q - last) / math.tau) * endless
 
@@ -93,39 +93,39 @@ class Stream(Request):
         given = [name for name in _FIELDS if getattr(self, name) is not None]
         if len(given) != 1:
             raise Refused("bad_request", f"give exactly one of {', '.join(_FIELDS)}, not {len(given)}")
-        name, orders, link = given[0], allocate(Order), context.link
+        name, commands, channel = given[0], allocate(TickCommand), context.channel
         for option, names in _GOES_WITH.items():
             if option in self.model_fields_set and getattr(self, option) is not None and name not in names:
                 raise Refused("bad_request", f"{option}: goes only with {' or '.join(names)}")
         # This runs up to once a tick, and columns take a fraction of the time that records' attributes do.
-        values = self._values(link, link.look(), name)
-        reply: Message = {"stops": column(link.copies, "motion.stops").item()}  # from before the order
+        values = self._values(channel, channel.snapshot(), name)
+        reply: Message = {"stops": column(channel.copies, "motion.stops").item()}  # from before the order
         if name in ("tau", "wrench"):
             left = (self.timeout or _TIMEOUT) + FADE_TIME
-            fields = {"to": Addressee.PUSH, "push.is_wrench": name == "wrench", "push.effort.left": left}
-            column(orders, "push.effort.values")[0, : len(values)] = values
+            fields = {"to": CommandType.EFFORT, "push.is_wrench": name == "wrench", "push.effort.left": left}
+            column(commands, "push.effort.values")[0, : len(values)] = values
         else:
             fields = {
-                "to": Addressee.STREAM,
-                "target.feed": Feed[name.upper()],
+                "to": CommandType.STREAM,
+                "target.feed": TargetType[name.upper()],
                 "target.timeout": self.timeout or (_TIMEOUT if name in ("dq", "twist") else math.inf),
                 "target.linear_speed": self.linear_speed or _LINEAR_SPEED,
                 "target.angular_speed": self.angular_speed or _ANGULAR_SPEED,
                 "target.goal_tolerance": self.goal_tolerance,
                 "target.settle_time": self.settle_time,
             }
-            column(orders, "target.values")[0, : len(values)] = values
+            column(commands, "target.values")[0, : len(values)] = values
         for path, value in (fields | {"stops": -1 if self.stops is None else self.stops}).items():
-            column(orders, path)[0] = value
-        yield from link.order(orders)
-        if fields["to"] == Addressee.STREAM:
-            link.look()
-            reply["motion"] = column(link.copies, "motion.last_motion").item()
+            column(commands, path)[0] = value
+        yield from channel.send(commands)
+        if fields["to"] == CommandType.STREAM:
+            channel.snapshot()
+            reply["motion"] = column(channel.copies, "motion.last_motion").item()
         return reply
 
-    def _values(self, link: Link, state: State, name: str) -> Array:
+    def _values(self, channel: ServoChannel, state: State, name: str) -> Array:
         """The field's numbers, unless they ask for more than a joint may do."""
-        config = link.config
+        config = channel.config
         if self.pose is not None:
             values = self.pose.numbers()
         elif name in ("twist", "wrench"):
@@ -135,7 +135,7 @@ class Stream(Request):
         if (largest := np.abs(values).max()) > _LARGEST:
             raise Refused("limit", f"{name}: {largest:.3g} is too large; the most is {_LARGEST:g}")
         if name == "q":
-            check_goal(config.robot, column(link.copies, "motion.now.q")[0, : config.chain.n], values)
+            check_goal(config.robot, column(channel.copies, "motion.now.q")[0, : config.chain.n], values)
             return _unwrapped(config, state, values)
         if self.pose is not None:
             _check_near_reach(config.chain, self.pose.position)
@@ -149,5 +149,5 @@ class Stream(Request):
         return values
 
     @classmethod
-    def rehearse(cls, config: Config) -> None:
+    def warm_up(cls, config: Config) -> None:
         jacobian(config.chain, config.rig.start)

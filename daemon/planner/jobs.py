@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from ...client.wire import Message
 from ...config.load import Config
-from ...control.io.commands import Order
+from ...control.io.commands import TickCommand
 from ...core.errors import Refused
 from ...core.records import Many, allocate, raw
 from ...core.schema import Flag, NotNegative, Positive, Real
@@ -14,9 +14,9 @@ from ...trajectory.plan import JointState, Plan
 from ..gateway.decoding import decode_request
 from ..gateway.request import Context, Request, Stops, echoed_id, parse
 from ..ipc.servo_channel import Steps
-from .process import Desk
-from .splicing import store
-from .start import Outset, Planned, find_outset, remember
+from .process import PlannerContext
+from .splicing import store_plan
+from .start import Planned, PlanStart, find_plan_start, remember_blend
 
 T = TypeVar("T")
 
@@ -37,36 +37,36 @@ class MotionRequest(Request):
         """A verified plan from `start`. This runs in the planner."""
         raise NotImplementedError
 
-    def compose(self, outset: Outset) -> Planned:
+    def compose(self, plan_start: PlanStart) -> Planned:
         """For an op that needs to know more than the state that it starts from."""
-        outset.refuse_if_late()
-        return Planned(self.plan(outset.config, outset.start.state), outset.start)
+        plan_start.refuse_if_late()
+        return Planned(self.plan(plan_start.config, plan_start.start.state), plan_start.start)
 
     def run(self, context: Context) -> Steps[Message]:
-        stops, arrived = context.stops, context.link.time
+        stops, arrived = context.stops, context.channel.time
         with context.planner.place_in_line() as turn:
             return (yield from _unless_stopped(context, stops, _launch(context, turn, arrived, self, self)))
 
 
-class Heading(NamedTuple):
+class RequestHeader(NamedTuple):
     """What the gateway needs to know of a request that it has not decoded."""
 
     echo: Message
     request: Request | Refused  # of a motion, only the fields that every request has
 
 
-def run_large(context: Context, frame: memoryview, admit: Callable[[Heading], None]) -> Steps[Message]:
+def run_large(context: Context, frame: memoryview, admit: Callable[[RequestHeader], None]) -> Steps[Message]:
     """A frame so large that even decoding it is left to the planner."""
-    stops, arrived = context.stops, context.link.time
+    stops, arrived = context.stops, context.channel.time
     with context.planner.place_in_line() as turn:
         yield from turn
-        heading = yield from context.planner.call(_keep_request, frame=frame)
-        admit(heading)
-        assert isinstance(heading.request, Request)
-        if heading.request.may_be_large:
-            result = heading.request.run(context)
+        header = yield from context.planner.call(_keep_request, frame=frame)
+        admit(header)
+        assert isinstance(header.request, Request)
+        if header.request.may_be_large:
+            result = header.request.run(context)
             return (yield from result) if isinstance(result, Generator) else result
-        launch = _launch(context, turn, arrived, heading.request, None)
+        launch = _launch(context, turn, arrived, header.request, None)
         return (yield from _unless_stopped(context, stops, launch))
 
 
@@ -87,14 +87,14 @@ def _launch(
     context: Context, turn: Steps[None], arrived: float, envelope: Request, request: MotionRequest | None
 ) -> Steps[Message]:
     yield from turn
-    lead, stops = 0.0 if context.link.lockstep else _LEAD, context.stops
+    lead, stops = 0.0 if context.channel.lockstep else _LEAD, context.stops
     for _ in range(_TRIES):
-        began, orders = time.monotonic(), allocate(Order)
-        order, reply = yield from context.planner.call(_plan, request, lead, arrived)
-        raw(orders).view("u1").data[:] = order
+        began, commands = time.monotonic(), allocate(TickCommand)
+        command, reply = yield from context.planner.call(_plan, request, lead, arrived)
+        raw(commands).view("u1").data[:] = command
         envelope.check_fresh()
         try:
-            yield from _offer(context, orders)
+            yield from _offer(context, commands)
         except Refused as refusal:
             if refusal.code != "late":
                 raise
@@ -106,47 +106,49 @@ def _launch(
     raise Refused("late", "the motion could not be planned before the arm had moved on")
 
 
-def _offer(context: Context, orders: Many[Order]) -> Steps[None]:
+def _offer(context: Context, commands: Many[TickCommand]) -> Steps[None]:
     """Once the order is in the ring only the tick can refuse it, so a cancellation is not heeded."""
-    for ready in context.link.order(orders):
+    for ready in context.channel.send(commands):
         try:
             yield ready
         except Refused:
             continue
 
 
-def _keep_request(desk: Desk) -> Heading:
-    message = decode_request(desk.frame or b"")
-    echo, desk.kept = echoed_id(message), None
+def _keep_request(planner: PlannerContext) -> RequestHeader:
+    message = decode_request(planner.frame or b"")
+    echo, planner.kept = echoed_id(message), None
     try:
-        desk.kept = request = parse(message)
+        planner.kept = request = parse(message)
     except Refused as refusal:
-        return Heading(echo, refusal)
-    if request.may_be_large and len(desk.frame or b"") <= _LARGEST_HANDED_BACK:
-        return Heading(echo, request)
+        return RequestHeader(echo, refusal)
+    if request.may_be_large and len(planner.frame or b"") <= _LARGEST_HANDED_BACK:
+        return RequestHeader(echo, request)
     if not isinstance(request, MotionRequest):
-        return Heading(
-            echo, Refused("too_large", f"only a motion may be as large as {len(desk.frame or b'')} bytes")
+        return RequestHeader(
+            echo, Refused("too_large", f"only a motion may be as large as {len(planner.frame or b'')} bytes")
         )
-    return Heading(
+    return RequestHeader(
         echo, Request.model_construct(**{name: getattr(request, name) for name in Request.model_fields})
     )
 
 
-def _plan(desk: Desk, given: MotionRequest | None, lead: float, arrived: float) -> tuple[bytes, Message]:
+def _plan(
+    planner: PlannerContext, given: MotionRequest | None, lead: float, arrived: float
+) -> tuple[bytes, Message]:
     """The order that starts the motion, and the reply to give once the tick has taken it."""
-    request: MotionRequest = given or desk.kept
-    outset = find_outset(desk, lead, request.queue, request.start_at, arrived)
-    if request.stops not in (None, outset.state.motion.stops):
+    request: MotionRequest = given or planner.kept
+    plan_start = find_plan_start(planner, lead, request.queue, request.start_at, arrived)
+    if request.stops not in (None, plan_start.state.motion.stops):
         raise Refused("stale", "the arm has been stopped since the count of `stops` in this request")
-    planned = request.compose(outset)
-    orders = store(desk.shared, outset.state, planned.start, planned.plan)
-    slot = orders[0].motion.slot
-    slot.start_at, slot.blends = outset.wait_until, bool(planned.blended)
+    planned = request.compose(plan_start)
+    commands = store_plan(planner.shared, plan_start.state, planned.start, planned.plan)
+    slot = commands[0].motion.slot
+    slot.start_at, slot.blends = plan_start.wait_until, bool(planned.blended)
     slot.goal_tolerance, slot.settle_time = request.goal_tolerance, request.settle_time
     slot.path_tolerance = planned.path_tolerance if request.path_tolerance is None else request.path_tolerance
-    remember(desk, int(slot.motion), planned)
+    remember_blend(planner, int(slot.motion), planned)
     reply: Message = {"motion": int(slot.motion), "duration": planned.plan.duration + planned.skipped}
     if planned.blended is not None:
         reply["blended"] = planned.blended
-    return raw(orders).tobytes(), reply
+    return raw(commands).tobytes(), reply

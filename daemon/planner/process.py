@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from ...config.load import Config
 from ...core.errors import ArmdError, Refused
 from ..ipc.servo_channel import Steps
-from ..ipc.shared_memory import Shared
+from ..ipc.shared_memory import SharedMemory
 from ..linux import go_first_if_memory_runs_out, name_process, signal_at_parents_death
 
 T = TypeVar("T")
@@ -27,19 +27,19 @@ LONGEST_JOB = 120.0
 _NICENESS = 5
 
 
-class Desk:
+class PlannerContext:
     """What a job finds in the planner process."""
 
-    def __init__(self, config: Config, shared: Shared, lockstep: bool) -> None:
+    def __init__(self, config: Config, shared: SharedMemory, lockstep: bool) -> None:
         self.config, self.shared, self.lockstep = config, shared, lockstep
         self.frame: bytes | None = None  # that came with the job, undecoded
         self.kept: Any = None  # from one job for the next
 
 
-class Worker:
+class PlannerProcess:
     """The gateway's handle on the planner. Make it before any thread or ZeroMQ context: it forks."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, planner: PlannerContext) -> None:
         self._pipe, theirs = multiprocessing.Pipe()
         self._line: deque[object] = deque()
         self._owed = False  # an answer that nobody awaits any more
@@ -48,7 +48,7 @@ class Worker:
         if self.pid == 0:
             try:
                 self._pipe.close()
-                _serve(theirs, desk, parent)
+                _serve(theirs, planner, parent)
             finally:
                 os._exit(0)
         theirs.close()
@@ -111,20 +111,20 @@ class Worker:
         return answer
 
 
-def _serve(pipe: Connection, desk: Desk, parent: int) -> None:
+def _serve(pipe: Connection, planner: PlannerContext, parent: int) -> None:
     name_process("armd-planner")
     signal_at_parents_death(signal.SIGKILL, parent)
     os.nice(_NICENESS)
     go_first_if_memory_runs_out()
     while True:
         job, arguments, has_frame = pipe.recv()
-        desk.frame = pipe.recv_bytes() if has_frame else None
+        planner.frame = pipe.recv_bytes() if has_frame else None
         try:
-            answer = job(desk, *arguments)
+            answer = job(planner, *arguments)
         except Refused as refusal:
             answer = refusal
         except Exception as error:
             log.exception("planning failed")
             answer = Refused("unsupported", f"planning failed, and nothing moved: {error!r}")
-        desk.frame = None
+        planner.frame = None
         pipe.send(answer)

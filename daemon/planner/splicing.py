@@ -2,21 +2,21 @@
 
 from typing import NamedTuple
 
-from ...control.io.commands import Addressee, Order
-from ...control.io.events import Reason, keep
-from ...control.io.messages import in_words, refusal_code
-from ...control.reference.timeline import Slot
+from ...control.io.commands import CommandType, TickCommand
+from ...control.io.events import StatusRecord, store_status
+from ...control.io.messages import format_reason, refusal_code
+from ...control.reference.timeline import PlanSlot
 from ...control.safety.modes import motion_refusal
 from ...control.state import State
 from ...core.errors import Refused
 from ...core.records import Many, allocate
 from ...trajectory.plan import JointState, Plan
-from ..ipc.shared_memory import Shared
-from .departure import departure
-from .process import Desk
+from ..ipc.shared_memory import SharedMemory
+from .departure import _start_at_rest
+from .process import PlannerContext
 
 
-class Start(NamedTuple):
+class SplicePoint(NamedTuple):
     """The point on the old reference that a new plan continues from."""
 
     state: JointState
@@ -25,35 +25,35 @@ class Start(NamedTuple):
     queued: bool
 
 
-def look(desk: Desk) -> State:
+def _movable_state(planner: PlannerContext) -> State:
     """The tick's state, unless no motion could start from it."""
-    copies, reason = allocate(State), allocate(Reason)[0]
-    desk.shared.snapshot(copies)
-    keep(motion_refusal(copies[0]), reason)
-    if why := in_words(reason, desk.config.chain, desk.config.driver.explain):
+    copies, reason = allocate(State), allocate(StatusRecord)[0]
+    planner.shared.snapshot(copies)
+    store_status(motion_refusal(copies[0]), reason)
+    if why := format_reason(reason, planner.config.chain, planner.config.driver.explain):
         raise Refused(refusal_code(reason), why)
     return copies[0]
 
 
-def plan_in(shared: Shared, slot: Slot) -> Plan:
+def plan_in(shared: SharedMemory, slot: PlanSlot) -> Plan:
     rows = slice(slot.first, slot.first + slot.rows)
     return Plan(shared.knots[rows], shared.coefficients[rows])
 
 
-def find_start(shared: Shared, state: State, lead: float, queue: bool) -> Start:
+def find_splice_point(shared: SharedMemory, state: State, lead: float, queue: bool) -> SplicePoint:
     """The end of the last plan if the new one is queued, and else the path `lead` seconds from now."""
     line = state.motion.line
-    if (rest := departure(state, queue)) is not None:
-        return Start(JointState.at_rest(rest), 0, 0.0, False)
+    if (rest := _start_at_rest(state, queue)) is not None:
+        return SplicePoint(JointState.at_rest(rest), 0, 0.0, False)
     if queue:
         k, time = line.count - 1, line.slot[line.count - 1].duration
     else:
         k, time = 0, line.time + (lead + state.setup.lead) * max(line.rate, line.goal_rate)
         if time < 0:  # it has not begun, so the acceleration with which it begins is not the arm's
-            return Start(JointState.at_rest(plan_in(shared, line.slot[0]).at(0.0).q), 0, 0.0, False)
+            return SplicePoint(JointState.at_rest(plan_in(shared, line.slot[0]).at(0.0).q), 0, 0.0, False)
         while k + 1 < line.count and not line.slot[k + 1].queued and time >= line.slot[k + 1].splice_at:
             k, time = k + 1, time - line.slot[k + 1].splice_at
-    return Start(plan_in(shared, line.slot[k]).at(time), int(line.slot[k].motion), float(time), queue)
+    return SplicePoint(plan_in(shared, line.slot[k]).at(time), int(line.slot[k].motion), float(time), queue)
 
 
 def time_on_last(state: State) -> float:
@@ -62,7 +62,7 @@ def time_on_last(state: State) -> float:
     return float(line.time - sum(line.slot[k].splice_at for k in range(1, line.count)))
 
 
-def _free_rows(shared: Shared, state: State, rows: int) -> int:
+def _free_rows(shared: SharedMemory, state: State, rows: int) -> int:
     line, first = state.motion.line, 0
     for used, count in sorted((line.slot[k].first, line.slot[k].rows) for k in range(line.count)):
         if used - first >= rows:
@@ -73,14 +73,14 @@ def _free_rows(shared: Shared, state: State, rows: int) -> int:
     return first
 
 
-def store(shared: Shared, state: State, start: Start, plan: Plan) -> Many[Order]:
+def store_plan(shared: SharedMemory, state: State, start: SplicePoint, plan: Plan) -> Many[TickCommand]:
     """Put a plan's rows where no live plan lies, and give the order that starts it."""
-    orders = allocate(Order)
-    order, slot = orders[0], orders[0].motion.slot
-    order.to, order.motion.epoch = Addressee.MOTION, state.motion.epoch
+    commands = allocate(TickCommand)
+    command, slot = commands[0], commands[0].motion.slot
+    command.to, command.motion.epoch = CommandType.MOTION, state.motion.epoch
     slot.motion, slot.duration, slot.rows = state.motion.last_motion + 1, plan.duration, len(plan.knots)
     slot.parent, slot.splice_at, slot.queued = start.parent, start.splice_at, start.queued
     slot.first = _free_rows(shared, state, slot.rows)
     stored = plan_in(shared, slot)
     stored.knots[:], stored.coefficients[:] = plan.knots, plan.coefficients
-    return orders
+    return commands

@@ -13,13 +13,13 @@ from ...control.state import State
 from ...core.errors import Refused
 from ...core.records import Array
 from ...trajectory.plan import MAX_DURATION, Plan
-from .process import Desk
-from .splicing import Start, find_start, look, plan_in, time_on_last
+from .process import PlannerContext
+from .splicing import SplicePoint, _movable_state, find_splice_point, plan_in, time_on_last
 
 _ROUNDING = 1e-9
 
 
-class Legacy(NamedTuple):
+class BlendContext(NamedTuple):
     """What a line or an arc leaves to the next."""
 
     posture: Array
@@ -29,30 +29,30 @@ class Legacy(NamedTuple):
 
 class Planned(NamedTuple):
     plan: Plan
-    start: Start
+    start: SplicePoint
     skipped: float = 0.0  # seconds of the motion that have passed when the plan begins
     path_tolerance: float = 0.0  # unless the request gives one
-    legacy: Legacy | None = None
+    blend: BlendContext | None = None
     blended: bool | None = None  # with the motion before it, if that one asked for it
 
 
-_LEGACIES: WeakKeyDictionary[Desk, dict[int, tuple[Array, Legacy]]] = WeakKeyDictionary()
+_BLENDS: WeakKeyDictionary[PlannerContext, dict[int, tuple[Array, BlendContext]]] = WeakKeyDictionary()
 
 
-def remember(desk: Desk, motion: int, planned: Planned) -> None:
+def remember_blend(planner: PlannerContext, motion: int, planned: Planned) -> None:
     """The tick may yet refuse the plan. The next one then takes its number, and its place here."""
-    kept = _LEGACIES.setdefault(desk, {})
+    kept = _BLENDS.setdefault(planner, {})
     for number in [number for number in kept if not motion - 2 * MAX_PLANS < number < motion]:
         del kept[number]
-    if planned.legacy is not None:
-        kept[motion] = planned.plan.coefficients[-1, :, 0].copy(), planned.legacy
+    if planned.blend is not None:
+        kept[motion] = planned.plan.coefficients[-1, :, 0].copy(), planned.blend
 
 
 @dataclass(frozen=True)
-class Outset:
-    desk: Desk
+class PlanStart:
+    planner: PlannerContext
     state: State
-    start: Start
+    start: SplicePoint
     lead: float  # seconds from now to the soonest splice
     elapsed: float = 0.0  # on the plan's clock: from the request's time 0 to `start`
     wait_until: float = 0.0  # on the tick's clock, for a start from rest; or 0
@@ -60,7 +60,7 @@ class Outset:
 
     @cached_property
     def config(self) -> Config:
-        return self.desk.shared.running_config(self.state)
+        return self.planner.shared.running_config(self.state)
 
     @property
     def late(self) -> bool:
@@ -76,63 +76,65 @@ class Outset:
         if not self.passed:
             soon = f"is only {self.notice:.3g} s away, and replacing a motion takes {self.lead:.3g} s"
             raise Refused("late", f"start_at: {soon}{further}")
-        clock = f". It is a time on {_clock_name(self.desk)}." if self.notice < -MAX_DURATION else further
+        clock = f". It is a time on {_clock_name(self.planner)}." if self.notice < -MAX_DURATION else further
         raise Refused("late", f"start_at: passed {-self.notice:.4g} s ago{clock}")
 
-    def legacy(self) -> Legacy | None:
+    def blend(self) -> BlendContext | None:
         """Of the motion that this one continues, or of the last that ran, if that was a line or an arc."""
         number = self.start.parent or int(self.state.motion.last_motion)
-        goal, legacy = _LEGACIES.get(self.desk, {}).get(number, (None, None))
+        goal, blend = _BLENDS.get(self.planner, {}).get(number, (None, None))
         if goal is not None and self.start.queued and not np.array_equal(goal, self.start.state.q):
             return None  # a stream took the number of a plan that was refused
-        return legacy
+        return blend
 
     def last_plan(self) -> tuple[Plan, float]:
         """The plan that this one is queued behind, and the seconds of it that a splice can still replace."""
         line = self.state.motion.line
-        plan = plan_in(self.desk.shared, line.slot[line.count - 1])
+        plan = plan_in(self.planner.shared, line.slot[line.count - 1])
         return plan, plan.duration - max(0.0, time_on_last(self.state) + self.lead)
 
 
-def _clock_name(desk: Desk) -> str:
+def _clock_name(planner: PlannerContext) -> str:
     return (
         "the `time` of `state`, in lockstep"
-        if desk.lockstep
+        if planner.lockstep
         else "the `clock` of `describe`, not a Unix time"
     )
 
 
-def find_outset(desk: Desk, lead: float, queue: bool, start_at: float | None, arrived: float) -> Outset:
+def find_plan_start(
+    planner: PlannerContext, lead: float, queue: bool, start_at: float | None, arrived: float
+) -> PlanStart:
     """`lead` is the time left for planning, and `arrived` is when the request did, on the tick's clock."""
-    state = look(desk)
+    state = _movable_state(planner)
     line, now, soonest = state.motion.line, state.periods * state.setup.period, lead + state.setup.lead
     if start_at is None:
-        start = find_start(desk.shared, state, lead, queue)
+        start = find_splice_point(planner.shared, state, lead, queue)
         elapsed = soonest * max(line.rate, line.goal_rate) + max(0.0, now - arrived) * line.rate
-        return Outset(desk, state, start, soonest, elapsed if start.state.moving and not queue else 0.0)
+        return PlanStart(planner, state, start, soonest, elapsed if start.state.moving and not queue else 0.0)
 
     # From the last tick's deadline, and not from the present, which would add this process's delays.
-    deadline = desk.shared.status.origin_ns + state.periods * round(state.setup.period * 1e9)
-    clock = now if desk.lockstep else deadline / 1e9
+    deadline = planner.shared.status.origin_ns + state.periods * round(state.setup.period * 1e9)
+    clock = now if planner.lockstep else deadline / 1e9
     notice = start_at - clock
     if notice > MAX_DURATION:
         raise Refused(
             "bad_request",
             f"start_at: is {notice:.6g} s ahead; the most is {MAX_DURATION:g} s. "
-            f"It is a time on {_clock_name(desk)}. That now reads {clock:.3f}.",
+            f"It is a time on {_clock_name(planner)}. That now reads {clock:.3f}.",
         )
-    start = find_start(desk.shared, state, max(lead, notice - state.setup.lead), queue)
+    start = find_splice_point(planner.shared, state, max(lead, notice - state.setup.lead), queue)
     if start.parent and not queue:
         if line.rate != line.goal_rate:
             raise Refused("busy", "start_at: cannot be kept while the running motion changes its speed")
         parent = next(line.slot[k] for k in range(line.count) if line.slot[k].motion == start.parent)
         if start.splice_at < parent.duration:
             if notice >= soonest - _ROUNDING:
-                return Outset(desk, state, start, soonest)
-            return Outset(desk, state, start, soonest, (soonest - notice) * line.rate, notice=notice)
+                return PlanStart(planner, state, start, soonest)
+            return PlanStart(planner, state, start, soonest, (soonest - notice) * line.rate, notice=notice)
         start = start._replace(splice_at=float(parent.duration), queued=True)
     if notice < -_ROUNDING:
-        return Outset(desk, state, start, soonest, notice=notice)
+        return PlanStart(planner, state, start, soonest, notice=notice)
     if queue and start.parent and (short := start.splice_at - time_on_last(state) - notice) > _ROUNDING:
         raise Refused("late", f"start_at: is {short:.4g} s before the motions ahead of this one end")
-    return Outset(desk, state, start, soonest, wait_until=now + notice)
+    return PlanStart(planner, state, start, soonest, wait_until=now + notice)

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.load import Config
-from ...control.io import events as notices
+from ...control.io.events import CAPACITY
 from ...control.state import State
 from ...core.errors import Refused
 from ...core.jit.fence import fence
 from ...core.records import allocate, column, raw
 from ..ipc.journal import rows_named, slot_offsets
-from ..ipc.servo_channel import Link
-from ..ipc.shared_memory import Shared
+from ..ipc.servo_channel import ServoChannel
+from ..ipc.shared_memory import SharedMemory
 from .contents import Entry, Note, Rows
 
 _STATE_SLOTS = list(slot_offsets(State.dtype))
@@ -34,28 +34,28 @@ class Batch:
         return bool(len(self.reports) or self.orders or self.events or self.requests or self.gaps)
 
 
-class _Listener(Link):
+class _EventReader(ServoChannel):
     """Hears the tick for itself, so that events are recorded while no gateway runs too."""
 
-    def __init__(self, config: Config, shared: Shared, restarted: bool) -> None:
+    def __init__(self, config: Config, shared: SharedMemory, restarted: bool) -> None:
         super().__init__(config, shared, lockstep=False)
-        self._heard = self._heard if restarted else 0
+        self._events_read = self._events_read if restarted else 0
 
     def events(self) -> tuple[list[Note], bool]:
         """Those since the last call, and whether they are all."""
         events: list[Note] = []
         self.listeners = [events.append]
-        all_heard = self._posted[0] - self._heard <= notices.CAPACITY // 2
-        self.hear()
-        return events, all_heard
+        complete = self._posted[0] - self._events_read <= CAPACITY // 2
+        self.poll_events()
+        return events, complete
 
 
 class Collector:
     """It writes nothing that the servo reads."""
 
-    def __init__(self, config: Config, shared: Shared, restarted: bool) -> None:
+    def __init__(self, config: Config, shared: SharedMemory, restarted: bool) -> None:
         self._shared, self._journal = shared, shared.journal
-        self._link = _Listener(config, shared, restarted)
+        self._events = _EventReader(config, shared, restarted)
         self._copies = allocate(State)
         self._waiting: dict[int, tuple[bytes, list[Rows]]] = {}  # orders that the tick has yet to take
         self._plans: dict[tuple[int, int], Rows] = {}
@@ -66,12 +66,12 @@ class Collector:
             self._lose("the recorder was restarted, and events or requests may be missing")
         else:
             self._start = self._snapshot(raw(config.initial))
-        self.time = self._link.time
+        self.time = self._events.time
 
     def collect(self) -> Batch:
         """Everything since the last batch."""
-        events, all_heard = self._link.events()
-        if not all_heard:
+        events, complete = self._events.events()
+        if not complete:
             self._lose("the recorder fell behind, and events may be missing")
         requests = self._journal.requests.take()
         if requests is None:
@@ -101,7 +101,7 @@ class Collector:
         try:
             self._shared.snapshot(self._copies)
         except Refused:  # the servo stopped in the middle of a tick; those before it are whole
-            ticks, ring = self._link.ticks, raw(self._shared.ring)
+            ticks, ring = self._events.ticks, raw(self._shared.ring)
             return ticks, max(self.orders, int(ring["orders"][(ticks - 1) % len(ring)])), False
         return int(self._copies[0].reports), int(self._copies[0].report.orders), True
 
@@ -110,7 +110,9 @@ class Collector:
         first = max(self.ticks, end - len(ring))
         rows = ring.view("u1").reshape(len(ring), -1)[np.arange(first, end) % len(ring)]
         fence()
-        whole = min(max(first, self._link.ticks + 1 - len(ring)), end)  # the rest were overwritten meanwhile
+        whole = min(
+            max(first, self._events.ticks + 1 - len(ring)), end
+        )  # the rest were overwritten meanwhile
         if whole > self.ticks:
             self._lose("the recorder fell behind, and ticks are missing", ticks=whole - self.ticks)
         return rows[whole - first :].reshape(-1).view(ring.dtype)

@@ -7,7 +7,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .figures import event_in_words
+from .figures import format_event
 from .layout import Columns
 from .reader import Recording
 
@@ -22,7 +22,7 @@ def export_ticks(recording: Recording, file: IO[str]) -> None:
     notes: dict[int, list[str]] = defaultdict(list)
     for note in [*recording.gaps, *recording.events]:
         row = min(int(columns["time"].searchsorted(note["time"])), len(recording) - 1)
-        notes[row].append(f"gap: {note['why']}" if "why" in note else event_in_words(note))
+        notes[row].append(f"gap: {note['why']}" if "why" in note else format_event(note))
     columns["events"] = np.array([" | ".join(notes.get(row, ())) for row in range(len(recording))], object)
     drives = [*recording.joint_names, "gripper"]
     write_csv(columns, {path: drives[: columns[path].shape[1]] for path in recording.run["per_joint"]}, file)

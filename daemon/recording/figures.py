@@ -13,7 +13,7 @@ _ENVELOPE = ("op", "id", "boot", "expires")
 _LONGEST_TEXT = 200
 
 
-def event_in_words(event: Note) -> str:
+def format_event(event: Note) -> str:
     match event["event"]:
         case "mode":
             return f"mode: {event['mode']}"
@@ -27,7 +27,7 @@ def event_in_words(event: Note) -> str:
     return f"event {event['event']}: {_brief(event, ('event', 'tick', 'time'))}"
 
 
-def request_in_words(note: Note) -> tuple[str, str]:
+def format_request(note: Note) -> tuple[str, str]:
     """What was asked, and what was answered."""
     request, reply = note.get("request"), note.get("reply")
     if isinstance(request, dict):

@@ -11,11 +11,11 @@ from pathlib import Path
 
 from ...config.load import Config
 from ...config.sections.recording import RecordingSettings
-from ...control.io.events import Cause, Reason
-from ...control.io.messages import in_words
+from ...control.io.events import Cause, StatusRecord
+from ...control.io.messages import format_reason
 from ...control.io.port import Power
 from ...core.records import allocate
-from ..ipc.shared_memory import Shared
+from ..ipc.shared_memory import SharedMemory
 from .collector import Batch, Collector
 from .contents import Note
 from .files import Series
@@ -96,9 +96,9 @@ class _Faults:
     def __init__(self, run: Run, config: Config, folder: Path) -> None:
         self._run, self._settings = run, config.settings.recording
         self._series = {estop: Series(folder, config.name, "fault", estop) for estop in (False, True)}
-        reason = allocate(Reason)[0]
+        reason = allocate(StatusRecord)[0]
         reason.cause = Cause.ESTOP
-        self._estop_words = in_words(reason, config.chain, lambda joint, code: "")
+        self._estop_words = format_reason(reason, config.chain, lambda joint, code: "")
         self._backlog: deque[Batch] = deque(maxlen=_MOST_BATCHES)
         self._due: tuple[float, float] | None = None  # on the servo's clock, and on the wall's
         self._only_estop = True  # is due to be saved
@@ -152,7 +152,7 @@ class _Faults:
 
 
 class Recorder:
-    def __init__(self, config: Config, shared: Shared, lockstep: bool, restarted: bool = False) -> None:
+    def __init__(self, config: Config, shared: SharedMemory, lockstep: bool, restarted: bool = False) -> None:
         settings = config.settings.recording
         folder = settings.place(config.rig.folder)
         self._shared, self._collector = shared, Collector(config, shared, restarted)
@@ -180,18 +180,18 @@ class Recorder:
         self._faults.finish(under_power=self._shared.ports[0].command.power != Power.OFF)
 
 
-def record(config: Config, shared: Shared, lockstep: bool, supervisor: int, restarted: bool) -> None:
+def record(config: Config, shared: SharedMemory, lockstep: bool, supervisor: int, restarted: bool) -> None:
     """Until the supervisor says that the servo has ended, or is gone and the ticks have ceased."""
     journal = shared.journal
     # This process outlives the others for a moment, and must not hold their locks meanwhile.
-    os.closerange(3, journal.bell)
-    os.closerange(journal.bell + 1, 4096)
+    os.closerange(3, journal.event_fd)
+    os.closerange(journal.event_fd + 1, 4096)
     recorder, last_tick = Recorder(config, shared, lockstep, restarted), time.monotonic()
     while not journal.finished:
         if recorder.look():
             last_tick = time.monotonic()
         elif os.getppid() != supervisor and time.monotonic() - last_tick > _AFTER_FAULT:
             break
-        if select.select([journal.bell], [], [], _LOOK_EVERY)[0]:
-            os.eventfd_read(journal.bell)
+        if select.select([journal.event_fd], [], [], _LOOK_EVERY)[0]:
+            os.eventfd_read(journal.event_fd)
     recorder.finish()

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.load import Config
-from ...control.io.commands import Mail, Order
+from ...control.io.commands import Queues, TickCommand
 from ...control.io.port import Inputs, Port
 from ...control.state import Report, State
 from ...control.tick import between_ticks, tick
@@ -31,7 +31,7 @@ class Replay:
     rows: NDArray[np.int64]  # of the recording's ticks: those that could be replayed
     tau: Array  # what today's tick commanded at each
     first_other: tuple[int, str] | None  # the first row at which any reported field differs, and that field
-    doubts: list[str]  # why the result need not be exact
+    warnings: list[str]  # why the result need not be exact
     changed: list[str]  # the fields of the tick's state that another configuration changed
 
     def first_difference(self, recording: Recording) -> tuple[int, int] | None:
@@ -59,8 +59,8 @@ def replay(recording: Recording, config: Config | None = None) -> Replay:
             first_other = first_other or _first_other(recording, block, reports)
     if not rows:
         raise InputError(f"{recording.path}: has no ticks that follow a snapshot, so nothing can be replayed")
-    doubts, changed = _doubts(recording), list(bench.changes)
-    return Replay(np.concatenate(rows), np.concatenate(taus), first_other, doubts, changed)
+    warnings, changed = _warnings(recording), list(bench.changes)
+    return Replay(np.concatenate(rows), np.concatenate(taus), first_other, warnings, changed)
 
 
 def _differs(a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.bool_]:
@@ -95,19 +95,19 @@ def _some(paths: list[str]) -> str:
     return ", ".join(paths[:4]) + (f" and {len(paths) - 4} more" if len(paths) > 4 else "")
 
 
-def _doubts(recording: Recording) -> list[str]:
-    run, now, doubts = recording.run, build(), []
+def _warnings(recording: Recording) -> list[str]:
+    run, now, warnings = recording.run, build(), []
     if run["code"] != now["code"]:
-        doubts.append(f"it was recorded by other code (armd {run['armd']})")
+        warnings.append(f"it was recorded by other code (armd {run['armd']})")
     if run["processor"] != now["processor"]:
-        doubts.append(
+        warnings.append(
             f"it was recorded on another processor ({run['processor']}; this is {now['processor']})"
         )
-    for name, kind in (("state", State), ("order", Order)):
+    for name, kind in (("state", State), ("order", TickCommand)):
         if paths := mismatches(run["layouts"][name], kind.dtype):
             start = "new fields start at zero, unless a configuration is given"
-            doubts.append(f"the tick's {name} has changed since, in {_some(paths)}; {start}")
-    return doubts + [f"at {gap['time']:.3f} s, {gap['why']}" for gap in recording.gaps]
+            warnings.append(f"the tick's {name} has changed since, in {_some(paths)}; {start}")
+    return warnings + [f"at {gap['time']:.3f} s, {gap['why']}" for gap in recording.gaps]
 
 
 def _changes(recording: Recording, config: Config) -> Columns:
@@ -129,12 +129,12 @@ class _Bench:
 
     def __init__(self, recording: Recording, changes: Columns) -> None:
         self._recording, self._layouts, self.changes = recording, recording.run["layouts"], changes
-        self._states, self._ports, self._mails = allocate(State), allocate(Port), allocate(Mail)
+        self._states, self._ports, self._queues = allocate(State), allocate(Port), allocate(Queues)
         self._knots, self._coefficients = np.zeros(recording.run["pool"][0]), np.zeros(recording.run["pool"])
-        self._ring, self._order = allocate(Report, _BLOCK), allocate(Order)
+        self._ring, self._order = allocate(Report, _BLOCK), allocate(TickCommand)
         self._state_fields, self._order_fields = columns_of(raw(self._states)), columns_of(raw(self._order))
-        self._arguments = (self._states, self._ports, self._mails, self._knots, self._coefficients)
-        self._orders = self._mails[0].orders
+        self._arguments = (self._states, self._ports, self._queues, self._knots, self._coefficients)
+        self._orders = self._queues[0].orders
 
     def restore(self, snapshot: Entry) -> None:
         raw(self._states).view("u1")[:] = 0

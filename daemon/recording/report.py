@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .charts import Chart, Numbers, span_of
-from .figures import event_in_words, figures, request_in_words
+from .figures import figures, format_event, format_request
 from .reader import Recording
 
 _WIDE, _THIRD = (1100, 190), (360, 280)
@@ -59,7 +59,7 @@ class _Page:
 
     def html(self) -> str:
         ticks, name = self._ticks, escape(self._run["name"])
-        shares = 100 * ticks["tau"] / np.array(self._run["limits"]["torque"])
+        fractions = 100 * ticks["tau"] / np.array(self._run["limits"]["torque"])
         errors = 1e3 * (ticks["ref.q"] - ticks["sensed.q"])
         keys = (
             f'<span class="key j{i}">{escape(n)}</span>' for i, n in enumerate(self._recording.joint_names)
@@ -72,7 +72,7 @@ class _Page:
 <h2>Tracking error <small>reference minus measured</small></h2>
 {self._over_time(errors, self._unit("mrad", "mm"), 1e-3)}
 <h2>Torque against limits <small>as commanded</small></h2>
-{self._over_time(shares, "% of the limit", 1.0, limit=100.0)}
+{self._over_time(fractions, "% of the limit", 1.0, limit=100.0)}
 <div class="row">{self._tool_path("from above", 0, 1)}{self._tool_path("from the side", 0, 2)}
 <div><h2>Lateness <small>of each tick's start</small></h2>{self._lateness()}</div></div>
 <h2>Position</h2>{self._over_time(ticks["sensed.q"], self._unit("rad", "m"), 1e-3)}
@@ -101,7 +101,7 @@ class _Page:
             "lateness, p99": "lockstep" if run["lockstep"] else f"{known['lateness_us']['p99']:,.1f} µs",
         }
         about = f"{self._recording.path.name} · {known['began']} · {run['driver']} at {known['rate']:g} Hz"
-        alarms = [("alarm", note, event_in_words(note)) for note in known["faults"][:5]]
+        alarms = [("alarm", note, format_event(note)) for note in known["faults"][:5]]
         alarms += [("caution", note, f"gap: {note['why']}") for note in known["gaps"][:5]]
         return "".join(
             [
@@ -139,7 +139,7 @@ class _Page:
             for i, y in enumerate(rows.T):
                 chart.series(x, y, f"j{i}")
         for fault in self._figures["faults"][:_MOST_ROWS]:
-            chart.box((fault["time"], fault["time"]), "onset", event_in_words(fault))
+            chart.box((fault["time"], fault["time"]), "onset", format_event(fault))
         return chart.svg("time, s", unit)
 
     def _tool_path(self, view: str, a: int, b: int) -> str:
@@ -182,7 +182,7 @@ class _Page:
         return _table(list(columns), zip(*columns.values(), strict=True))
 
     def _events(self) -> str:
-        notes = [(event, event_in_words(event)) for event in self._recording.events]
+        notes = [(event, format_event(event)) for event in self._recording.events]
         notes += [(gap, f"gap: {gap['why']}") for gap in self._recording.gaps]
         notes.sort(key=lambda pair: pair[0]["tick"])
         return _table(
@@ -196,7 +196,7 @@ class _Page:
             if op in _LOOKING and note.get("reply", {}).get("ok", True):
                 counts[op] += 1
             elif "reply" not in note or note.keys() - {"time", "tick", "serial", "reply"}:
-                rows.append((f"{note['time']:.3f}", *request_in_words(note)))
+                rows.append((f"{note['time']:.3f}", *format_request(note)))
         others = ", ".join(f"{count:,} × {op}" for op, count in counts.items() if count)
         return _table(["time, s", "request", "reply"], rows) + (
             f'<p class="quiet">Not listed: {others}.</p>' if others else ""

@@ -18,14 +18,14 @@ from ...config.description import describe_model
 from ...config.load import Config
 from ...config.summary import limits_of
 from ...control import tick
-from ...control.io.commands import Order
+from ...control.io.commands import TickCommand
 from ...control.state import Mode, Report, State
 from ...core.errors import Refused
 from ...core.jit.cache import fingerprint
 from ...core.records import MAX_JOINTS, raw
 from ...kinematics.forward import wire_poses
 from ..gateway.decoding import decode_request
-from ..ipc.shared_memory import Shared
+from ..ipc.shared_memory import SharedMemory
 from . import contents
 from .collector import Batch
 from .contents import Entry, Note
@@ -46,7 +46,7 @@ def build() -> dict[str, str]:
 class Run:
     """What is the same in every file from one run of the daemon."""
 
-    def __init__(self, config: Config, shared: Shared, lockstep: bool, epoch_ns: int) -> None:
+    def __init__(self, config: Config, shared: SharedMemory, lockstep: bool, epoch_ns: int) -> None:
         self.config, self.epoch_ns = config, epoch_ns
         reports = np.zeros(1, Report.dtype)
         self.flat, example, chain = Flat(self.columns(reports)), columns_of(reports), config.chain
@@ -68,7 +68,7 @@ class Run:
             "layouts": {
                 "tick": self.flat.layout,
                 "state": layout_of(State.dtype),
-                "order": layout_of(Order.dtype),
+                "order": layout_of(TickCommand.dtype),
             },
         }
 

@@ -11,7 +11,7 @@ from ...control.io.port import Power
 from ...control.tick import between_ticks, tick
 from ...core.errors import DriverError
 from ...core.records import cell, raw
-from ..ipc.shared_memory import Shared, read_words, write_words
+from ..ipc.shared_memory import SharedMemory, load_text, store_text
 from ..linux import become_realtime
 from .clock import Clock
 from .stats import tally
@@ -22,8 +22,8 @@ _LONGEST_LETTING_GO = 55.0  # seconds of the arm's time. The tick's own limit on
 _ON, _OFF, _DAMP = int(Power.ON), int(Power.OFF), int(Power.DAMP)
 
 
-class Servo:
-    def __init__(self, config: Config, shared: Shared) -> None:
+class ServoLoop:
+    def __init__(self, config: Config, shared: SharedMemory) -> None:
         self._config, self._shared, self._driver = config, shared, config.driver
         self._arguments, ports = shared.tick_arguments(), shared.ports
         self._periods, self._lateness, self._compute, self._in_driver = (
@@ -43,9 +43,9 @@ class Servo:
         self.open()
         try:
             if not lockstep:
-                records = (shared.states, shared.ports, shared.mails, shared.ring, shared.stats)
+                records = (shared.states, shared.ports, shared.queues, shared.ring, shared.stats)
                 arrays = [*map(raw, records), shared.knots, shared.coefficients]
-                write_words(
+                store_text(
                     "\n".join(become_realtime(self._config.settings.realtime, arrays)), shared.status.realtime
                 )
             gc.freeze()
@@ -65,12 +65,12 @@ class Servo:
                 "The drives were told to damp or release."
             )
         if self._failed_releases:
-            raise DriverError(f"the drives could not be released: {read_words(shared.status.driver_error)}")
+            raise DriverError(f"the drives could not be released: {load_text(shared.status.driver_error)}")
 
     def open(self) -> None:
         """Open the driver, and run tick 0."""
         self._driver.open(self._shared.ports)
-        write_words(self._driver.objection or "", self._shared.status.objection)
+        store_text(self._driver.enable_blocker or "", self._shared.status.enable_blocker)
         self._restart_clock()
         self.cycle(0, 0)
 
@@ -82,7 +82,7 @@ class Servo:
                 break
 
     def _in_real_time(self) -> None:
-        wait, cycle, bell = self._clock.wait, self.cycle, self._shared.bell
+        wait, cycle, bell = self._clock.wait, self.cycle, self._shared.event_fd
         while not self._let_go[0]:
             if cycle(*wait()):
                 os.eventfd_write(bell, 1)
@@ -92,20 +92,20 @@ class Servo:
         shared, status = self._shared, self._shared.status
         while not self._let_go[0]:
             status.servo_beats += 1
-            if not select.select([shared.baton], [], [], 0.05)[0]:
+            if not select.select([shared.step_fd], [], [], 0.05)[0]:
                 continue
-            os.eventfd_read(shared.baton)
+            os.eventfd_read(shared.step_fd)
             asked = status.asked
             self.step(status.ticks_asked)
             status.answered = asked
-            os.eventfd_write(shared.bell, 1)
+            os.eventfd_write(shared.event_fd, 1)
         self._until_released(lambda: (1, 0))
 
     def _until_released(self, wait: Callable[[], tuple[int, int]]) -> None:
         left = _LONGEST_LETTING_GO
         while self._drives_have != _OFF and left > 0:
             if self.cycle(*wait()):
-                os.eventfd_write(self._shared.bell, 1)
+                os.eventfd_write(self._shared.event_fd, 1)
             left -= self._periods[0] * self._config.period
 
     def cycle(self, periods: int, lateness_ns: int) -> bool:
@@ -130,9 +130,9 @@ class Servo:
 
     def _command(self, power: int) -> None:
         had, self._drives_have = self._drives_have, power
-        if self._driver.unwell and _ON not in (had, power) and not self._fault[0]:
+        if self._driver.needs_recovery and _ON not in (had, power) and not self._fault[0]:
             self._unhurried(self._driver.recover)
-            write_words(self._driver.objection or "", self._shared.status.objection)
+            store_text(self._driver.enable_blocker or "", self._shared.status.enable_blocker)
         if power == _ON:
             if had == _ON:
                 self._driver.write()
@@ -170,4 +170,4 @@ class Servo:
         """The next tick ends control. While that fault stands, its first cause is the one kept."""
         self._failed[0] = True
         if not self._fault[0] or self._drives_have == _ON:
-            write_words(str(error) or type(error).__name__, self._shared.status.driver_error)
+            store_text(str(error) or type(error).__name__, self._shared.status.driver_error)

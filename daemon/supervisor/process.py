@@ -15,11 +15,11 @@ log = logging.getLogger("armd")
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
 TERMINAL_SIGNALS = (signal.SIGTSTP, signal.SIGTTOU)  # Ctrl-Z would freeze the loop with the drives live
-LOOK_EVERY = 0.01
+POLL_INTERVAL = 0.01
 _LONGEST_ORPHANED = 70  # seconds: beyond the servo's limit on lowering the arm
 
 
-class Child:
+class ChildProcess:
     """A forked process that ignores the stop signals, and that cannot outlive its parent unawares."""
 
     def __init__(
@@ -76,7 +76,7 @@ def _wind_up(orphaned: Callable[[], None]) -> None:
     orphaned()
 
 
-def reap_orphans(children: list[Child | None]) -> None:
+def reap_orphans(children: list[ChildProcess | None]) -> None:
     """Collect the grandchildren that have ended, such as a dead gateway's planner."""
     own = {child.pid for child in children if child}
     with contextlib.suppress(ChildProcessError):
@@ -86,14 +86,16 @@ def reap_orphans(children: list[Child | None]) -> None:
             os.waitpid(found.si_pid, 0)
 
 
-class Pulse:
+class StallTimer:
     """For how long a counter has stood still. A stall of the whole host counts for little."""
 
     def __init__(self) -> None:
         self._count, self._looked, self._quiet = -1, time.monotonic(), 0.0
 
-    def quiet_for(self, count: int) -> float:
+    def stalled_for(self, count: int) -> float:
         now = time.monotonic()
-        self._quiet = self._quiet + min(now - self._looked, 3 * LOOK_EVERY) if count == self._count else 0.0
+        self._quiet = (
+            self._quiet + min(now - self._looked, 3 * POLL_INTERVAL) if count == self._count else 0.0
+        )
         self._count, self._looked = count, now
         return self._quiet

@@ -5,8 +5,8 @@ import os
 import time
 
 from ...config.load import Config
-from ..ipc.shared_memory import Shared
-from .process import Child
+from ..ipc.shared_memory import SharedMemory
+from .process import ChildProcess
 
 log = logging.getLogger("armd")
 
@@ -14,10 +14,10 @@ _FINISHING = 10.0  # seconds
 _LONGEST_PAUSE = 60.0
 
 
-class RecorderChild:
-    def __init__(self, config: Config, shared: Shared, lockstep: bool) -> None:
+class RecorderProcess:
+    def __init__(self, config: Config, shared: SharedMemory, lockstep: bool) -> None:
         self._config, self._shared, self._lockstep = config, shared, lockstep
-        self.child: Child | None = None
+        self.child: ChildProcess | None = None
         self._restarted, self._started, self._pause = False, 0.0, 0.0
 
     def keep_running(self) -> None:
@@ -30,7 +30,7 @@ class RecorderChild:
             journal, supervisor = self._shared.journal, os.getpid()
             journal.report_progress(*journal.saved)  # from now on lockstep waits for it
             self._started = time.monotonic()
-            self.child = Child("armd-recorder", lambda: self._work(supervisor), orphaned=lambda: None)
+            self.child = ChildProcess("armd-recorder", lambda: self._work(supervisor), orphaned=lambda: None)
 
     def _work(self, supervisor: int) -> None:
         from ..recording.recorder import record  # here, so that the daemon's start does not wait for it

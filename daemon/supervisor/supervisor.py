@@ -11,11 +11,11 @@ from ...core.errors import ConfigError
 from ...core.records import cell
 from ..gateway.endpoints import Endpoints, claimed
 from ..gateway.gateway import Gateway, Launch
-from ..ipc.shared_memory import Shared, read_words
+from ..ipc.shared_memory import SharedMemory, load_text
 from ..linux import adopt_orphans
-from ..servo.loop import Servo
-from .process import LOOK_EVERY, STOP_SIGNALS, TERMINAL_SIGNALS, Child, Pulse, reap_orphans
-from .recorder import RecorderChild
+from ..servo.loop import ServoLoop
+from .process import POLL_INTERVAL, STOP_SIGNALS, TERMINAL_SIGNALS, ChildProcess, StallTimer, reap_orphans
+from .recorder import RecorderProcess
 from .systemd import Notifier
 
 log = logging.getLogger("armd")
@@ -24,7 +24,7 @@ _STARTING = 120.0  # seconds for a process to open its devices or sockets
 _BUSY = 20.0  # for the drives to be enabled or released
 _IN_LOCKSTEP = 5.0  # the least patience there, where no arm is moving meanwhile
 _PARKING = 60.0
-_LETTING_DOWN = 60.0
+_LOWERING = 60.0
 _MAKING_SAFE = 5.0
 
 
@@ -44,28 +44,32 @@ def _ending(status: int | None) -> str:
 
 class _Supervisor:
     def __init__(self, config: Config, launch: Launch) -> None:
-        self._config, self._launch, self._shared = config, launch, Shared(config)
+        self._config, self._launch, self._shared = config, launch, SharedMemory(config)
         self._status, self._signals = self._shared.status, self._shared.ports[0].inputs.signals
         self._reports = cell(self._shared.states, "reports")
         self._notifier, self._signalled, self._told = Notifier(), 0, 0
-        self._gateway: Child | None = None
-        self._recorder = RecorderChild(config, self._shared, launch.lockstep)
+        self._gateway: ChildProcess | None = None
+        self._recorder = RecorderProcess(config, self._shared, launch.lockstep)
         self._announced = self._failed = False
-        self._servo_pulse, self._gateway_pulse, self._shutdown_pulse = Pulse(), Pulse(), Pulse()
+        self._servo_timer, self._gateway_timer, self._shutdown_timer = (
+            StallTimer(),
+            StallTimer(),
+            StallTimer(),
+        )
         for number in STOP_SIGNALS:
             signal.signal(number, self._on_signal)
         for number in TERMINAL_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         adopt_orphans()
         gc.freeze()  # so that no child's collector walks, and thereby copies, the compiler's objects
-        self._servo = Child(
-            "armd-servo", lambda: Servo(config, self._shared).run(launch.lockstep), self._let_go
+        self._servo = ChildProcess(
+            "armd-servo", lambda: ServoLoop(config, self._shared).run(launch.lockstep), self._let_go
         )
 
     def run(self) -> int:
         hang = None
         while self._servo.status is None and not hang:
-            time.sleep(LOOK_EVERY)
+            time.sleep(POLL_INTERVAL)
             hang = self._watch_servo() or self._watch_shutdown()
             if self._status.ready:
                 self._recorder.keep_running()
@@ -80,7 +84,7 @@ class _Supervisor:
         if self._gateway:
             self._gateway.end(patience=0.1)  # it is publishing the last events
         self._recorder.finish()
-        time.sleep(LOOK_EVERY)
+        time.sleep(POLL_INTERVAL)
         reap_orphans([])
         return int(self._failed or self._servo.status != 0)
 
@@ -98,7 +102,7 @@ class _Supervisor:
     def _watch_servo(self) -> str | None:
         """How the servo has hung, if it has. systemd's watchdog is fed only while it ticks."""
         ready, busy = self._status.ready, self._status.busy
-        quiet = self._servo_pulse.quiet_for(self._reports[0] + self._status.servo_beats)
+        quiet = self._servo_timer.stalled_for(self._reports[0] + self._status.servo_beats)
         if ready and quiet == 0.0:
             self._notifier.feed_watchdog()
         usual = self._patience(self._config.settings.safety.servo_patience(self._config.period))
@@ -114,14 +118,10 @@ class _Supervisor:
         if not self._signals.shutdown:
             return None
         letting_go = bool(self._signals.let_go)
-        lasted = self._shutdown_pulse.quiet_for(letting_go)
+        lasted = self._shutdown_timer.stalled_for(letting_go)
         if self._gateway is None or lasted > _PARKING:
             self._let_go()
-        return (
-            f"had not let the arm down after {lasted:.0f} s"
-            if letting_go and lasted > _LETTING_DOWN
-            else None
-        )
+        return f"had not let the arm down after {lasted:.0f} s" if letting_go and lasted > _LOWERING else None
 
     def _watch_gateway(self) -> None:
         if self._gateway is None:
@@ -132,7 +132,7 @@ class _Supervisor:
         if beats and not self._announced:
             self._announce()
         limit = self._patience(self._config.settings.safety.gateway_timeout) if beats else _STARTING
-        hung = self._gateway_pulse.quiet_for(beats) > limit
+        hung = self._gateway_timer.stalled_for(beats) > limit
         if not hung and self._gateway.status is None:
             return
         lost, self._gateway = self._gateway, None
@@ -150,21 +150,21 @@ class _Supervisor:
             log.error("the gateway %s. The arm stops and holds, and a new gateway starts.", how)
 
     def _start_gateway(self) -> None:
-        self._status.gateway_beats, self._gateway_pulse = 0, Pulse()
-        self._gateway = Child(
+        self._status.gateway_beats, self._gateway_timer = 0, StallTimer()
+        self._gateway = ChildProcess(
             "armd-gateway", lambda: Gateway(self._config, self._shared, self._launch, self._servo.pid).serve()
         )
 
     def _announce(self) -> None:
         self._announced = True
         self._notifier.send("READY=1")
-        for denied in read_words(self._status.realtime).splitlines():
+        for denied in load_text(self._status.realtime).splitlines():
             log.warning("the servo has %s", denied)
         log.info("%s is ready, and disabled, at %s", self._config.name, self._launch.endpoints.command)
 
     def _make_safe(self, how: str) -> None:
         """In a process of its own, as whatever hung the servo may hang this too."""
-        child = Child("armd-safe", self._config.driver.make_safe, orphaned=lambda: None)
+        child = ChildProcess("armd-safe", self._config.driver.make_safe, orphaned=lambda: None)
         child.end(_MAKING_SAFE)
         done = "The drives were told to damp or release."
         failed = "The drives could not be reached: only their own watchdogs can stop them."

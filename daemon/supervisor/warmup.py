@@ -12,7 +12,7 @@ from ...control.laws.controller import control
 from ...control.reference.generator import advance
 from ...control.reference.timeline import Pool
 from ...control.safety.modes import motion_refusal
-from ...control.safety.monitor import watch_motion
+from ...control.safety.monitor import monitor_motion
 from ...control.tick import between_ticks, tick
 from ...core.errors import ArmdError
 from ...core.jit.compile import is_uncompiled
@@ -20,13 +20,13 @@ from ...core.jit.fence import fence
 from .. import ops  # noqa: F401 (enters the ops in their table)
 from ..gateway.request import OPS
 from ..gateway.telemetry import Telemetry
-from ..ipc.servo_channel import Link
-from ..ipc.shared_memory import Shared
+from ..ipc.servo_channel import ServoChannel
+from ..ipc.shared_memory import SharedMemory
 from ..servo.stats import tally
-from .process import Child
+from .process import ChildProcess
 
 
-def rehearse(config: Config, progress: Callable[[str], None] = lambda stage: None) -> None:
+def warm_up(config: Config, progress: Callable[[str], None] = lambda stage: None) -> None:
     """`progress` is told of each stage as it begins."""
     gc.disable()  # a sixth of the compiler's time
     try:
@@ -40,12 +40,12 @@ def rehearse(config: Config, progress: Callable[[str], None] = lambda stage: Non
 def _fill_cache(config: Config, progress: Callable[[str], None]) -> None:
     """In other processes, as the daemon would otherwise keep the compiler's 300 MB for as long as it runs."""
 
-    def start(work: Callable[[], None]) -> Child:
+    def start(work: Callable[[], None]) -> ChildProcess:
         def quietly() -> None:
             with contextlib.suppress(ArmdError):  # the daemon meets it too, and tells of it
                 work()
 
-        return Child("armd-compiler", quietly)
+        return ChildProcess("armd-compiler", quietly)
 
     compilers = [start(lambda: _call_everything(config, progress))]
     try:
@@ -58,13 +58,13 @@ def _fill_cache(config: Config, progress: Callable[[str], None]) -> None:
 
 
 def _call_everything(config: Config, progress: Callable[[str], None]) -> None:
-    with contextlib.closing(Shared(config)) as scratch:
+    with contextlib.closing(SharedMemory(config)) as scratch:
         progress("the tick")
         tick(*scratch.tick_arguments())
         _all_but_the_tick(config, scratch, progress)
 
 
-def _all_but_the_tick(config: Config, scratch: Shared, progress: Callable[[str], None]) -> None:
+def _all_but_the_tick(config: Config, scratch: SharedMemory, progress: Callable[[str], None]) -> None:
     between_ticks(*scratch.tick_arguments()[:-1])
     tally(scratch.stats, scratch.ports)
     fence()
@@ -72,25 +72,25 @@ def _all_but_the_tick(config: Config, scratch: Shared, progress: Callable[[str],
     progress("the driver")
     config.driver.prepare()
     progress("the planner")
-    Telemetry(Link(config, scratch, lockstep=False)).state()
+    Telemetry(ServoChannel(config, scratch, lockstep=False)).state()
     for kind in OPS.values():
         kind.model_rebuild()
-        kind.rehearse(config)
+        kind.warm_up(config)
 
 
 def _assist(config: Config) -> None:
     """Fill the cache from a second core: the tick's largest parts, from its end backward, then the rest."""
-    scratch = Shared(config)
-    state, notices, pool = (
+    scratch = SharedMemory(config)
+    state, events, pool = (
         scratch.states[0],
-        scratch.mails[0].notices,
+        scratch.queues[0].notices,
         Pool(scratch.knots, scratch.coefficients),
     )
     setup, motion, sensed = state.setup, state.motion, state.report.sensed
     calls: list[tuple[Any, ...]] = [
         (control, setup, state.controller, sensed, motion.now, motion.ahead, state.guard, 0.0),
-        (watch_motion, state, pool, notices),
-        (advance, setup, pool, motion, sensed, 0.0, notices),
+        (monitor_motion, state, pool, events),
+        (advance, setup, pool, motion, sensed, 0.0, events),
     ]
     for part, *values in calls:
         part.lower_for(*values)

@@ -23,19 +23,19 @@ _MOST_REFUSALS = 10  # sends in a row that may find no room
 _SLOT = struct.Struct("=IB3x64s")
 
 
-class Slot(Record):
+class FrameSlot(Record):
     """A frame for a kernel, laid out as Linux's `canfd_frame`."""
 
     head: Annotated[NDArray[np.uint32], 2]  # the id with its flags; the length in the low byte of the second
     payload: Annotated[NDArray[np.uint8], 64]
 
 
-def pack(frames: Sequence[Frame], slots: Many[Slot]) -> None:
+def pack(frames: Sequence[Frame], slots: Many[FrameSlot]) -> None:
     for k, (can_id, data) in enumerate(frames):
         _SLOT.pack_into(raw(slots).data, k * _SLOT.size, can_id, len(data), data)
 
 
-def unpack(slots: Many[Slot], count: int) -> list[Frame]:
+def unpack(slots: Many[FrameSlot], count: int) -> list[Frame]:
     return [
         (can_id, data[:length]) for can_id, length, data in _SLOT.iter_unpack(raw(slots)[:count].tobytes())
     ]
@@ -49,7 +49,7 @@ class CanBus(Bus):
     def __init__(self, name: str, bitrate: int, data_bitrate: int | None) -> None:
         super().__init__(name)
         self.bitrate, self.data_bitrate = bitrate, data_bitrate
-        self.inbox, self.outbox = allocate(Slot, BOX), allocate(Slot, BOX)
+        self.inbox, self.outbox = allocate(FrameSlot, BOX), allocate(FrameSlot, BOX)
         self._refusals = 0
 
     def __str__(self) -> str:

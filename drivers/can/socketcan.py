@@ -16,7 +16,7 @@ from ...core.errors import DriverError
 from ...core.records import Many, column, raw
 from ..claim import Claim
 from ..emulation.ends import End
-from .bus import BOX, FD_LENGTHS, CanBus, Frame, Slot, pack, unpack
+from .bus import BOX, FD_LENGTHS, CanBus, Frame, FrameSlot, pack, unpack
 
 INTERFACES = Path("/sys/class/net")
 
@@ -73,10 +73,10 @@ class _Message(ctypes.Structure):  # struct mmsghdr
 class _Batch:
     """Tells the kernel where the slots are, so that a whole cycle's frames take one system call."""
 
-    def __init__(self, slots: Many[Slot], size: int) -> None:
+    def __init__(self, slots: Many[FrameSlot], size: int) -> None:
         self._vectors, self.messages = (_Vector * BOX)(), (_Message * BOX)()
         for k, (vector, message) in enumerate(zip(self._vectors, self.messages, strict=True)):
-            vector.base, vector.length = raw(slots).ctypes.data + k * Slot.dtype.itemsize, size
+            vector.base, vector.length = raw(slots).ctypes.data + k * FrameSlot.dtype.itemsize, size
             message.header.vectors, message.header.vector_count = ctypes.addressof(vector), 1
 
 

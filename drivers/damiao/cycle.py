@@ -2,7 +2,7 @@
 
 from ...core.jit.compile import kernel
 from ...core.records import Many, Record, Triple
-from ..can.bus import Slot
+from ..can.bus import FrameSlot
 from ..motors.gearing import Motor
 from .codec import ENABLED, decode_feedback, is_register_answer, pack_command
 
@@ -16,7 +16,7 @@ class Drive(Record):
 
 
 @kernel
-def encode_all(motors: Many[Motor], drives: Many[Drive], slots: Many[Slot]) -> int:
+def encode_all(motors: Many[Motor], drives: Many[Drive], slots: Many[FrameSlot]) -> int:
     """Gives −1, or else the motor whose command is not finite.
 
     The vendor's formula truncates. Half a count is added here, or every torque would be low on average.
@@ -33,7 +33,7 @@ def encode_all(motors: Many[Motor], drives: Many[Drive], slots: Many[Slot]) -> i
 
 @kernel
 def decode_all(
-    slots: Many[Slot], count: int, drives: Many[Drive], motors: Many[Motor]
+    slots: Many[FrameSlot], count: int, drives: Many[Drive], motors: Many[Motor]
 ) -> tuple[bool, int, bool]:
     """Gives whether all motors have been heard, the count of bad frames, and whether a missing one spoke."""
     all_heard, bad, newcomer = True, 0, False

@@ -10,7 +10,7 @@ from ...core.errors import DriverError
 from ...core.records import Many, allocate
 from ...core.schema import Positive, Text, Whole, suggest
 from ..can import CanBus, CanFamilySettings, CanGroup
-from ..can.bus import BOX, Slot, pack
+from ..can.bus import BOX, FrameSlot, pack
 from ..driver import MotorData, Rig, Starter
 from ..emulation.device import Device, Shaft
 from ..motors import Group, Member, MotorSettings, Rating
@@ -87,7 +87,7 @@ class DamiaoGroup(CanGroup):
         super().__init__(bus, members, frames_a_motor=2)
         self._ids = [member.id for member in members]
         self._ranges: list[Ranges] = [member.settings.ranges() for member in members]
-        self._drives, self._one = allocate(Drive, len(members)), allocate(Slot)
+        self._drives, self._one = allocate(Drive, len(members)), allocate(FrameSlot)
         for drive, motor, ranges in zip(self._drives, self._ids, self._ranges, strict=True):
             drive.id, drive.feedback_id, drive.ranges[:] = motor, NOT_FOUND, ranges
 
@@ -177,7 +177,7 @@ class DamiaoGroup(CanGroup):
         pack([(can_id, data)], self._one)
         self._digest(self._one, 1)
 
-    def _digest(self, slots: Many[Slot], count: int) -> bool:
+    def _digest(self, slots: Many[FrameSlot], count: int) -> bool:
         all_heard, bad, newcomer = decode_all(slots, count, self._drives, self.motors)
         if bad:
             self.bus.counters.bad += bad

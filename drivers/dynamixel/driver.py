@@ -17,7 +17,7 @@ from ..serial_bus import BITS_A_BYTE, SerialBus
 from ..serial_settings import SerialSettings
 from . import codec, table
 from .codec import Instruction
-from .servo import Servo, errors_in_words
+from .servo import Dynamixel, format_errors
 from .table import BLOCK, RADIANS_A_COUNT, SPEED_A_COUNT, VOLTS_A_COUNT, WATCHDOG_EXPIRED, Address
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ class DynamixelGroup(Group):
 
     def __init__(self, bus: SerialBus, members: list[Member]) -> None:
         super().__init__(bus, members)
-        self._servos = [Servo(bus, member) for member in members]
+        self._servos = [Dynamixel(bus, member) for member in members]
         self._ids = [member.id for member in members]
         self._by_id = {servo: k for k, servo in enumerate(self._ids)}
         self._goals = struct.Struct("<HH" + "Bh" * len(members))
@@ -136,7 +136,7 @@ class DynamixelGroup(Group):
         self._block_address = address
         self._mapped.add(k)
         servo.require_fit(registers, self._ids)
-        rebooted = f", rebooted to clear: {errors_in_words(cleared)}" if cleared else ""
+        rebooted = f", rebooted to clear: {format_errors(cleared)}" if cleared else ""
         return f"{servo.name}, firmware {servo.firmware}{rebooted}"
 
     def arm_watchdog(self, k: int) -> str | None:
@@ -230,7 +230,7 @@ class DynamixelGroup(Group):
 
     def explain(self, code: int) -> str:
         if code & 0xFF:
-            return errors_in_words(code & 0xFF)
+            return format_errors(code & 0xFF)
         return "it has restarted, as after a loss of power" if code & _RESTARTED else "its watchdog expired"
 
     def notes(self) -> list[str]:

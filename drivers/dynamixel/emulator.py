@@ -101,7 +101,7 @@ class EmulatedServo:
         before = bytes(registers)
         for place, byte in zip(places, data, strict=True):
             registers[place] = byte
-        if refusal := self._objection(before, places):
+        if refusal := self._refusal(before, places):
             registers[:] = before
             raise _Refused(refusal)
         if registers[Address.OPERATING_MODE] != before[Address.OPERATING_MODE]:
@@ -112,7 +112,7 @@ class EmulatedServo:
             registers[Address.TORQUE_ENABLE] = 1
         self._drive()
 
-    def _objection(self, before: bytes, places: list[int]) -> Refusal | None:
+    def _refusal(self, before: bytes, places: list[int]) -> Refusal | None:
         registers, limit = self.registers, self._short(Address.CURRENT_LIMIT)
         if Address.GOAL_CURRENT in places and abs(self._short(Address.GOAL_CURRENT)) > limit:
             return Refusal.LIMIT

@@ -17,13 +17,13 @@ _REBOOT_TIME = 2.0
 _WIZARD = "with DYNAMIXEL Wizard"
 
 
-def errors_in_words(bits: int) -> str:
+def format_errors(bits: int) -> str:
     return (
         ", ".join(words for bit, words in table.HARDWARE_ERRORS.items() if bits & bit) or f"error {bits:#x}"
     )
 
 
-class Servo:
+class Dynamixel:
     def __init__(self, bus: SerialBus, member: Member) -> None:
         self.id, self.name, self.model = member.id, member.settings.model, table.MODELS[member.settings.model]
         self.torque_a_count = member.settings.newton_metres_an_amp() * self.model.amps_a_count
@@ -118,7 +118,7 @@ class Servo:
     def require_fit(self, registers: bytes, ids: list[int]) -> None:
         """What only its owner should change."""
         if errors := registers[Address.HARDWARE_ERROR]:
-            raise DriverError(f"even after a reboot it reports: {errors_in_words(errors)}.")
+            raise DriverError(f"even after a reboot it reports: {format_errors(errors)}.")
         if registers[Address.DRIVE_MODE] & (table.REVERSED | table.SLAVE):
             raise DriverError(f"its Drive Mode is Reverse or Slave. Clear that {_WIZARD}, and use `sign`.")
         if (second := registers[Address.SECOND_ID]) in ids and second != self.id:

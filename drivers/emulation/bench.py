@@ -1,6 +1,6 @@
 """The plant behind the emulated motors."""
 
-from ...control.io.port import Command, Disturbance, Power
+from ...control.io.port import Disturbance, DriveCommand, Power
 from ...core.records import allocate
 from ..driver import Rig
 from ..gripper import Jaws
@@ -25,7 +25,7 @@ class Bench:
             rig, SimSettings(type="sim", **settings.model_dump(exclude={"faults"})), motors
         )
         self.arm.settle()
-        self._commands, self.pushes = allocate(Command), allocate(Disturbance)
+        self._commands, self.pushes = allocate(DriveCommand), allocate(Disturbance)
         plant, command = self.arm.plant, self._commands[0]
         plant.drives.falls = False  # here each joint is held or not by itself
         self.q, self.dq, self._tau = self.arm.q_read, self.arm.dq_read, plant.tau
@@ -88,8 +88,8 @@ class Bench:
 
     def _aim(self, i: int, shaft: Shaft) -> None:
         position, velocity, kp, kd, torque = self._command
-        scale, share = shaft.member.scale, float(shaft.on and shaft.powered)
+        scale, fraction = shaft.member.scale, float(shaft.on and shaft.powered)
         position[i] = scale * shaft.position + shaft.member.axis.gearing.offset
-        velocity[i], torque[i] = scale * shaft.velocity, share * shaft.torque / scale
-        kp[i], kd[i] = share * shaft.kp / scale**2, share * shaft.kd / scale**2
+        velocity[i], torque[i] = scale * shaft.velocity, fraction * shaft.torque / scale
+        kp[i], kd[i] = fraction * shaft.kp / scale**2, fraction * shaft.kd / scale**2
         self._limit[i] = shaft.limit / abs(scale)

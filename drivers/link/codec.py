@@ -34,7 +34,7 @@ _GOOD_CRC = 0x2144DF1C  # the CRC-32 of anything that is followed by its own
 Message = tuple[int, int, int, bytes]  # version, kind, sequence number, body
 
 
-class Kind(IntEnum):
+class MessageType(IntEnum):
     HELLO = 0x01
     POLL = 0x02
     ENABLE = 0x03
@@ -64,7 +64,7 @@ class Refusal(IntEnum):
     OLD = 6
 
 
-class Axis(NamedTuple):
+class BoardAxis(NamedTuple):
     torque: float  # the most
     speed: float  # the most
     turn: float  # after power-up the position is known only up to multiples of this; 0 if it is absolute
@@ -74,7 +74,7 @@ class Description(NamedTuple):
     name: str
     features: int
     brake_ms: int
-    axes: list[Axis]
+    axes: list[BoardAxis]
 
 
 def cobs(data: bytes) -> bytes:
@@ -135,7 +135,7 @@ def unpack_description(body: bytes) -> Description | None:
     if not body or not 0 < body[0] <= MOST_AXES or len(body) != _BOARD.size + body[0] * _AXIS.size:
         return None
     _, features, brake_ms, name = _BOARD.unpack_from(body)
-    axes = [Axis(*values) for values in _AXIS.iter_unpack(body[_BOARD.size :])]
+    axes = [BoardAxis(*values) for values in _AXIS.iter_unpack(body[_BOARD.size :])]
     if not all(math.isfinite(sum(axis)) and min(axis[:2]) > 0 <= axis.turn for axis in axes):
         return None
     text = "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in name.partition(b"\0")[0])

@@ -16,7 +16,7 @@ from ..motors.probe import PATIENCE_NS
 from ..serial_bus import BITS_A_BYTE, SerialBus
 from ..serial_settings import SerialSettings
 from . import codec
-from .codec import AXIS_STATE, STATE, Description, Kind, Mode, Refusal
+from .codec import AXIS_STATE, STATE, Description, MessageType, Mode, Refusal
 
 if TYPE_CHECKING:
     from ..emulation.device import Device, Shaft
@@ -91,7 +91,7 @@ class LinkGroup(Group):
         self._floats = struct.Struct(f"<{codec.setpoint_size(len(members), self._pd) // 4}f")
         self._decoder, self._sequence, self._answered, self._enabling = codec.Decoder(), 0, 0, -1
         self._board: Description | None = None
-        self._objection, self._mode = "", Mode.OFF.value
+        self._enable_blocker, self._mode = "", Mode.OFF.value
 
     def cycle_time(self) -> float:
         return self.bus.seconds(_cycle_bytes(len(self.members), self._pd))
@@ -99,29 +99,29 @@ class LinkGroup(Group):
     def faster(self) -> str:
         return "a higher `baud`, or more boards"
 
-    def _send(self, kind: Kind, body: bytes = b"") -> None:
+    def _send(self, kind: MessageType, body: bytes = b"") -> None:
         self._sequence = sequence = (self._sequence + 1) & 0xFFFF
         self.bus.send(codec.frame(kind, sequence, body))
 
-    def _ask(self, kind: Kind, tries: int) -> list[codec.Message]:
+    def _ask(self, kind: MessageType, tries: int) -> list[codec.Message]:
         """The answer, or nothing."""
         for _ in range(tries):
             self._send(kind)
             deadline = monotonic_ns() + PATIENCE_NS
             while monotonic_ns() < deadline:
                 for message in self._decode(self.bus.receive(deadline)):
-                    if message[1] >= Kind.DESCRIPTION and message[2] == self._sequence:
+                    if message[1] >= MessageType.DESCRIPTION and message[2] == self._sequence:
                         return [message]
         return []
 
     def _greet(self) -> None:
-        self._board, self._objection = None, ""
-        if not (answers := self._ask(Kind.HELLO, _HELLOS)):
+        self._board, self._enable_blocker = None, ""
+        if not (answers := self._ask(MessageType.HELLO, _HELLOS)):
             return
         version, kind, _, body = answers[0]
         if version != codec.VERSION:
             raise DriverError(f"its board speaks version {version} of the protocol, not {codec.VERSION}.")
-        if kind != Kind.DESCRIPTION or (board := codec.unpack_description(body)) is None:
+        if kind != MessageType.DESCRIPTION or (board := codec.unpack_description(body)) is None:
             raise DriverError("its board's description is malformed.")
         if len(board.axes) != len(self.members):
             raise DriverError(f"its board has {len(board.axes)} axes, but `motors` has {len(self.members)}.")
@@ -131,17 +131,17 @@ class LinkGroup(Group):
         if self.has_brakes and board.brake_ms != round(1000 * self.brake_time):
             raise _differs("brake_time", f"{board.brake_ms / 1000:g}")
         self._board = board
-        self._take(self._ask(Kind.CLEAR, 3))
+        self._take(self._ask(MessageType.CLEAR, 3))
 
     def probe(self, k: int) -> str | None:
         if k == 0:
             try:
                 self._greet()
             except DriverError as error:
-                self._objection = str(error)
+                self._enable_blocker = str(error)
                 raise
         if self._board is None:
-            return "not as configured" if self._objection else None
+            return "not as configured" if self._enable_blocker else None
         member, axis = self.members[k], self._board.axes[self.members[k].id]
         scale = abs(member.scale)
         for key, most in (("torque", axis.torque / scale), ("velocity", axis.speed * scale)):
@@ -163,7 +163,7 @@ class LinkGroup(Group):
         """That request carries the first setpoints too. But it is refused while the brakes are closing."""
         end = monotonic_ns() + round(1e9 * self.brake_time) + PATIENCE_NS
         while self._mode == Mode.CLOSING and monotonic_ns() < end:
-            self._take(self._ask(Kind.POLL, 1))
+            self._take(self._ask(MessageType.POLL, 1))
 
     def _setpoints(self) -> bytes:
         torque = self.torque
@@ -177,20 +177,20 @@ class LinkGroup(Group):
         return self._floats.pack(*values)
 
     def energise(self) -> None:
-        self._send(Kind.ENABLE, round(1000 * self.watchdog).to_bytes(2, "little") + self._setpoints())
+        self._send(MessageType.ENABLE, round(1000 * self.watchdog).to_bytes(2, "little") + self._setpoints())
         self._enabling = self._sequence
 
     def write(self) -> None:
         if self._board is None:  # the supervisor's: it knows no sequence number, and this needs none
-            self._send(Kind.DAMP)
+            self._send(MessageType.DAMP)
         else:
-            self._send(Kind.SETPOINT, self._setpoints())
+            self._send(MessageType.SETPOINT, self._setpoints())
 
     def poll(self) -> None:
-        self._send(Kind.POLL)
+        self._send(MessageType.POLL)
 
     def release(self) -> None:
-        self._send(Kind.RELEASE)
+        self._send(MessageType.RELEASE)
 
     def set_brakes(self, closed: bool) -> None:
         """The board opens them by itself once enabled, and closes them before it obeys a release."""
@@ -212,18 +212,18 @@ class LinkGroup(Group):
 
     def _take(self, messages: list[codec.Message]) -> None:
         for version, kind, sequence, body in messages:
-            if kind < Kind.DESCRIPTION:  # our own, echoed by the wiring
+            if kind < MessageType.DESCRIPTION:  # our own, echoed by the wiring
                 continue
             self._answered = sequence
             if self._board is None:
-                self.restarted |= not self._objection  # it was absent, and has come
-            elif kind == Kind.REFUSAL and sequence == self._enabling:
+                self.restarted |= not self._enable_blocker  # it was absent, and has come
+            elif kind == MessageType.REFUSAL and sequence == self._enabling:
                 self._enabling = -1
                 why = next((each.name for each in Refusal if body == bytes([each])), "unknown")
                 raise DriverError(f"the board refused to enable: {why.lower().replace('_', ' ')}")
-            elif kind == Kind.REFUSAL and body == bytes([Refusal.OLD]):
+            elif kind == MessageType.REFUSAL and body == bytes([Refusal.OLD]):
                 self.restarted = True
-            elif (version, kind, len(body)) != (codec.VERSION, Kind.STATE, self._state_size):
+            elif (version, kind, len(body)) != (codec.VERSION, MessageType.STATE, self._state_size):
                 self.bus.counters.bad += 1
             elif (self._sequence - sequence) & 0xFFFF <= _STALEST:
                 self._take_state(body)

@@ -6,7 +6,7 @@ import struct
 from ..emulation.device import Device, Shaft
 from ..motors.limits import damping
 from . import codec
-from .codec import Axis, Description, Kind, Mode, Refusal
+from .codec import BoardAxis, Description, MessageType, Mode, Refusal
 
 _MARGIN = 1.5  # of the board's ratings over the joints' limits
 _TRIP_TEMPERATURE, _OVERHEATED = 100.0, 2
@@ -18,7 +18,7 @@ class LinkDevice(Device):
         self._axes, rating = sorted(shafts, key=lambda shaft: shaft.member.id), shafts[0].member.rating
         self._pd, self._brakes = rating.kd > 0, rating.brake
         ratings = [
-            Axis(
+            BoardAxis(
                 _MARGIN * m.axis.torque * abs(m.scale),
                 _MARGIN * m.axis.velocity / abs(m.scale),
                 m.rating.turn,
@@ -82,29 +82,33 @@ class LinkDevice(Device):
             refusal = Refusal.VERSION if version != codec.VERSION else self._obey(kind, sequence, body)
             self.run()
             if refusal:
-                self.say(None, codec.frame(Kind.REFUSAL, sequence, bytes([refusal])))
-            elif kind == Kind.HELLO:
-                self.say(None, codec.frame(Kind.DESCRIPTION, sequence, codec.pack_description(self.board)))
+                self.say(None, codec.frame(MessageType.REFUSAL, sequence, bytes([refusal])))
+            elif kind == MessageType.HELLO:
+                self.say(
+                    None, codec.frame(MessageType.DESCRIPTION, sequence, codec.pack_description(self.board))
+                )
             else:
-                self.say(None, codec.frame(Kind.STATE, sequence, self._state()))
+                self.say(None, codec.frame(MessageType.STATE, sequence, self._state()))
 
     def _obey(self, kind: int, sequence: int, body: bytes) -> Refusal | None:
         size = codec.setpoint_size(len(self._axes), self._pd)
-        if not Kind.HELLO <= kind <= Kind.CLEAR:
+        if not MessageType.HELLO <= kind <= MessageType.CLEAR:
             return Refusal.KIND
-        if len(body) != (size + 2 if kind == Kind.ENABLE else size if kind == Kind.SETPOINT else 0):
+        if len(body) != (
+            size + 2 if kind == MessageType.ENABLE else size if kind == MessageType.SETPOINT else 0
+        ):
             return Refusal.LENGTH
-        if kind == Kind.HELLO or codec.is_newer(sequence, self._sequence):
+        if kind == MessageType.HELLO or codec.is_newer(sequence, self._sequence):
             self._sequence = sequence
-        elif kind in (Kind.ENABLE, Kind.SETPOINT, Kind.CLEAR):
+        elif kind in (MessageType.ENABLE, MessageType.SETPOINT, MessageType.CLEAR):
             return Refusal.OLD
         if body:
             return self._take_setpoints(body[:-size], body[-size:])
-        self._greeted |= kind == Kind.HELLO
-        if kind == Kind.CLEAR:
+        self._greeted |= kind == MessageType.HELLO
+        if kind == MessageType.CLEAR:
             self._tripped, self._latched = False, [0] * len(self._axes)
-        elif kind != Kind.POLL:
-            self._let_go(Mode.OFF if kind == Kind.RELEASE else Mode.DAMPING)
+        elif kind != MessageType.POLL:
+            self._let_go(Mode.OFF if kind == MessageType.RELEASE else Mode.DAMPING)
         return None
 
     def _take_setpoints(self, timeout: bytes, floats: bytes) -> Refusal | None:
@@ -115,8 +119,8 @@ class LinkDevice(Device):
         if timeout == bytes(2) or not all(math.isfinite(sum(s)) and min(s[3:]) >= 0 for s in setpoints):
             return Refusal.VALUE
         if timeout:
-            unwell = self._tripped or any(self._latched) or not self.power
-            if unwell or not self._greeted or self.mode == Mode.CLOSING:
+            faulted = self._tripped or any(self._latched) or not self.power
+            if faulted or not self._greeted or self.mode == Mode.CLOSING:
                 return Refusal.NOT_NOW
             self._watchdog_ms = int.from_bytes(timeout, "little")
             if not self._controlled:

@@ -14,8 +14,8 @@ from ...core.records import Many, allocate, cell, column, raw
 from ..driver import Driver, Rig
 from .gearing import Motor, Sign, aim, sense
 from .group import Group
-from .limits import capped, damping, load_in_words, require_room
-from .probe import find_turn, require_watchdog, round_trip, survey
+from .limits import capped, damping, format_load, require_room
+from .probe import find_turn, probe_bus, require_watchdog, round_trip
 
 _LONGEST_WAKING = 2.0  # seconds for all drives to report that they are enabled
 _BETWEEN_RECOVERIES = 1.0
@@ -101,7 +101,7 @@ class MotorDriver(Driver):
                     group.bus.open()
                 self._close_brakes_blind(group)
                 group.release()
-                self.objections += survey(group)
+                self.objections += probe_bus(group)
             except DriverError as error:
                 self._broken.add(group)
                 self.objections.append(str(error))
@@ -115,8 +115,13 @@ class MotorDriver(Driver):
         heard = column(self._motors, "heard").copy()
         sense(self._motors, self._ports, self._period)
         column(self._motors, "heard")[:] = heard  # for the next `read`, as nothing more has been asked
-        self.objection = " ".join(self.objections) or None
-        self.unwell, self._doubtful, self._brakes_open, self._surveyed = False, False, False, self._now
+        self.enable_blocker = " ".join(self.objections) or None
+        self.needs_recovery, self._doubtful, self._brakes_open, self._surveyed = (
+            False,
+            False,
+            False,
+            self._now,
+        )
 
     def _find_turns(self) -> None:
         for group in self.groups:
@@ -132,8 +137,8 @@ class MotorDriver(Driver):
     def enable(self) -> None:
         if self._doubtful or self._broken:
             self.recover()
-        if self.objection:
-            raise DriverError(self.objection)
+        if self.enable_blocker:
+            raise DriverError(self.enable_blocker)
         self._release()
         for group in self.groups:
             for k, member in enumerate(group.members):
@@ -182,9 +187,9 @@ class MotorDriver(Driver):
         if dropped_out or signs & _RETURNED or any(group.restarted for group in self.groups):
             self._doubtful = True
         # A motor that stays silent would make each check slow, and is noticed when it returns.
-        worth_a_look = self._broken or signs & _FAULT or (self.objection and self._all_found())
+        worth_a_look = self._broken or signs & _FAULT or (self.enable_blocker and self._all_found())
         rested = self._now - self._surveyed > _BETWEEN_RECOVERIES
-        self.unwell = bool(self._doubtful or (worth_a_look and rested))
+        self.needs_recovery = bool(self._doubtful or (worth_a_look and rested))
 
     def _all_found(self) -> bool:
         return all(len(group.found) == len(group.members) for group in self.groups)
@@ -319,7 +324,7 @@ class MotorDriver(Driver):
         return {group.bus.name: group.bus.counters.as_dict() for group in self.groups}
 
     def notes(self) -> list[str]:
-        lines = [line for group in self.groups for line in (load_in_words(group), *group.notes())]
+        lines = [line for group in self.groups for line in (format_load(group), *group.notes())]
         risks = sorted({risk for group in self.groups for risk in group.risks})
         return [*lines, *self._capped, *([f"accepted risks: {', '.join(risks)}"] if risks else [])]
 

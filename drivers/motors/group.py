@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, cast
 
 from ...core.records import Many, column
 from ..bus import Bus
-from ..driver import Axis
+from ..driver import Actuator
 from .gearing import Motor
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Member:
     """A motor, as configured."""
 
     slot: int  # in the port
-    axis: Axis
+    axis: Actuator
     id: int
     settings: Any  # the family's `MotorSettings`
     rating: Rating

@@ -35,7 +35,7 @@ def require_room(group: Group) -> None:
         )
 
 
-def load_in_words(group: Group) -> str:
+def format_load(group: Group) -> str:
     return f"{_need(group)}: {group.cycle_time() / group.period:.0%} of the period"
 
 

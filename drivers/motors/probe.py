@@ -12,9 +12,9 @@ _ROUNDS = 8
 _PAST_A_LIMIT = {False: 0.2, True: 0.05}  # rad, or m for a joint that slides: how far out it may be found
 
 
-def survey(group: Group) -> list[str]:
+def probe_bus(group: Group) -> list[str]:
     """Find and set up each motor, and time the bus."""
-    objections: list[str] = []
+    blockers: list[str] = []
     group.found.clear()
     for k, member in enumerate(group.members):
         try:
@@ -23,11 +23,11 @@ def survey(group: Group) -> list[str]:
                 require_watchdog(group, k)
         except DriverError as error:
             group.found.setdefault(k, "not as configured")
-            objections.append(f"{member}: {error}")
+            blockers.append(f"{member}: {error}")
     if absent := [str(member) for k, member in enumerate(group.members) if k not in group.found]:
         cure = "Check the motors' power, the wiring, the ids and the bus's speed."
-        objections.append(f"no answer from {', '.join(absent)} on {group.bus}. {cure}")
-    return objections + _time(group) if group.found else objections
+        blockers.append(f"no answer from {', '.join(absent)} on {group.bus}. {cure}")
+    return blockers + _time(group) if group.found else blockers
 
 
 def require_watchdog(group: Group, k: int) -> None:

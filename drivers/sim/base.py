@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ...control.io.port import Command, Disturbance, Port, Power
+from ...control.io.port import Disturbance, DriveCommand, Port, Power
 from ...core.errors import ConfigError
 from ...core.jit.compile import kernel
 from ...core.per_joint import PerJoint
@@ -71,7 +71,7 @@ class _Wire(Record):
     n: int
     ticks: int  # of delay
     sent: int
-    newest: Command
+    newest: DriveCommand
     reports_velocity: bool
     step: Joints  # of the encoders, or 0
     spread: Annotated[Array, 3]  # of the noise in position, velocity and torque
@@ -99,8 +99,8 @@ class SimulatedDriver(Driver):
         self.delay, self.brakes = ticks * rig.period, not settings.falls
         self.has_pd, self.jaws = [True] * len(self.has_pd), rig.gripper and Jaws(rig.gripper)
         self.start = settings.per_joint("start", rig.start)
-        self.acting, self.pushes = allocate(Command), allocate(Disturbance)
-        self._line, self._wires = allocate(Command, ticks + 1), allocate(_Wire)
+        self.acting, self.pushes = allocate(DriveCommand), allocate(Disturbance)
+        self._line, self._wires = allocate(DriveCommand, ticks + 1), allocate(_Wire)
         wire = self._wires[0]
         wire.n, wire.ticks, wire.reports_velocity = n, ticks, settings.reports_velocity
         self.coarse_velocity = not settings.reports_velocity
@@ -187,9 +187,9 @@ def _send(wires: Many[_Wire], ports: Many[Port]) -> None:
 @kernel
 def _deliver(
     wires: Many[_Wire],
-    line: Many[Command],
+    line: Many[DriveCommand],
     ports: Many[Port],
-    acting: Many[Command],
+    acting: Many[DriveCommand],
     pushes: Many[Disturbance],
 ) -> None:
     wire = wires[0]
@@ -201,7 +201,7 @@ def _deliver(
 
 @kernel
 def _measure(
-    wires: Many[_Wire], acting: Many[Command], q: Array, dq: Array, tau: Array, ports: Many[Port]
+    wires: Many[_Wire], acting: Many[DriveCommand], q: Array, dq: Array, tau: Array, ports: Many[Port]
 ) -> None:
     wire, feedback = wires[0], ports[0].inputs.feedback
     for i in range(wire.n):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...control.io.port import Command, Disturbance, Port
+from ...control.io.port import Disturbance, DriveCommand, Port
 from ...core.records import Array, Many, allocate, assign, raw
 from ...core.schema import Flag
 from ...kinematics.body import Body
@@ -73,7 +73,7 @@ class SimulatedArm:
         if self.gears is not None:
             wind_up(self.plants, self.gears, allocate(Disturbance))
 
-    def advance(self, commands: Many[Command], pushes: Many[Disturbance], duration: float) -> None:
+    def advance(self, commands: Many[DriveCommand], pushes: Many[Disturbance], duration: float) -> None:
         if self.gears is None:
             advance(self.plants, commands, pushes, duration)
         else:
@@ -90,7 +90,7 @@ class SimDriver(SimulatedDriver):
         self.q, self.dq, self.tau, self.drives = arm.q_read, arm.dq_read, arm.plant.tau, arm.plant.drives
         gears = settings.gear_settings()
         self._jitter = gears.delay_jitter if gears else 0.0
-        self._earlier, self._lateness = allocate(Command), np.random.default_rng([settings.seed, 3])
+        self._earlier, self._lateness = allocate(DriveCommand), np.random.default_rng([settings.seed, 3])
         self.output_encoder = [bool(gears and gears.encoder == "output")] * len(self.has_pd)
         if gears and not gears.drive_loop:
             self.has_pd[: rig.robot.chain.n] = [False] * rig.robot.chain.n

@@ -5,7 +5,7 @@ The rotor has the friction, which sticks and grows with the load. The motor's cu
 
 import math
 
-from ...control.io.port import Command, Disturbance, Power
+from ...control.io.port import Disturbance, DriveCommand, Power
 from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp, row_dot
 from ...core.records import Joints, Many, Record, fill_first
@@ -57,7 +57,7 @@ def _gear_torque(plant: Plant, gears: Gears, i: int) -> float:
 
 
 @inline
-def _turn_rotor(plant: Plant, gears: Gears, command: Command, i: int, load: float, h: float) -> None:
+def _turn_rotor(plant: Plant, gears: Gears, command: DriveCommand, i: int, load: float, h: float) -> None:
     follows = h / (h + gears.current_lag)
     gears.dq_read[i] += follows * (gears.dq[i] - gears.dq_read[i])
     wanted = drive_torque(plant.drives, command, i, gears.q_read[i], gears.dq_read[i])
@@ -80,7 +80,7 @@ def _push_links(plant: Plant, i: int, impulse: float) -> None:
 
 
 @kernel
-def _step(plant: Plant, gears: Gears, command: Command, h: float) -> None:
+def _step(plant: Plant, gears: Gears, command: DriveCommand, h: float) -> None:
     """Semi-implicit Euler. Bearings and end stops act by impulses."""
     n = plant.model.n
     for i in range(n):
@@ -119,7 +119,7 @@ def _weigh_links(plant: Plant, gears: Gears, push: Disturbance, ahead: float) ->
 def advance_geared(
     plants: Many[Plant],
     all_gears: Many[Gears],
-    commands: Many[Command],
+    commands: Many[DriveCommand],
     pushes: Many[Disturbance],
     duration: float,
 ) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from ...control.io.port import Command, Power
+from ...control.io.port import DriveCommand, Power
 from ...core.errors import ConfigError
 from ...core.jit.compile import kernel
 from ...core.records import Array, Many, allocate, cell
@@ -160,7 +160,7 @@ class MujocoDriver(SimulatedDriver):
 @kernel
 def _drive(
     drives: Many[Drives],
-    commands: Many[Command],
+    commands: Many[DriveCommand],
     q: Array,
     dq: Array,
     outside: Array,

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from ...control.io.port import Command, Disturbance, Power
+from ...control.io.port import Disturbance, DriveCommand, Power
 from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp, solve
 from ...core.records import MAX_JOINTS, Array, JointMatrix, Joints, Many, Record, copy_first, fill_first
@@ -44,7 +44,7 @@ class Plant(Record):
 
 
 @kernel
-def drive_torque(drives: Drives, command: Command, i: int, q: float, dq: float) -> float:
+def drive_torque(drives: Drives, command: DriveCommand, i: int, q: float, dq: float) -> float:
     """What drive i gives at this state. Its own PD loop is taken to be continuous."""
     tau = 0.0
     if command.power == Power.ON:
@@ -56,7 +56,9 @@ def drive_torque(drives: Drives, command: Command, i: int, q: float, dq: float) 
 
 
 @kernel
-def _acceleration(plant: Plant, command: Command, push: Disturbance, q: Array, dq: Array, ddq: Array) -> None:
+def _acceleration(
+    plant: Plant, command: DriveCommand, push: Disturbance, q: Array, dq: Array, ddq: Array
+) -> None:
     model, terms, wrench = plant.model, plant.terms, push.wrench
     evaluate(model, q, dq, terms)
     force = vec(wrench)
@@ -79,7 +81,7 @@ def find_mobility(plant: Plant) -> None:
 
 
 @inline
-def _safe_step(plant: Plant, command: Command) -> float:
+def _safe_step(plant: Plant, command: DriveCommand) -> float:
     """Fill `mobility`, and give a step short enough for the fastest damping in the arm."""
     n, fastest = plant.model.n, 0.0
     find_mobility(plant)
@@ -105,7 +107,7 @@ def _stick_or_slip(plant: Plant, h: float, ddq: Array) -> None:
 
 
 @inline
-def _runge_kutta(plant: Plant, command: Command, push: Disturbance, h: float) -> None:
+def _runge_kutta(plant: Plant, command: DriveCommand, push: Disturbance, h: float) -> None:
     """One step, whose first slope is already known."""
     n, dq, ddq = plant.model.n, plant.trial_dq, plant.trial_ddq
     copy_first(n, plant.dq, dq[0])
@@ -121,7 +123,9 @@ def _runge_kutta(plant: Plant, command: Command, push: Disturbance, h: float) ->
 
 
 @kernel
-def advance(plants: Many[Plant], commands: Many[Command], pushes: Many[Disturbance], duration: float) -> None:
+def advance(
+    plants: Many[Plant], commands: Many[DriveCommand], pushes: Many[Disturbance], duration: float
+) -> None:
     """Move the arm on by `duration` seconds under one command."""
     plant, command, push = plants[0], commands[0], pushes[0]
     if command.power != Power.ON and not plant.drives.falls:

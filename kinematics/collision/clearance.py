@@ -73,9 +73,11 @@ def _into(frame: Frame, p: Vec3) -> Vec3:
 
 
 @kernel
-def _on_axis(capsule: Solid, frames: Frames, share: float) -> Vec3:
+def _on_axis(capsule: Solid, frames: Frames, fraction: float) -> Vec3:
     """A point of a capsule's axis in the base's frame: its ends are at the shares 0 and 1."""
-    p = add(vec(capsule.frame.origin), scale((2.0 * share - 1.0) * capsule.half[2], axis_of(capsule.frame)))
+    p = add(
+        vec(capsule.frame.origin), scale((2.0 * fraction - 1.0) * capsule.half[2], axis_of(capsule.frame))
+    )
     link = frames.link[capsule.link]
     return add(vec(link.origin), apply(mat(link.rotation), p))
 
@@ -107,16 +109,22 @@ def nearest(capsule: Solid, other: Solid, frames: Frames, within: float) -> tupl
     """
     start = _seen_by(other, frames, _on_axis(capsule, frames, 0.0))
     along = sub(_seen_by(other, frames, _on_axis(capsule, frames, 1.0)), start)
-    grown, share, step, least, where = capsule.radius + other.radius + other.margin, 0.5, 0.5, math.inf, 0.5
+    grown, fraction, step, least, where = (
+        capsule.radius + other.radius + other.margin,
+        0.5,
+        0.5,
+        math.inf,
+        0.5,
+    )
     for _ in range(_HALVINGS):
-        distance, normal = _from_box(other, add(start, scale(share, along)))
+        distance, normal = _from_box(other, add(start, scale(fraction, along)))
         slope = dot(normal, along)
         # The nearest point is within `step` of this one, and a convex function stays above its tangent.
-        least, where = distance - grown - abs(slope) * step, share
+        least, where = distance - grown - abs(slope) * step, fraction
         if least > within or slope == 0.0:
             break
         step *= 0.5
-        share -= math.copysign(step, slope)
+        fraction -= math.copysign(step, slope)
     return least, where
 
 
@@ -147,9 +155,9 @@ def find_gaps(model: Model, solids: Solids, frames: Frames, within: float, gaps:
             if not avoids(solids, c, s):
                 continue
             other = solids.solid[s]
-            least, share = nearest(capsule, other, frames, within)
+            least, fraction = nearest(capsule, other, frames, within)
             for part in range(0 if least > within else 3 if capsule.half[2] > 0.0 else 1):
-                point = _on_axis(capsule, frames, share if part == 0 else part - 1.0)
+                point = _on_axis(capsule, frames, fraction if part == 0 else part - 1.0)
                 distance, normal = _from_box(other, _seen_by(other, frames, point))
                 clearance = distance - capsule.radius - other.radius - other.margin
                 k = _room_for(gaps, clearance) if clearance < within else -1

@@ -103,9 +103,9 @@ def _find_step(model: Model, search: Search, damping: float, pull: float) -> Non
 
 
 @kernel
-def _move(n: int, search: Search, start: Array, share: float) -> None:
+def _move(n: int, search: Search, start: Array, fraction: float) -> None:
     for i in range(n):
-        search.q[i] = clamp(start[i] + share * search.step[i], search.lower[i], search.upper[i])
+        search.q[i] = clamp(start[i] + fraction * search.step[i], search.lower[i], search.upper[i])
 
 
 @kernel
@@ -142,28 +142,28 @@ def _distance(n: int, search: Search) -> float:
 @kernel
 def settle(model: Model, search: Search, precision: float) -> None:
     """After `descend`: slide along the self-motion to where the seed is nearest, within `precision` rad."""
-    n, share, last = model.n, 1.0, 0.0
+    n, fraction, last = model.n, 1.0, 0.0
     for _ in range(40 if search.redundant else 0):
         _find_step(model, search, 1e-13, 1.0)
         size, along = 0.0, 0.0
         for i in range(n):
             size += search.step[i] * search.step[i]
             along += search.step[i] * search.slide[i]
-        if size <= precision * precision or share < 1e-3:
+        if size <= precision * precision or fraction < 1e-3:
             return
         if last > 0.0:  # the secant through the last two slopes
-            share = min(share / max(1.0 - along / last, 0.25), 8.0)
-        share = min(share, 0.7 / math.sqrt(size))
+            fraction = min(fraction / max(1.0 - along / last, 0.25), 8.0)
+        fraction = min(fraction, 0.7 / math.sqrt(size))
         copy_first(n, search.step, search.slide)
         copy_first(n, search.q, search.kept)
         distance = _distance(n, search)
-        _move(n, search, search.kept, share)
+        _move(n, search, search.kept, fraction)
         if descend(model, search, 3) and _distance(n, search) < distance + 1e-9:
             last = size
         else:
             copy_first(n, search.kept, search.q)
             measure(model, search)
-            share, last = 0.25 * share, 0.0
+            fraction, last = 0.25 * fraction, 0.0
 
 
 @inline

@@ -36,13 +36,13 @@ Displacement = tuple[Mat3, Vec3]
 Three = tuple[Line, Line, Line]
 
 
-class Axis(Record):
+class JointAxis(Record):
     direction: Triple
     point: Triple  # of three axes that meet, and of the Stanford arm's first two: where they do
 
 
 class SixAxes(Record):
-    axis: Annotated[Many[Axis], 6]
+    axis: Annotated[Many[JointAxis], 6]
     home: Frame  # the tool at q = 0
     reach: float
     special: int  # the first of the three special joints

@@ -27,20 +27,20 @@ class Urdf(NamedTuple):
     chain: Chain
     base: str
     tip: str
-    doubts: list[str]  # values that look like millimetres, degrees or grams
+    unit_warnings: list[str]  # values that look like millimetres, degrees or grams
 
 
 def load_urdf(path: str | PathLike[str], base: str | None = None, tip: str | None = None) -> Chain:
     """The chain from the link `base` (default: the root) to the link `tip`.
 
-    `tip` may be left out where the file leaves no doubt. Joints off the chain are frozen at zero,
+    `tip` may be left out where the file leaves no warning. Joints off the chain are frozen at zero,
     or at their nearer limit, and their links' mass joins the link that they hang from. Gravity is
     9.81 m/s² along −z of the file's root link. Values that look like millimetres, degrees or grams
     are read as they stand, with a warning.
     """
     urdf = read_urdf(Path(path), base, tip)
-    for doubt in urdf.doubts:
-        warnings.warn(doubt, stacklevel=2)
+    for warning in urdf.unit_warnings:
+        warnings.warn(warning, stacklevel=2)
     return urdf.chain
 
 
@@ -52,10 +52,12 @@ def read_urdf(path: Path, base: str | None, tip: str | None) -> Urdf:
         chain = _chain(tree, base, tip)
     except (ModelError, InputError) as error:
         raise ModelError(f"{path}: {error}") from None
-    return Urdf(chain, base, tip, [f"{path}: {doubt}" for doubt in _doubts(tree, base, tip, chain)])
+    return Urdf(
+        chain, base, tip, [f"{path}: {warning}" for warning in _unit_warnings(tree, base, tip, chain)]
+    )
 
 
-def _doubts(tree: Tree, base: str, tip: str, chain: Chain) -> Iterator[str]:
+def _unit_warnings(tree: Tree, base: str, tip: str, chain: Chain) -> Iterator[str]:
     """For each kind of value, the largest, if that is beyond belief."""
     line = _between(tree, base, tip)
     ends = {j: max(abs(j.lower), abs(j.upper)) for j in line if j.kind in ("revolute", "prismatic")}
@@ -102,7 +104,7 @@ def _obvious_tip(tree: Tree, base: str, below: list[str]) -> str:
         ends = usual[:1] or [link for link in carried if link in ends] or carried
         if len(ends) == 1:
             return ends[0]
-    raise ModelError(f"the tip is in doubt: it could be {', '.join(ends)}. Name it with `tip`.")
+    raise ModelError(f"the tip is in warning: it could be {', '.join(ends)}. Name it with `tip`.")
 
 
 def _between(tree: Tree, base: str, link: str) -> list[TreeJoint]:

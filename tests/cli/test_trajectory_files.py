@@ -8,14 +8,14 @@ import pytest
 import yaml
 
 from armd.core import InputError
-from armd.tools.trajectory_files.reading import read_course
-from armd.tools.trajectory_files.trajectory import Axis
+from armd.tools.trajectory_files.reading import read_trajectory
+from armd.tools.trajectory_files.trajectory import JointUnits
 from armd.tools.trajectory_files.units import Assumed
 
 AXES = [
-    Axis("shoulder_pan", False, -3, 3),
-    Axis("épaule", False, -math.inf, math.inf),
-    Axis("ram", True, 0, 1),
+    JointUnits("shoulder_pan", False, -3, 3),
+    JointUnits("épaule", False, -math.inf, math.inf),
+    JointUnits("ram", True, 0, 1),
 ]
 NAMES = [axis.name for axis in AXES]
 TIMES = [0, 0.5, 1.25]
@@ -58,16 +58,16 @@ def read(tmp_path):
     def read(content, suffix="csv", assumed=(), message=None):
         path = tmp_path / f"wave.{suffix}"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        course = read_course(path, AXES, Assumed(*assumed), message)
-        course.check_order()
-        return course
+        trajectory = read_trajectory(path, AXES, Assumed(*assumed), message)
+        trajectory.check_order()
+        return trajectory
 
     return read
 
 
-def assert_clean(course):
-    assert course.times.tolist() == TIMES
-    assert course.q == pytest.approx(Q, abs=1e-15)
+def assert_clean(trajectory):
+    assert trajectory.times.tolist() == TIMES
+    assert trajectory.q == pytest.approx(Q, abs=1e-15)
 
 
 TABLES = {
@@ -139,10 +139,10 @@ def test_velocities_and_accelerations_are_known_by_a_word_or_by_their_unit(read)
     header = (
         "ram_vel,dq[shoulder_pan],épaule [rpm],ram [mm/s²],shoulder_pan acc [deg/s^2],acceleration épaule"
     )
-    course = read(f"{HEADER},{header}\n0,0,0,0,1,2,60,4,180,6\n")
-    assert course.dq[0] == pytest.approx([2, math.tau, 1])
-    assert course.ddq[0] == pytest.approx([math.pi, 6, 0.004])
-    (point,) = course.points(speed=0.5)
+    trajectory = read(f"{HEADER},{header}\n0,0,0,0,1,2,60,4,180,6\n")
+    assert trajectory.dq[0] == pytest.approx([2, math.tau, 1])
+    assert trajectory.ddq[0] == pytest.approx([math.pi, 6, 0.004])
+    (point,) = trajectory.points(speed=0.5)
     assert (point["velocities"][0], point["accelerations"][1]) == (1, 1.5)
 
 
@@ -171,10 +171,10 @@ def test_one_of_several_messages_can_be_chosen(read):
 
 def test_waypoints_have_no_times(read):
     shared = "waypoints:\n- &rest [0, 1, 0.5]\n- [1, 1, 0.5]\n- *rest\n"
-    for course in (read(shared, "yaml"), read("shoulder_pan,épaule,ram\n0,1,0.5\n1,1,0.5\n0,1,0.5")):
-        assert course.q.tolist() == [[0, 1, 0.5], [1, 1, 0.5], [0, 1, 0.5]]
+    for trajectory in (read(shared, "yaml"), read("shoulder_pan,épaule,ram\n0,1,0.5\n1,1,0.5\n0,1,0.5")):
+        assert trajectory.q.tolist() == [[0, 1, 0.5], [1, 1, 0.5], [0, 1, 0.5]]
         with pytest.raises(InputError, match="--fastest"):
-            course.points()
+            trajectory.points()
 
 
 BOMB = "a0: &a0 [1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(30))

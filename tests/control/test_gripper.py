@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from armd.control.io.commands import Addressee, Order
+from armd.control.io.commands import CommandType, TickCommand
 from armd.core.errors import ConfigError, Refused
 from armd.core.records import allocate
 
@@ -107,10 +107,10 @@ def test_a_refused_request_moves_nothing(arm, before, fields, code):
 
 
 def test_the_tick_bounds_what_the_gateway_let_through(arm):
-    orders = allocate(Order)
-    orders[0].to, order = Addressee.GRIPPER, orders[0].gripper
-    order.position, order.effort, order.velocity = -5.0, 1e6, 1e6
-    arm.context.link.post(orders)
+    commands = allocate(TickCommand)
+    commands[0].to, command = CommandType.GRIPPER, commands[0].gripper
+    command.position, command.effort, command.velocity = -5.0, 1e6, 1e6
+    arm.context.channel.post(commands)
     assert jaws(arm, 300)["position"] == pytest.approx(0.05, abs=1e-3)
     assert (jaws(arm, 600)["effort"], jaws(arm)["target"]) == (pytest.approx(-40.0), 0.0)
 

@@ -246,9 +246,9 @@ def test_each_mode_of_an_impedance_has_the_chosen_damping(inline, law):
 
 
 def test_friction_compensation_cuts_the_error_and_does_not_chatter_at_rest(inline):
-    def worst(share):
+    def worst(fraction):
         plant = {"velocity_noise": 1e-3}
-        arm = enabled(inline("puma560", driver=plant, controller={"friction_compensation": share}))
+        arm = enabled(inline("puma560", driver=plant, controller={"friction_compensation": fraction}))
         arrive(arm, [0.5, 0.4, -2.6, 0.5, 0.3, 0.5], speed=0.3)
         return np.abs(trace(arm, 0).error).max(), run(arm, 300).tau[:, 0].std()
 

@@ -50,12 +50,12 @@ def test_stop_takes_as_long_as_the_slowest_joint_needs_and_no_longer(inline):
 
 
 @pytest.mark.parametrize(("share", "rise"), [(0.15, 0.01), (0.5, 0.01), (0.5, 0.05)])
-def test_a_stop_keeps_to_the_torque_limits_where_they_bind_first(inline, share, rise):
+def test_a_stop_keeps_to_the_torque_limits_where_they_bind_first(inline, fraction, rise):
     """Early on, the torque has to swing from one limit to the other."""
     weak = {"panda_joint1": {"torque": 6, "acceleration": 100, "jerk": 100}}
     arm = enabled(inline(joints=weak, safety={"torque_rise_time": rise}))
     motion = arm.move_joint(np.add(arm.state().q_ref, [2.5, 0, 0, 0, 0, 0, 0]))
-    stopped = arm.step(round(1000 * share * motion.duration)).tick
+    stopped = arm.step(round(1000 * fraction * motion.duration)).tick
     arm.stop()
     assert motion.wait().outcome == "stopped"
     past = trace(arm, stopped)

@@ -104,8 +104,8 @@ def test_an_obstacle_holds_off_a_link_and_not_only_the_tool(inline):
     q = run(arm, 4000).q
     elbow = 0.4 * np.c_[np.cos(q[:, 0]), np.sin(q[:, 0])]
     along = np.c_[np.cos(q[:, :2].sum(axis=1)), np.sin(q[:, :2].sum(axis=1))]
-    share = np.clip(np.sum(([0.55, 0.15] - elbow) * along, axis=1), 0, 0.3)
-    clearance = np.linalg.norm(elbow + share[:, None] * along - [0.55, 0.15], axis=1) - 0.07
+    fraction = np.clip(np.sum(([0.55, 0.15] - elbow) * along, axis=1), 0, 0.3)
+    clearance = np.linalg.norm(elbow + fraction[:, None] * along - [0.55, 0.15], axis=1) - 0.07
     assert 0.03 < clearance.min() < 0.04
 
 

@@ -14,7 +14,7 @@ from mcap_ros2.decoder import DecoderFactory
 
 from armd.client import Refused
 from armd.core.errors import InputError
-from armd.daemon.ipc.journal import Tape
+from armd.daemon.ipc.journal import RingBuffer
 from armd.daemon.recording import contents, read_recording, recorder
 from armd.daemon.recording.replay import replay
 from support.recordings import PATIENT, files, recorder_of, recorder_pid, replays_whole, shut_down
@@ -233,7 +233,7 @@ def test_a_recorder_that_falls_behind_marks_what_it_lost_and_replay_goes_on_afte
     assert (gap["tick"], gap["ticks"] + len(recording)) == (251, arm.state().tick + 1)
     result = replay(recording)
     assert (len(result.rows), result.first_other) == (251 + 500, None)
-    assert "ticks are missing" in result.doubts[0]
+    assert "ticks are missing" in result.warnings[0]
 
 
 def test_recording_resumes_after_a_full_disk_and_marks_the_gap(inline, monkeypatch, caplog):
@@ -295,7 +295,7 @@ def test_a_plan_too_long_for_the_journal_is_taken_from_the_pool(inline, replaced
 
 
 def test_a_tape_gives_every_entry_across_its_wrap_or_says_that_it_lost_some():
-    tape = Tape(64)
+    tape = RingBuffer(64)
     for k in range(100):
         entries = [[k, "x" * (k % 17)], [k]]
         for entry in entries:

@@ -129,8 +129,8 @@ def test_a_recording_from_other_code_is_matched_by_name_and_doubted_aloud(pushed
     del pushed.ticks["inputs.feedback.voltage"]
     result = replay(pushed)
     assert result.first_difference(pushed) is None
-    assert "other code" in result.doubts[0]
-    assert "once.a_field, version" in result.doubts[1]
+    assert "other code" in result.warnings[0]
+    assert "once.a_field, version" in result.warnings[1]
 
 
 def test_a_grippers_feedback_is_recorded_and_replayed_too(inline):

@@ -88,9 +88,9 @@ def test_stop_ends_the_motion_on_its_path_within_the_limits(inline):
     arm.step(250)
     arm.stop()
     assert motion.wait().outcome == "stopped"
-    share = (arm.step(10).q_ref - start) / (GOAL - start)
-    assert 0.1 < share[0] < 1
-    assert share == pytest.approx(share[0])
+    fraction = (arm.step(10).q_ref - start) / (GOAL - start)
+    assert 0.1 < fraction[0] < 1
+    assert fraction == pytest.approx(fraction[0])
     assert np.all(np.abs(arm.history().ddq_ref) <= np.array(arm.describe().limits["acceleration"]) * 1.01)
 
 

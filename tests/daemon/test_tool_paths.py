@@ -41,8 +41,8 @@ def speeds(positions):
 
 def off_segment(positions, a, b):
     a, b = np.array(a), np.array(b)
-    share = ((positions - a) @ (b - a) / ((b - a) @ (b - a))).clip(0, 1)
-    return np.linalg.norm(positions - a - share[:, None] * (b - a), axis=1)
+    fraction = ((positions - a) @ (b - a) / ((b - a) @ (b - a))).clip(0, 1)
+    return np.linalg.norm(positions - a - fraction[:, None] * (b - a), axis=1)
 
 
 @pytest.mark.parametrize("file", ["ur5e.urdf", "franka_panda.urdf", "kuka_iiwa14.urdf", "abb_irb120.urdf"])
@@ -64,9 +64,9 @@ def test_random_lines_stay_within_50_microns_and_a_twentieth_of_a_degree(inline,
         times = np.append(random.uniform(0, plan.duration, 150), plan.duration)
         a, b, *along = (judge.pose(x) for x in (q, end, *sample(plan, times).q))
         along, reach = np.array(along), b[:3, 3] - a[:3, 3]
-        share = (along[:, :3, 3] - a[:3, 3]) @ reach / (reach @ reach)
+        fraction = (along[:, :3, 3] - a[:3, 3]) @ reach / (reach @ reach)
         turn = Rotation.from_matrix(b[:3, :3] @ a[:3, :3].T).as_rotvec()
-        wanted = Rotation.from_rotvec(share[:, None] * turn) * Rotation.from_matrix(a[:3, :3])
+        wanted = Rotation.from_rotvec(fraction[:, None] * turn) * Rotation.from_matrix(a[:3, :3])
         angle = (Rotation.from_matrix(along[:, :3, :3]) * wanted.inv()).magnitude()
         errors = off_segment(along[:, :3, 3], a[:3, 3], b[:3, 3]).max(), angle.max()
         worst, planned = np.maximum(worst, errors), planned + 1

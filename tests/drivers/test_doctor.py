@@ -6,7 +6,7 @@ import time
 import pytest
 
 from armd.drivers import serial_bus
-from armd.drivers.motors import probe as survey
+from armd.drivers.motors import probe
 from armd.tools import doctor
 from support.command import armd
 from support.motors import HOME, JOINTS, every_family, motor_config
@@ -119,7 +119,7 @@ def test_a_slow_adapter_is_named_with_the_file_to_write(rigs, examine, tmp_path,
     timer.parent.mkdir(parents=True)
     timer.write_text("16\n")
     monkeypatch.setattr(serial_bus, "TTYS", tmp_path)
-    monkeypatch.setattr(survey, "_time", lambda group: setattr(group, "round_trip", 0.001) or [])
+    monkeypatch.setattr(probe, "_time", lambda group: setattr(group, "round_trip", 0.001) or [])
     advice = f"warning: The adapter's `latency_timer` is 16 ms: write 1 to {timer}"
     assert advice in examine("dynamixel", bench, 0.1)["wire"]
 

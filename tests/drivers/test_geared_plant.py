@@ -7,7 +7,7 @@ import pytest
 
 from armd.config import load_config
 from armd.config.simulated import merged
-from armd.control.io.port import Command, Disturbance, Power
+from armd.control.io.port import Disturbance, DriveCommand, Power
 from armd.core.errors import ConfigError
 from armd.core.records import allocate
 from support.configs import write_config
@@ -37,7 +37,7 @@ class Ram:
             write_config(folder, "rpp", gravity=[0, 0, -gravity], driver=driver)
         ).driver.arm
         self.arm.settle()
-        self.commands, self.pushes = allocate(Command), allocate(Disturbance)
+        self.commands, self.pushes = allocate(DriveCommand), allocate(Disturbance)
         self.commands[0].power = Power.ON
 
     def drive(self, force, seconds, outside=0.0):

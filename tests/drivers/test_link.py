@@ -9,7 +9,7 @@ from armd.config import load_config
 from armd.config.simulated import merged
 from armd.core.errors import ConfigError, Refused
 from armd.drivers.link import codec
-from armd.drivers.link.codec import Kind, Mode
+from armd.drivers.link.codec import MessageType, Mode
 from support.motors import RIGID
 from support.serial_arms import arm_on, bench_for, example
 
@@ -77,7 +77,7 @@ def test_a_board_of_another_version_is_named(stack, tmp_path):
     bench = bench_for(stack, tmp_path, "link")
     device, decoder = bench.devices[0], codec.Decoder()
     device.hear = lambda data: [
-        device.say(None, codec.frame(Kind.REFUSAL, message[2], b"\1", version=2))
+        device.say(None, codec.frame(MessageType.REFUSAL, message[2], b"\1", version=2))
         for message in decoder.feed(data)
     ]
     with pytest.raises(Refused, match="speaks version 2 of the protocol, not 1"):
@@ -148,7 +148,7 @@ def test_no_well_framed_message_gives_a_number_that_is_not_finite(arm):
         )
         body = rng.choice([body, body, body[: rng.randrange(len(body))]])
         group.heard[0] = 0
-        group._take([(rng.choice([1, 1, 2]), rng.choice([*Kind, 0x82, 0x82]), group._sequence, body)])
+        group._take([(rng.choice([1, 1, 2]), rng.choice([*MessageType, 0x82, 0x82]), group._sequence, body)])
         assert math.isfinite(sum(group.q) + sum(group.dq) + sum(group.tau))
         assert bool(group.explain(group.fault[0])) == bool(group.fault[0])
         heard += group.heard[0]

@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 from armd.client import Arm, launch
-from armd.drivers.driver import Axis
+from armd.drivers.driver import Actuator
 from armd.drivers.emulation.device import Shaft
 from armd.drivers.link import codec
-from armd.drivers.link.codec import Kind, Mode, Refusal
+from armd.drivers.link.codec import MessageType, Mode, Refusal
 from armd.drivers.link.driver import LinkMotor
 from armd.drivers.link.emulator import LinkDevice
 from armd.drivers.motors import Member, Rating
@@ -63,10 +63,10 @@ class Board:
         self.sequence = (self.sequence + skip) % 65536
         [answer] = codec.Decoder().feed(self.feed(codec.frame(kind, self.sequence, body), after_ms))
         assert answer[2] == self.sequence
-        return Refusal(answer[3][0]) if answer[1] == Kind.REFUSAL else tuple(answer[3][:2])
+        return Refusal(answer[3][0]) if answer[1] == MessageType.REFUSAL else tuple(answer[3][:2])
 
     def enable(self, torque=1.5):
-        return self.ask(Kind.ENABLE, struct.pack("<Hf", 100, torque))
+        return self.ask(MessageType.ENABLE, struct.pack("<Hf", 100, torque))
 
 
 def test_the_example_in_the_manual_is_what_both_ends_say(library):
@@ -80,35 +80,37 @@ def test_the_example_in_the_manual_is_what_both_ends_say(library):
 
 def test_only_enable_energises_and_only_after_hello(library):
     board = Board(library)
-    assert board.ask(Kind.POLL) == (Mode.OFF, codec.UNGREETED)
+    assert board.ask(MessageType.POLL) == (Mode.OFF, codec.UNGREETED)
     board.sequence = 0
     assert board.enable() == Refusal.NOT_NOW
-    board.ask(Kind.HELLO)
-    assert board.ask(Kind.SETPOINT, struct.pack("<f", 2)) == board.ask(Kind.DAMP) == (Mode.OFF, 0)
+    board.ask(MessageType.HELLO)
+    assert (
+        board.ask(MessageType.SETPOINT, struct.pack("<f", 2)) == board.ask(MessageType.DAMP) == (Mode.OFF, 0)
+    )
     assert (board.enable(), library.torque(0)) == ((Mode.ON, 0), 1.5)
-    assert board.ask(Kind.SETPOINT, struct.pack("<f", math.nan)) == Refusal.VALUE
-    assert board.ask(Kind.SETPOINT, struct.pack("<f", 3), skip=0) == Refusal.OLD
+    assert board.ask(MessageType.SETPOINT, struct.pack("<f", math.nan)) == Refusal.VALUE
+    assert board.ask(MessageType.SETPOINT, struct.pack("<f", 3), skip=0) == Refusal.OLD
     assert library.torque(0) == 1.5
-    board.ask(Kind.SETPOINT, struct.pack("<f", -1e9))
+    board.ask(MessageType.SETPOINT, struct.pack("<f", -1e9))
     assert library.torque(0) == -6
-    assert (board.ask(Kind.RELEASE, skip=-100), library.torque(0)) == ((Mode.OFF, 0), 0)
+    assert (board.ask(MessageType.RELEASE, skip=-100), library.torque(0)) == ((Mode.OFF, 0), 0)
 
 
 def test_the_watchdog_damps_is_not_fed_by_polls_and_stays_tripped(library):
     board = Board(library)
     board.measure(0, 0.0, 0.25)
-    board.ask(Kind.HELLO)
+    board.ask(MessageType.HELLO)
     board.enable()
-    assert board.ask(Kind.POLL, after_ms=100) == (Mode.ON, 0)
-    assert board.ask(Kind.SETPOINT, struct.pack("<f", 2), after_ms=1) == (Mode.DAMPING, codec.TRIPPED)
+    assert board.ask(MessageType.POLL, after_ms=100) == (Mode.ON, 0)
+    assert board.ask(MessageType.SETPOINT, struct.pack("<f", 2), after_ms=1) == (Mode.DAMPING, codec.TRIPPED)
     assert (library.torque(0), board.enable()) == (-0.5, Refusal.NOT_NOW)
-    assert (board.ask(Kind.CLEAR), board.enable()) == ((Mode.DAMPING, 0), (Mode.ON, 0))
+    assert (board.ask(MessageType.CLEAR), board.enable()) == ((Mode.DAMPING, 0), (Mode.ON, 0))
 
 
-@pytest.mark.parametrize("ending", [Kind.RELEASE, Kind.DAMP, Kind.HELLO, "silence"])
+@pytest.mark.parametrize("ending", [MessageType.RELEASE, MessageType.DAMP, MessageType.HELLO, "silence"])
 def test_torque_comes_before_the_brakes_open_and_goes_after_they_close(library, ending):
     board = Board(library, features=codec.HAS_BRAKES, brake_ms=40)
-    board.ask(Kind.HELLO)
+    board.ask(MessageType.HELLO)
     board.enable()
     seen = []
     for ms in range(200):
@@ -121,27 +123,27 @@ def test_torque_comes_before_the_brakes_open_and_goes_after_they_close(library, 
 
 def test_the_return_of_power_enables_nothing(library):
     board = Board(library)
-    board.ask(Kind.HELLO)
+    board.ask(MessageType.HELLO)
     board.enable()
     board.power = False
-    assert board.ask(Kind.POLL) == (Mode.OFF, codec.NO_POWER)
+    assert board.ask(MessageType.POLL) == (Mode.OFF, codec.NO_POWER)
     board.power = True
-    assert (board.ask(Kind.SETPOINT, struct.pack("<f", 2)), library.energised()) == ((Mode.OFF, 0), 0)
+    assert (board.ask(MessageType.SETPOINT, struct.pack("<f", 2)), library.energised()) == ((Mode.OFF, 0), 0)
 
 
 def test_a_measurement_that_is_not_finite_is_a_fault(library):
     board = Board(library)
-    board.ask(Kind.HELLO)
+    board.ask(MessageType.HELLO)
     board.enable()
     board.measure(0, math.nan, math.inf)
-    [(*_, body)] = codec.Decoder().feed(board.feed(codec.frame(Kind.POLL, 0)))
+    [(*_, body)] = codec.Decoder().feed(board.feed(codec.frame(MessageType.POLL, 0)))
     assert (struct.unpack("<fffbB", body[6:]), library.torque(0)) == ((0, 0, 0, 30, 5), 0)
 
 
 @pytest.mark.parametrize(("axes", "pd", "brakes"), [(1, 0, 0), (3, 1, 1), (16, 1, 0), (7, 0, 1)])
 def test_the_emulator_and_the_reference_answer_alike_whatever_is_sent(library, axes, pd, brakes):
     rng, board, modes = random.Random(axes), Board(library, axes, pd + 2 * brakes, 40 * brakes), set()
-    rating, axis = Rating(kp=pd, kd=pd, brake=bool(brakes)), Axis("j", -1, 1, 2, 4)
+    rating, axis = Rating(kp=pd, kd=pd, brake=bool(brakes)), Actuator("j", -1, 1, 2, 4)
     shafts = [Shaft(Member(i, axis, i, LinkMotor(id=i), rating)) for i in range(axes)]
     device, sequence = LinkDevice(shafts, 0.04), 0
     device.power_up(0)

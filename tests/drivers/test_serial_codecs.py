@@ -134,7 +134,7 @@ def test_endless_noise_is_not_hoarded(codec, start):
 
 
 def test_a_description_is_sane_or_refused():
-    rng, board = random.Random(2), link.Description("arm", 1, 50, [link.Axis(2.0, 3.0, 0.0)] * 2)
+    rng, board = random.Random(2), link.Description("arm", 1, 50, [link.BoardAxis(2.0, 3.0, 0.0)] * 2)
     good, accepted = link.pack_description(board), 0
     assert link.unpack_description(good) == board
     for _ in range(ROUNDS):

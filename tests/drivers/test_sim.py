@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from armd.config import load_config
-from armd.control.io.port import Command, Disturbance, Power
+from armd.control.io.port import Disturbance, DriveCommand, Power
 from armd.core.records import allocate
 from armd.drivers.sim.plant import advance
 from support.configs import write_config
@@ -13,7 +13,7 @@ from support.configs import write_config
 def _ram_after(tmp_path, force, seconds, **driver):
     """How far the RPP arm's 2 kg ram goes in free space, and how fast it then is."""
     config = load_config(write_config(tmp_path, "rpp", gravity=[0, 0, 0], driver=driver))
-    plants, commands = config.driver_settings.plant(config.rig), allocate(Command)
+    plants, commands = config.driver_settings.plant(config.rig), allocate(DriveCommand)
     commands[0].power, commands[0].torque[2] = Power.ON, force
     advance(plants, commands, allocate(Disturbance), seconds)
     return plants[0].q[2] - 0.2, plants[0].dq[2]

@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 from armd.config import load_config
-from armd.daemon.supervisor.warmup import rehearse
+from armd.daemon.supervisor.warmup import warm_up
 from support import motors
 from support.configs import write_config
 from support.emulated import Bench
@@ -28,7 +28,7 @@ def test_the_can_families_run_on_a_real_kernel_in_classic_and_fd(tmp_path):
         rigid=True,
         driver={"type": "multi", "buses": buses, "emulator": {"gears": False}},
     )
-    rehearse(load_config(path))
+    warm_up(load_config(path))
     Bench(load_config(path))  # compiles the plant, and opens nothing
     log = run_in_guest(
         tmp_path,

@@ -6,15 +6,15 @@ import pytest
 from pytest import approx
 
 from armd.control.io.events import Cause
-from armd.control.io.port import Command, Feedback, Power
+from armd.control.io.port import DriveCommand, Feedback, Power
 from armd.control.laws.gripper import (
     Grasp,
     Grip,
-    GripperOrder,
+    GripperCommand,
+    apply_gripper_command,
     check_grip,
     drive_gripper,
     refusal_when_hot,
-    take_gripper_order,
 )
 from armd.control.safety.guard import Bounds, admit_gripper
 from armd.core.records import allocate
@@ -28,9 +28,9 @@ each_side = pytest.mark.parametrize("side", [1, -1])
 
 
 def order_of(position, effort=EFFORT, velocity=VELOCITY):
-    order = allocate(GripperOrder)[0]
-    order.position, order.effort, order.velocity = position, effort, velocity
-    return order
+    command = allocate(GripperCommand)[0]
+    command.position, command.effort, command.velocity = position, effort, velocity
+    return command
 
 
 class Hand:
@@ -38,7 +38,7 @@ class Hand:
 
     def __init__(self, period=PERIOD):
         self.grip, self.bounds, self.feedback, self.demand, self.command = (
-            allocate(kind)[0] for kind in (Grip, Bounds, Feedback, Command, Command)
+            allocate(kind)[0] for kind in (Grip, Bounds, Feedback, DriveCommand, DriveCommand)
         )
         setup, self.now, self.period, self.stops = self.grip.setup, self.grip.now, period, 3
         setup.fitted, setup.lower, setup.upper = True, CLOSED, OPEN
@@ -51,8 +51,8 @@ class Hand:
             getattr(self.feedback, name)[SLOT] = value
         return self
 
-    def told(self, *order, **more):
-        take_gripper_order(self.grip, order_of(*order, **more), self.stops)
+    def told(self, *command, **more):
+        apply_gripper_command(self.grip, order_of(*command, **more), self.stops)
         return self
 
     def step(self, ticks=1, free=False):
@@ -171,8 +171,8 @@ def test_once_enabled_it_holds_where_it_is_with_its_whole_effort_and_no_earlier_
         ((-1, -100, -1), (CLOSED, 0, 0)),
     ],
 )
-def test_an_order_is_kept_within_the_configured_limits(order, goal):
-    hand = Hand().told(*order)
+def test_an_order_is_kept_within_the_configured_limits(command, goal):
+    hand = Hand().told(*command)
     taken = hand.grip.goal
     assert (taken.position, taken.effort, taken.velocity) == goal
     assert (hand.now.status, hand.now.target) == (Grasp.MOVING, goal[0])
@@ -220,9 +220,9 @@ def test_the_damping_brakes_jaws_that_slip_and_keeps_within_the_effort(side, spe
 
 @each_side
 @pytest.mark.parametrize(("share", "status"), [(0.94, Grasp.STILL), (0.96, Grasp.GRIPPING)])
-def test_it_grips_only_with_nearly_the_whole_effort(side, share, status):
-    hand = Hand().told(START + side * share * EFFORT / KP).step(14)
-    assert (hand.now.status, hand.effort()) == (status, approx(side * share * EFFORT))
+def test_it_grips_only_with_nearly_the_whole_effort(side, fraction, status):
+    hand = Hand().told(START + side * fraction * EFFORT / KP).step(14)
+    assert (hand.now.status, hand.effort()) == (status, approx(side * fraction * EFFORT))
 
 
 def test_a_stop_ends_the_travel_once():

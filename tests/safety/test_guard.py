@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from armd.client import Refused
-from armd.control.io.port import Command, Power
+from armd.control.io.port import DriveCommand, Power
 from armd.control.reference.generator import Activity
 from armd.control.safety.guard import Guard, admit
 from armd.control.setup import Sensed, Setup
@@ -354,7 +354,7 @@ def test_a_brake_along_the_path_is_given_up_for_one_from_where_the_arm_is(puppet
 @pytest.mark.parametrize(("geared", "has_pd"), [(True, True), (True, False), (False, True)])
 def test_only_the_damping_in_a_geared_arms_drive_may_change_faster_than_the_torque(geared, has_pd):
     setup, guard, sensed, demand, command = (
-        allocate(kind)[0] for kind in (Setup, Guard, Sensed, Command, Command)
+        allocate(kind)[0] for kind in (Setup, Guard, Sensed, DriveCommand, DriveCommand)
     )
     setup.model.n, setup.period, setup.limits.torque[0], guard.bounds.torque_rate[0] = 1, 0.01, 40, 100
     setup.geared, setup.has_pd[0], guard.primed, command.kd[0] = geared, has_pd, True, 99

@@ -6,9 +6,9 @@ import pytest
 
 from armd.config import load_config
 from armd.core.errors import DriverError
-from armd.daemon.servo import loop as servo
-from armd.daemon.supervisor import process as children
-from armd.daemon.supervisor.process import Child
+from armd.daemon.servo import loop
+from armd.daemon.supervisor import process
+from armd.daemon.supervisor.process import ChildProcess
 from support.configs import write_config
 from support.inline import InlineArm
 from support.waiting import eventually, running
@@ -20,10 +20,10 @@ def test_an_arm_that_is_still_sinking_at_the_limit_is_made_safe(tmp_path, monkey
         write_config(tmp_path, "puma560", rate=250, driver={"falls": True}, safety={"stall": 20})
     )
     made_safe = []
-    monkeypatch.setattr(servo, "_LONGEST_LETTING_GO", 0.2)
-    monkeypatch.setattr(servo, "become_realtime", lambda *_: [])
-    monkeypatch.setattr(servo.gc, "freeze", lambda: None)
-    monkeypatch.setattr(servo.gc, "disable", lambda: None)
+    monkeypatch.setattr(loop, "_LONGEST_LETTING_GO", 0.2)
+    monkeypatch.setattr(loop, "become_realtime", lambda *_: [])
+    monkeypatch.setattr(loop.gc, "freeze", lambda: None)
+    monkeypatch.setattr(loop.gc, "disable", lambda: None)
     monkeypatch.setattr(config.driver, "make_safe", lambda: made_safe.append(True))
     with InlineArm(config) as arm:
         arm.enable()
@@ -36,11 +36,11 @@ def test_an_arm_that_is_still_sinking_at_the_limit_is_made_safe(tmp_path, monkey
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_an_orphan_that_hangs_is_ended(tmp_path, monkeypatch):
-    monkeypatch.setattr(children, "_LONGEST_ORPHANED", 1)
+    monkeypatch.setattr(process, "_LONGEST_ORPHANED", 1)
     pid = tmp_path / "pid"
 
     def supervise():
-        pid.write_text(str(Child("armd-test", lambda: time.sleep(100), orphaned=lambda: None).pid))
+        pid.write_text(str(ChildProcess("armd-test", lambda: time.sleep(100), orphaned=lambda: None).pid))
 
-    Child("armd-test", supervise).end(60)
+    ChildProcess("armd-test", supervise).end(60)
     eventually(lambda: not running(int(pid.read_text())))

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from armd.control.safety.monitor import _watch_for_oscillation
+from armd.control.safety.monitor import _monitor_oscillation
 from armd.control.safety.oscillation import HalfCycles, sustained_frequency
 from armd.core.records import allocate
 from support.puppet import PERIOD
@@ -51,7 +51,7 @@ def shake(arm, joint, half_cycle=5, swing=0.03, signal="error", ticks=45, period
     inner.report.inputs.timing.periods = periods
     for k in range(ticks):
         values[joint] = 0.5 * swing * (-1) ** (k // half_cycle)
-        _watch_for_oscillation(inner, arm.shared.mails[0].notices)
+        _monitor_oscillation(inner, arm.shared.queues[0].notices)
     return inner.controller.deratings
 
 
@@ -97,7 +97,7 @@ def test_a_joint_that_follows_a_swinging_reference_does_not_oscillate(puppet):
     for k in range(45):
         inner.motion.now.q[0] = 0.1 * (-1) ** (k // 5)
         inner.report.sensed.q[0] = 0.5 * inner.motion.now.q[0]
-        _watch_for_oscillation(inner, arm.shared.mails[0].notices)
+        _monitor_oscillation(inner, arm.shared.queues[0].notices)
     assert inner.machine.fault.cause == 0
 
 

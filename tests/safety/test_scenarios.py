@@ -166,7 +166,7 @@ def play(config, seed, tally):
             tally["held"] += 1
             true = np.frombuffer(b"".join(driver.true[-40:])).reshape(40, 2, -1)[:, :, :n]
             assert np.ptp(true[:, 0], axis=0).max() < 2e-3 and np.abs(true[:, 1]).max() < 0.02
-        reports = raw(arm.shared.ring)[: arm.context.link.ticks]
+        reports = raw(arm.shared.ring)[: arm.context.channel.ticks]
         judge_commands(arm)
         judge_faults(arm, reports)
 

@@ -63,7 +63,7 @@ def cells():
 def tick(arm, periods=1):
     """As `step`, which is refused during a shutdown."""
     arm.servo.cycle(periods, 0)
-    arm.context.link.hear()
+    arm.context.channel.poll_events()
 
 
 def run(arm):

@@ -15,7 +15,7 @@ from unittest import mock
 
 from armd.drivers.emulation.emulator import Emulator
 from armd.drivers.emulation.settings import Fault
-from armd.drivers.motors import probe as survey
+from armd.drivers.motors import probe
 from support.inline import InlineArm
 
 
@@ -93,8 +93,8 @@ class EmulatedArm(InlineArm):
 
         def recover_in_lockstep(usual=self.driver.recover):
             """While the emulator's time stands still, a round trip measures only the test's host."""
-            allowed = survey.time_allowed if bench._clock else lambda _: math.inf
-            with mock.patch.object(survey, "time_allowed", allowed):
+            allowed = probe.time_allowed if bench._clock else lambda _: math.inf
+            with mock.patch.object(probe, "time_allowed", allowed):
                 usual()
 
         self.driver.read, self.driver.recover = read_in_lockstep, recover_in_lockstep

@@ -11,33 +11,33 @@ from armd.client.wire import decode, encode
 from armd.daemon.gateway.dispatch import Sender, answer
 from armd.daemon.gateway.request import Context
 from armd.daemon.gateway.telemetry import Telemetry
-from armd.daemon.ipc.servo_channel import Link
-from armd.daemon.ipc.shared_memory import Shared
-from armd.daemon.planner.process import Desk
-from armd.daemon.servo.loop import Servo
+from armd.daemon.ipc.servo_channel import ServoChannel
+from armd.daemon.ipc.shared_memory import SharedMemory
+from armd.daemon.planner.process import PlannerContext
+from armd.daemon.servo.loop import ServoLoop
 
 _ANYONE = Sender(b"inline")
 
 
-class _InlineLink(Link):
+class _InlineLink(ServoChannel):
     def _round(self, ticks):
         self.servo.step(ticks)
-        self.hear()
+        self.poll_events()
 
 
 class _InlinePlanner:
     busy = False
 
-    def __init__(self, desk):
-        self.desk = desk
+    def __init__(self, planner):
+        self.planner = planner
 
     def place_in_line(self):
         return nullcontext(iter(()))
 
     def call(self, job, *arguments, frame=None):
-        self.desk.frame = frame and bytes(frame)
+        self.planner.frame = frame and bytes(frame)
         yield True
-        return job(self.desk, *pickle.loads(pickle.dumps(arguments)))
+        return job(self.planner, *pickle.loads(pickle.dumps(arguments)))
 
 
 class InlineArm(Arm):
@@ -45,14 +45,14 @@ class InlineArm(Arm):
 
     def __init__(self, config):
         super().__init__()
-        self.config, self.shared, self.events = config, Shared(config), []
-        self.servo = Servo(config, self.shared)
+        self.config, self.shared, self.events = config, SharedMemory(config), []
+        self.servo = ServoLoop(config, self.shared)
         self.servo.open()
-        link = _InlineLink(config, self.shared, lockstep=True)
-        link.servo = self.servo
-        link.listeners.append(self.events.append)
-        planner = _InlinePlanner(Desk(config, self.shared, lockstep=True))
-        self.context = Context(config, link, Telemetry(link), planner, {"boot": "inline"}, {})
+        channel = _InlineLink(config, self.shared, lockstep=True)
+        channel.servo = self.servo
+        channel.listeners.append(self.events.append)
+        planner = _InlinePlanner(PlannerContext(config, self.shared, lockstep=True))
+        self.context = Context(config, channel, Telemetry(channel), planner, {"boot": "inline"}, {})
 
     def __exit__(self, *_):
         self.config.driver.close()

@@ -109,7 +109,7 @@ REQUESTS = {
     "acquire": (1, lambda model, random: {"timeout": random.choice([0.1, 2])}),
     "wait": (1, lambda model, random: {"motion": int(model.inner.motion.last_motion), "timeout": 0.3}),
     "step": (1, lambda model, random: {"ticks": int(random.integers(40))}),
-    "history": (1, lambda model, random: {"since": max(0, model.arm.context.link.ticks - 3)}),
+    "history": (1, lambda model, random: {"since": max(0, model.arm.context.channel.ticks - 3)}),
     **dict.fromkeys(["stop", "estop", "reset", "enable", "resume", "release"], (2, _nothing)),
     **dict.fromkeys(
         ["pause", "heartbeat", "describe", "state", "stats", "model", "clearance"], (1, _nothing)

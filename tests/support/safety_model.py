@@ -125,7 +125,7 @@ class SafetyModel(RuleBasedStateMachine):
 
     def run(self, ticks):
         self.arm.servo.step(ticks)
-        self.arm.context.link.hear()
+        self.arm.context.channel.poll_events()
 
     def is_controlled(self):
         return self.inner.machine.power == Power.ON and not self.inner.machine.releasing
@@ -226,16 +226,20 @@ class SafetyModel(RuleBasedStateMachine):
     def _undone(self):
         """Whatever happens in here, the daemon and the plant are afterwards as they were."""
         driver, shared, context = self.driver, self.arm.shared, self.arm.context
-        arrays = [shared.states, shared.ports, shared.mails, driver.acting, driver._line, driver._wires]
+        arrays = [shared.states, shared.ports, shared.queues, driver.acting, driver._line, driver._wires]
         arrays += [driver.arm.plants, *([driver.arm.gears] if self.geared else [])]
         saved = [raw(array).tobytes() for array in arrays]
-        ticks, heard, outcomes = len(driver.true), context.link._heard, context.link.outcomes.copy()
+        ticks, heard, outcomes = (
+            len(driver.true),
+            context.channel._events_read,
+            context.channel.outcomes.copy(),
+        )
         may_let_go, events = self.may_let_go, len(self.arm.events)
         yield
         for array, data in zip(arrays, saved, strict=True):
             raw(array).view("u1")[:] = np.frombuffer(data, "u1")
         del driver.true[ticks:], driver.powered[ticks:], self.arm.events[events:]
-        context.link._heard, context.link.outcomes, self.may_let_go = heard, outcomes, may_let_go
+        context.channel._events_read, context.channel.outcomes, self.may_let_go = heard, outcomes, may_let_go
 
     def _stopping_distance(self, *requests):
         with self._undone():

@@ -26,7 +26,7 @@ def feed(arm, seconds, rate, message, period=None):
 
 def trace(arm, since=0):
     """The ticks so far as arrays, straight from the ring, which is much quicker than `history`."""
-    end, n = arm.context.link.ticks, arm.config.chain.n
+    end, n = arm.context.channel.ticks, arm.config.chain.n
     assert end - since <= len(arm.shared.ring)
     rows = raw(arm.shared.ring)[np.arange(since, end) % len(arm.shared.ring)]
     names = {"q_ref": "ref.q", "dq_ref": "ref.dq", "ddq_ref": "ref.ddq", "q": "sensed.q", "dq": "sensed.dq"}
@@ -53,6 +53,6 @@ def worst_shares(arm, past):
 
 
 def assert_within_limits(arm, since=2, fault=None):
-    shares = worst_shares(arm, trace(arm, since))
-    assert shares["position"] <= 1 + 1e-9 and max(shares.values()) <= 1.01, shares
+    fractions = worst_shares(arm, trace(arm, since))
+    assert fractions["position"] <= 1 + 1e-9 and max(fractions.values()) <= 1.01, fractions
     assert arm.state().fault == fault

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import armd.core
 from armd.config import load_config
-from armd.daemon.supervisor.warmup import rehearse
+from armd.daemon.supervisor.warmup import warm_up
 from support.command import armd as run_armd
 from support.configs import write_config
 from support.guest import require_guest, run_in_guest
@@ -61,7 +61,7 @@ def test_the_shipped_unit_lives_its_whole_life_under_real_systemd(tmp_path):
     require_guest()
     safety = {"stall": 3.0, "gateway_timeout": 60, "late_share": 1, "tracking_error": 2, "overspeed": 20}
     config = write_config(tmp_path, "planar3r", rate=50, controller={"omega": 4}, safety=safety)
-    rehearse(load_config(config))
+    warm_up(load_config(config))
     units = installed(tmp_path).parent
     (units / "armd@.service.d").mkdir()
     (units / "armd@.service.d" / "guest.conf").write_text(

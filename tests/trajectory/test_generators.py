@@ -8,7 +8,7 @@ from scipy.interpolate import BPoly, CubicSpline, PPoly
 
 from armd.core.errors import InputError, Refused
 from armd.trajectory import Plan, cubic, parabolic_blends, quintic, sample, via_points
-from armd.trajectory.checks.extrema import survey
+from armd.trajectory.checks.extrema import find_extrema
 from armd.trajectory.pieces import added, part
 
 TIMES, VIAS = [0, 2, 3, 6], [10, 35, 25, 10]
@@ -73,7 +73,7 @@ def test_blends_are_continuous_and_pseudo_via_points_pass_exactly(exact):
     for _ in range(30):
         times, q = np.cumsum(random.uniform(1, 2, 6)), random.uniform(-1, 1, (6, 3))
         plan = parabolic_blends(times, q, [20, 30, 40], exact=exact)
-        found = survey(plan)
+        found = find_extrema(plan)
         assert max(found.position_step.value.max(), found.velocity_step.value.max()) < 1e-7
         assert np.all(found.acceleration.value[:3] <= np.array([20, 30, 40]) * (1 + 1e-6))
         missed = np.abs(sample(plan, times - times[0]).q - q).max(axis=1)
@@ -116,7 +116,7 @@ def test_the_survey_finds_the_extremes_that_the_derivatives_roots_give():
     random = np.random.default_rng(2)
     for _ in range(200):
         plan = _random_plan(random, 1)
-        found, curve = survey(plan), PPoly(plan.coefficients[0, 0, ::-1, None], plan.knots)
+        found, curve = find_extrema(plan), PPoly(plan.coefficients[0, 0, ::-1, None], plan.knots)
         for order, peak in enumerate([found.highest, found.velocity, found.acceleration]):
             roots = curve.derivative(order + 1).roots(extrapolate=False)
             values = curve(np.append(roots[np.isfinite(roots)], plan.knots), order)

@@ -39,7 +39,7 @@ def test_a_weak_ram_falls_fast_and_brakes_slowly(inline):
     down, up = 30 / 2 + 9.81, 30 / 2 - 9.81
     wanted = math.sqrt(2 * 0.25 * (1 / down + 1 / up))
     rest = JointState.at_rest(arm.config.rig.start)
-    plan = along_waypoints(arm.config.robot, rest, goal[None], torque_share=1)
+    plan = along_waypoints(arm.config.robot, rest, goal[None], torque_fraction=1)
     assert plan.duration == pytest.approx(wanted, rel=2e-3)
     motion = arm.follow_path([goal])
     assert wanted < motion.duration < 1.02 * wanted + 0.02
@@ -66,7 +66,9 @@ def test_friction_sets_the_top_speed_where_the_force_runs_out(inline):
     arm = inline(
         "rpp", limits={"acceleration": 99}, joints={"reach": {"torque": 30, "viscous": 200, "coulomb": 10}}
     )
-    assert arm.follow_path([ready(arm) + np.array([0, 0.25, 0])], torque_share=0.9).wait().outcome == "done"
+    assert (
+        arm.follow_path([ready(arm) + np.array([0, 0.25, 0])], torque_fraction=0.9).wait().outcome == "done"
+    )
     assert reference(arm)[2].max() == pytest.approx((27 - 10) / 200, rel=0.01)
 
 
@@ -74,7 +76,7 @@ def test_a_steady_loss_of_force_counts_like_weight(inline):
     arm = inline("rpp", limits={"velocity": 9, "acceleration": 99}, joints={"reach": {"torque": 30}})
     robot, start = arm.config.robot, ready(arm)
     robot.friction[0].offset[1] = 10
-    plan = along_waypoints(robot, JointState.at_rest(start), np.array([[0, 0.45, 0.2]]), torque_share=1)
+    plan = along_waypoints(robot, JointState.at_rest(start), np.array([[0, 0.45, 0.2]]), torque_fraction=1)
     assert plan.duration == pytest.approx(math.sqrt(2 * 0.25 * (5 / 20 + 5 / 40)), rel=2e-3)  # 5 kg
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...core.errors import InputError
-from .trajectory import Axis
+from .trajectory import JointUnits
 from .units import QUANTITIES, Unit, unit_named
 
 _CLOCKS = ("time", "t", "timestamp", "stamp", "elapsed", "elapsedtime")
@@ -38,7 +38,7 @@ def _letters(text: str) -> str:
 class Vocabulary:
     """Every heading that means something for this arm, whatever its case and punctuation."""
 
-    def __init__(self, axes: list[Axis]) -> None:
+    def __init__(self, axes: list[JointUnits]) -> None:
         self._axes = axes
         self._roles: dict[str, set[Role]] = {name: {TIME} for name in (*_CLOCKS, _FROM_START)}
         for i, axis in enumerate(axes):

@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from ...core.joint_order import joint_order
 from ...core.schema import suggest
 from .documents import Map, documents
-from .trajectory import Array, Axis, Course
+from .trajectory import Array, JointUnits, Trajectory
 from .units import QUANTITIES, Assumed, joint_value, not_a_number, plain_number
 
 _WRAPPERS = ("trajectory", "joint_trajectory")  # of FollowJointTrajectory's goal, and of MoveIt's plan
@@ -18,7 +18,9 @@ _TIME_PARTS = {"sec": 1, "nanosec": 10**9, "secs": 1, "nsecs": 10**9}  # of ROS 
 _CUT_SHORT = "was cut short by `ros2 topic echo`. Echo it again with --full-length, and without --no-arr."
 
 
-def read_message(path: Path, text: str, axes: list[Axis], assumed: Assumed, number: int | None) -> Course:
+def read_message(
+    path: Path, text: str, axes: list[JointUnits], assumed: Assumed, number: int | None
+) -> Trajectory:
     """`number` chooses among several messages, and counts from 1."""
     found = documents(path, text)
     if not found:
@@ -27,9 +29,9 @@ def read_message(path: Path, text: str, axes: list[Axis], assumed: Assumed, numb
         raise InputError(f"{path}: holds {len(found)} different messages. Choose one with --message.")
     if number is not None and number > len(found):
         raise InputError(f"{path}: has no message {number}; it holds {len(found)}")
-    course = _Reader(path, axes, assumed).course(found[(number or 1) - 1])
-    course.check_range(axes, [not assumed.covers(axis) for axis in axes])
-    return course
+    trajectory = _Reader(path, axes, assumed).course(found[(number or 1) - 1])
+    trajectory.check_range(axes, [not assumed.covers(axis) for axis in axes])
+    return trajectory
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -48,11 +50,11 @@ def _is_blank(value: Any, depth: int = 0) -> bool:
 
 
 class _Reader:
-    def __init__(self, path: Path, axes: list[Axis], assumed: Assumed) -> None:
+    def __init__(self, path: Path, axes: list[JointUnits], assumed: Assumed) -> None:
         self._path, self._axes, self._sizes = path, axes, [assumed.size(axis) for axis in axes]
         self._order = list(range(len(axes)))
 
-    def course(self, message: Any) -> Course:
+    def course(self, message: Any) -> Trajectory:
         while isinstance(message, Map) and (key := next((k for k in _WRAPPERS if k in message), None)):
             self._check_keys(message, self._place(message), (key, *_REMARKS))
             message = message[key]
@@ -73,10 +75,10 @@ class _Reader:
         rows = self._list(message[key], f"{place}: {key}")
         places = [f"{self._place(row)}: {key}[{k}]" for k, row in enumerate(rows)]
         if key == "waypoints":
-            return Course(self._path, places, None, self._table(rows, places, "", 0))
+            return Trajectory(self._path, places, None, self._table(rows, places, "", 0))
         return self._points(rows, places)
 
-    def _points(self, points: list[Any], places: list[str]) -> Course:
+    def _points(self, points: list[Any], places: list[str]) -> Trajectory:
         for point, place in zip(points, places, strict=True):
             if not isinstance(point, Map):
                 raise InputError(f"{place}: should be a map with `time_from_start` and `positions`")
@@ -93,7 +95,7 @@ class _Reader:
         if any("time_from_start" in point for point in points):
             pairs = zip(points, places, strict=True)
             times = np.array([_seconds(point.get("time_from_start"), place) for point, place in pairs])
-        return Course(self._path, places, times, table(0), dq, ddq)
+        return Trajectory(self._path, places, times, table(0), dq, ddq)
 
     def _place(self, value: Any) -> str:
         return f"{self._path}:{value.line}" if isinstance(value, Map) and value.line else str(self._path)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from .headings import TIME, Column, Vocabulary
-from .trajectory import Array, Axis, Course
+from .trajectory import Array, JointUnits, Trajectory
 from .units import Assumed, joint_value, not_a_number, plain_number, unit_named
 
 _SEPARATORS = ",;\t| "
@@ -28,7 +28,7 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_table(path: Path, text: str, axes: list[Axis], assumed: Assumed) -> Course:
+def read_table(path: Path, text: str, axes: list[JointUnits], assumed: Assumed) -> Trajectory:
     lines, vocabulary = text.split("\n"), Vocabulary(axes)
     first, separator = _find_header(path, lines, vocabulary, axes)
     lines[first] = lines[first].lstrip("#% ")  # as NumPy and MATLAB write a header
@@ -50,18 +50,20 @@ def read_table(path: Path, text: str, axes: list[Axis], assumed: Assumed) -> Cou
 
     q = values(0)
     assert q is not None
-    course = Course(path, [f"{path}:{row.line}" for row in table.rows], None, q, values(1), values(2))
+    trajectory = Trajectory(path, [f"{path}:{row.line}" for row in table.rows], None, q, values(1), values(2))
     if TIME in columns:
-        _set_times(course, table, columns[TIME])
+        _set_times(trajectory, table, columns[TIME])
     used = {column.place for column in columns.values()}
     if unused := [repr(cell[:40]) for k, cell in enumerate(header.cells) if cell and k not in used]:
         more = f" and {len(unused) - 5} more" if len(unused) > 5 else ""
-        course.notes.append(f"these columns are not used: {', '.join(unused[:5])}{more}")
-    course.check_range(axes, [not (columns[i, 0].unit or assumed.covers(a)) for i, a in enumerate(axes)])
-    return course
+        trajectory.notes.append(f"these columns are not used: {', '.join(unused[:5])}{more}")
+    trajectory.check_range(axes, [not (columns[i, 0].unit or assumed.covers(a)) for i, a in enumerate(axes)])
+    return trajectory
 
 
-def _find_header(path: Path, lines: list[str], vocabulary: Vocabulary, axes: list[Axis]) -> tuple[int, str]:
+def _find_header(
+    path: Path, lines: list[str], vocabulary: Vocabulary, axes: list[JointUnits]
+) -> tuple[int, str]:
     """The line and the separator that give the most known headings. A title may quote some, so the last."""
     best, most = (0, ""), 0
     for k, line in islice(((k, line) for k, line in enumerate(lines) if line.strip()), _LINES_ABOVE):
@@ -139,7 +141,7 @@ class _Table:
     def _error(self, k: int, column: Column, error: InputError) -> InputError:
         return InputError(f"{self.path}:{self.rows[k].line}: {column.heading}: {error}")
 
-    def joint(self, column: Column, axis: Axis, assumed: Assumed) -> Array:
+    def joint(self, column: Column, axis: JointUnits, assumed: Assumed) -> Array:
         size, values = column.unit.size if column.unit else assumed.size(axis), []
         try:
             for text in self._texts[column.place]:
@@ -161,14 +163,14 @@ class _Table:
         return values
 
 
-def _set_times(course: Course, table: _Table, column: Column) -> None:
+def _set_times(trajectory: Trajectory, table: _Table, column: Column) -> None:
     seconds = table.seconds(column)
     shift = Decimal(0) if column.from_start else seconds[0]
-    course.times, course.shift = np.array([float(time - shift) for time in seconds]), float(shift)
+    trajectory.times, trajectory.shift = np.array([float(time - shift) for time in seconds]), float(shift)
     if shift:
-        course.notes.append(f"the times are counted from the first, {course.shift:.15g} s")
-    steps = np.diff(course.times)
+        trajectory.notes.append(f"the times are counted from the first, {trajectory.shift:.15g} s")
+    steps = np.diff(trajectory.times)
     if column.unit is None and len(steps) and steps.min() >= _SLOW and not np.any(steps % 1):
-        course.notes.append(
+        trajectory.notes.append(
             f"the times are read as seconds. For milliseconds, write `{column.heading} [ms]`."
         )

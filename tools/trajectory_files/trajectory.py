@@ -20,7 +20,7 @@ _FAR_OUTSIDE = 0.1  # of its limits. Nearer than this, a value is the daemon's t
 _MANY_TURNS = 4.5 * math.pi
 
 
-class Axis(NamedTuple):
+class JointUnits(NamedTuple):
     """What a reader needs to know of a joint."""
 
     name: str
@@ -33,17 +33,19 @@ class Axis(NamedTuple):
         return "m" if self.slides else "rad"
 
 
-def axes_of(arm: dict[str, Any]) -> list[Axis]:
+def joint_units(arm: dict[str, Any]) -> list[JointUnits]:
     """From the reply to `describe`, or from a configuration's summary."""
     rows = zip(arm["joint_names"], arm["joint_types"], arm["limits"]["position"], strict=True)
     return [
-        Axis(name, kind == "prismatic", -math.inf if low is None else low, math.inf if high is None else high)
+        JointUnits(
+            name, kind == "prismatic", -math.inf if low is None else low, math.inf if high is None else high
+        )
         for name, kind, (low, high) in rows
     ]
 
 
 @dataclass
-class Course:
+class Trajectory:
     """A row a point, and a column a joint."""
 
     path: Path
@@ -78,7 +80,7 @@ class Course:
             before = f"the {then:.15g} s of the point before"
             raise InputError(f"{self.places[k]}: its time, {now:.15g} s, is not after {before}")
 
-    def check_range(self, axes: list[Axis], unmarked: list[bool]) -> None:
+    def check_range(self, axes: list[JointUnits], unmarked: list[bool]) -> None:
         """Call out degrees and millimetres. `unmarked` says of each joint that no unit was given."""
         for axis, q, bare in zip(axes, self.q.T, unmarked, strict=True):
             other, cure = (1e-3, "millimetres") if axis.slides else (math.pi / 180, "degrees")

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from ...core.errors import InputError
 from ...core.quantities import angle, number, why_no_number
-from .trajectory import Axis
+from .trajectory import JointUnits
 
 QUANTITIES = ("positions", "velocities", "accelerations")
 
@@ -33,10 +33,10 @@ class Assumed(NamedTuple):
     degrees: bool = False
     millimetres: bool = False
 
-    def covers(self, axis: Axis) -> bool:
+    def covers(self, axis: JointUnits) -> bool:
         return self.millimetres if axis.slides else self.degrees
 
-    def size(self, axis: Axis) -> float:
+    def size(self, axis: JointUnits) -> float:
         return (1e-3 if axis.slides else math.pi / 180) if self.covers(axis) else 1.0
 
 
@@ -64,7 +64,7 @@ def plain_number(text: str) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def joint_value(text: str, axis: Axis, order: int, size: float) -> float:
+def joint_value(text: str, axis: JointUnits, order: int, size: float) -> float:
     """A number times `size`, or an angle that names its own unit. The error says what is wrong, not where."""
     if (value := plain_number(text)) is not None:
         return value * size

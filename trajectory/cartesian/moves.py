@@ -13,7 +13,7 @@ from ..pieces import added, part, sample, still
 from ..plan import JointState, Plan
 from ..point_to_point import TORQUE_SHARE, brake, move_to
 from ..robot import Robot
-from ..timing.time_optimal import Pace, fastest_along, grid_over
+from ..timing.time_optimal import TimingLimits, fastest_along, grid_over
 from .path_ik import Tracer, solve_goal
 from .tool_paths import angles_between, arc, line
 
@@ -99,7 +99,7 @@ def move_along(
     with np.errstate(all="ignore"):
         taper = np.fmin(np.fmin(grid / first, (1 - grid) / last), 1.0)
     effort = np.where(taper < 1, _BLEND_EFFORT, 1.0)
-    pace = Pace(limits.speed, TORQUE_SHARE, 1 / max(slowest, 1e-9), taper, effort, jerk_limited=True)
+    pace = TimingLimits(limits.speed, TORQUE_SHARE, 1 / max(slowest, 1e-9), taper, effort, jerk_limited=True)
     plan, times = fastest_along(robot, path, grid, pace)
     if start.moving:
         verify(robot, plan := halt.then(plan))
@@ -113,8 +113,8 @@ def round_corner(robot: Robot, before: Plan, after: Plan, overlap: float) -> tup
     Gives the time on `before` at which the sum takes over, and the sum. None if no overlap is safe.
     """
     back = still(-before.coefficients[-1, :, 0])
-    for share in (1.0, 0.8, 0.6, 0.4, 0.2) if overlap > 0 else ():
-        begin = before.duration - share * overlap
+    for fraction in (1.0, 0.8, 0.6, 0.4, 0.2) if overlap > 0 else ():
+        begin = before.duration - fraction * overlap
         plan = added(added(part(before, begin, before.duration), back), after)
         try:
             verify(robot, plan)

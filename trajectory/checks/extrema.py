@@ -29,7 +29,7 @@ class Peak(NamedTuple):
     time: Array
 
 
-class Survey(NamedTuple):
+class Extrema(NamedTuple):
     highest: Peak
     lowest: Peak  # of −q
     velocity: Peak  # of the magnitude, as are those below
@@ -53,18 +53,20 @@ class _Survey(Record):
     velocity_step: _Peak
 
 
-def survey(plan: Plan) -> Survey:
+def find_extrema(plan: Plan) -> Extrema:
     results = allocate(_Survey)
-    found = Survey(*_peaks_in(raw(results), plan))
+    found = Extrema(*_peaks_in(raw(results), plan))
     found.highest.value[:] = found.lowest.value[:] = -math.inf
-    _survey_curve(plan.knots, plan.coefficients, results)
+    _curve_extrema(plan.knots, plan.coefficients, results)
     return found
 
 
-def survey_torque(robot: Robot, plan: Plan, rate: float = 1.0) -> Peak:
+def torque_extrema(robot: Robot, plan: Plan, rate: float = 1.0) -> Peak:
     """Of the magnitude, if the plan is played at `rate` times its own speed."""
     peaks = allocate(_Peak)
-    _survey_torque(robot.chain.model, robot.friction, WORK, plan.knots, plan.coefficients, float(rate), peaks)
+    _torque_extrema(
+        robot.chain.model, robot.friction, WORK, plan.knots, plan.coefficients, float(rate), peaks
+    )
     return _peaks_in(raw(peaks), plan)[0]
 
 
@@ -153,7 +155,7 @@ def _visit_extremes(c: Array, start: float, end: float, i: int, result: _Survey)
 
 
 @kernel
-def _survey_curve(knots: Array, coefficients: Array, results: Many[_Survey]) -> None:
+def _curve_extrema(knots: Array, coefficients: Array, results: Many[_Survey]) -> None:
     result, last = results[0], len(knots) - 1
     for k in range(last + 1):
         for i in range(coefficients.shape[1]):
@@ -180,7 +182,7 @@ def _torque_steps(segment: Array, length: float) -> int:
 
 
 @kernel
-def _survey_torque(
+def _torque_extrema(
     models: Many[Model],
     frictions: Many[Friction],
     works: Many[Work],

@@ -7,7 +7,7 @@ from ...core.records import Array
 from ..plan import MAX_DURATION, MAX_SEGMENTS, Plan
 from ..robot import Robot
 from .collisions import check_clear
-from .extrema import Peak, survey, survey_torque
+from .extrema import Peak, find_extrema, torque_extrema
 
 _ROUNDING = 1e-9  # absolute, on positions
 SLACK = 1 + 1e-6  # relative, on the other limits: generators ride exactly along them
@@ -41,11 +41,11 @@ def excess(robot: Robot, plan: Plan) -> float:
     """For choosing among curves, cheaply: above 1 if a position, velocity or acceleration limit is broken."""
     if not np.isfinite(plan.coefficients).all():
         return np.inf
-    found = survey(plan)
+    found = find_extrema(plan)
     lower, upper = allowed_range(robot, plan.coefficients[0, :, 0])
     beyond = np.maximum(found.highest.value - upper, found.lowest.value + lower).max()
-    shares = [getattr(found, name).value / robot.limit(name) for name in ("velocity", "acceleration")]
-    return float(np.max([np.max(shares), 1.01 + beyond if beyond > 0 else 0.0]))
+    fractions = [getattr(found, name).value / robot.limit(name) for name in ("velocity", "acceleration")]
+    return float(np.max([np.max(fractions), 1.01 + beyond if beyond > 0 else 0.0]))
 
 
 def verify(robot: Robot, plan: Plan, slack: float = SLACK) -> None:
@@ -56,7 +56,7 @@ def verify(robot: Robot, plan: Plan, slack: float = SLACK) -> None:
     check_size(plan.duration, len(plan.knots) - 1)
     if not (np.isfinite(plan.coefficients).all() and np.all(np.diff(plan.knots) >= 0)):
         raise Refused("limit", "the motion is too abrupt to compute. Allow it more time.")
-    found = survey(plan)
+    found = find_extrema(plan)
     lower, upper = allowed_range(robot, plan.coefficients[0, :, 0])
     seam = np.full(robot.chain.n, _SEAM)
 
@@ -80,11 +80,11 @@ def verify(robot: Robot, plan: Plan, slack: float = SLACK) -> None:
     for name, unit in (("velocity", "{joint.unit}/s"), ("acceleration", "{joint.unit}/s²")):
         check(getattr(found, name), robot.limit(name), above(name, unit), slack=slack)
     # Only now, since the time that this takes grows with the plan's speed.
-    torque = survey_torque(robot, plan)
+    torque = torque_extrema(robot, plan)
     check(torque, robot.limit("torque"), above("torque", "{joint.effort_unit}"), slack=SLACK)
     if np.any(torque.value > 0.5 * robot.limit("torque")):  # a stop may end anywhere on the way
         holding = above("torque at rest", "{joint.effort_unit}")
-        check(survey_torque(robot, plan, 0.0), robot.limit("torque"), holding, slack=SLACK)
+        check(torque_extrema(robot, plan, 0.0), robot.limit("torque"), holding, slack=SLACK)
     check(found.position_step, seam, "its position would jump by {value:.3g} {joint.unit}")
     check(found.velocity_step, seam, "its velocity would jump by {value:.3g} {joint.unit}/s")
     check_clear(robot, plan)

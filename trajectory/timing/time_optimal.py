@@ -16,7 +16,7 @@ from ...core.records import Array, Many, copy_first
 from ...dynamics.joint_space import WORK, Work
 from ...dynamics.newton_euler import newton_euler, place_bodies
 from ...kinematics.chain import Model
-from ..checks.extrema import survey
+from ..checks.extrema import find_extrema
 from ..checks.verify import check_size, verify
 from ..pieces import sample
 from ..plan import JointState, Plan
@@ -26,15 +26,15 @@ from ..robot import Robot
 from .accel_smoothing import averaged, rounded_peaks
 
 _SPENT = 0.85  # of the torque that may be used: above this, too little is left to catch up with
-_RISE_SHARE = 0.8  # of the torque's rate, for changing u. The other terms change too.
+_RISE_FRACTION = 0.8  # of the torque's rate, for changing u. The other terms change too.
 _ONE = 1 + 1e-9  # a row that is broken by less is kept, to rounding
 
 
-class Pace(NamedTuple):
+class TimingLimits(NamedTuple):
     """How much of the limits a timing may use. An array has an entry for each point of the grid."""
 
     speed: float  # as if the fastest timing were played at this rate
-    torque_share: float
+    torque_fraction: float
     top_rate: float = math.inf  # of s
     taper: Array | float = 1.0  # multiplies the greatest x that the velocity limits allow
     effort: Array | float = 1.0  # multiplies what the limits leave for accelerating
@@ -54,7 +54,7 @@ def grid_over(path: Plan, count: int, least: int) -> Array:
     return np.interp(np.arange(ends[-1] + 1), ends, path.knots)
 
 
-def fastest_along(robot: Robot, path: Plan, grid: Array, pace: Pace) -> Timed:
+def fastest_along(robot: Robot, path: Plan, grid: Array, pace: TimingLimits) -> Timed:
     """A verified plan along the whole path, from rest to rest."""
     along = sample(path, grid)
     terms = _torque_terms(robot, along)
@@ -73,7 +73,7 @@ def fastest_along(robot: Robot, path: Plan, grid: Array, pace: Pace) -> Timed:
         plan = _composed(times, along, rates, pushes)
 
     # The limits hold at the grid's points, and between them can be broken by a little.
-    found = survey(plan)
+    found = find_extrema(plan)
     factor = max(
         1.0,
         float(np.max(found.velocity.value / robot.limit("velocity"))),
@@ -83,16 +83,18 @@ def fastest_along(robot: Robot, path: Plan, grid: Array, pace: Pace) -> Timed:
         verify(robot, stretched := plan.stretched(factor))
     except Refused:
         check_size(plan.duration * factor, 0)
-        factor = 1 / rate_within_torque(robot, plan, 1 / factor, pace.torque_share)
+        factor = 1 / rate_within_torque(robot, plan, 1 / factor, pace.torque_fraction)
         verify(robot, stretched := plan.stretched(factor))
     return Timed(stretched, times * factor)
 
 
-def rehearse_timing(robot: Robot, q: Array) -> None:
+def warm_up_timing(robot: Robot, q: Array) -> None:
     """Call the kernels, so that they are compiled."""
     along = JointState(np.array([q, q]), *np.ones((2, 2, len(q))))
     with np.errstate(all="ignore"):
-        _squared_rates(robot, along, _torque_terms(robot, along), np.array([0.0, 1.0]), Pace(1.0, 1.0))
+        _squared_rates(
+            robot, along, _torque_terms(robot, along), np.array([0.0, 1.0]), TimingLimits(1.0, 1.0)
+        )
 
 
 def _timing(grid: Array, x: Array) -> tuple[Array, Array, Array]:
@@ -111,22 +113,24 @@ def _torque_terms(robot: Robot, along: JointState) -> Array:
     return terms
 
 
-def _within_torque_rate(robot: Robot, terms: Array, grid: Array, x: Array, pace: Pace) -> tuple[Array, float]:
+def _within_torque_rate(
+    robot: Robot, terms: Array, grid: Array, x: Array, pace: TimingLimits
+) -> tuple[Array, float]:
     """x with its peaks rounded, and the time over which its remaining steps must be spread.
 
     An arm with torque to spare needs neither: it soon makes up for a step that the guard has delayed.
     """
     (times, _, pushes), (inertial, centrifugal, weight) = _timing(grid, x), terms / robot.limit("torque")
     used = inertial[1:] * pushes[:, None] + centrifugal[1:] * x[1:, None] + weight[1:]
-    if not (pace.rise_time > 0 and np.abs(used).max() > _SPENT * pace.torque_share):
+    if not (pace.rise_time > 0 and np.abs(used).max() > _SPENT * pace.torque_fraction):
         return x, 0.0
     slowness = pace.rise_time * np.maximum(np.abs(inertial).max(axis=1), 1e-9)  # seconds to change u by 1
-    x = rounded_peaks(grid, x, _RISE_SHARE * (times[2:] - times[:-2]) / (2 * slowness[1:-1]))
+    x = rounded_peaks(grid, x, _RISE_FRACTION * (times[2:] - times[:-2]) / (2 * slowness[1:-1]))
     rises = np.diff(_timing(grid, x)[2], prepend=0.0, append=0.0) * slowness
     return x, float(rises.max())
 
 
-def _squared_rates(robot: Robot, along: JointState, terms: Array, grid: Array, pace: Pace) -> Array:
+def _squared_rates(robot: Robot, along: JointState, terms: Array, grid: Array, pace: TimingLimits) -> Array:
     """x at each point of the grid."""
     n, tangent = robot.chain.n, along.dq
     slowness = np.max(np.abs(tangent) / robot.limit("velocity"), axis=1) / pace.speed
@@ -141,7 +145,7 @@ def _squared_rates(robot: Robot, along: JointState, terms: Array, grid: Array, p
     load = _both_sides(weight) + np.tile(friction.coulomb[:n], 2) * (ahead > 0)
     # Friction that grows with the load takes a fraction of whatever else the joint gives.
     efficiency = 1 / (1 + np.tile(friction.load[:n] + friction.stribeck[:n], 2) * (ahead > 0))
-    room = np.maximum(pace.torque_share * limit * efficiency - load, (limit * efficiency - load) / 2)
+    room = np.maximum(pace.torque_fraction * limit * efficiency - load, (limit * efficiency - load) / 2)
     room = np.where(room > 0, room, limit) * effort  # verification names a joint that cannot hold the arm
     drag = np.tile(friction.viscous[:n], 2) * ahead
 

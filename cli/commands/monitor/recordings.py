@@ -113,7 +113,7 @@ def _verdict(recording: "Recording", result: "Replay") -> dict[str, Any]:
         "peak_replayed": abs(result.tau).max(axis=0).tolist(),
         "peak_difference": abs(result.tau - then).max(axis=0).tolist(),
         "changed": result.changed,
-        "doubts": result.doubts,
+        "doubts": result.warnings,
     }
 
 
@@ -124,7 +124,7 @@ def _in_words(verdict: dict[str, Any], what_if: bool) -> list[str]:
             f"The configuration changes {', '.join(verdict['changed']) or 'nothing that the tick reads'}."
         )
         lines.append("The arm's motion stays as recorded: it does not respond to the new torques.")
-    lines += [f"Note: {doubt}." for doubt in verdict["doubts"]]
+    lines += [f"Note: {warning}." for warning in verdict["doubts"]]
     torque, field = verdict["first_torque"], verdict["first_field"]
     if field and (not torque or field["tick"] < torque["tick"]):
         lines.append("`{field}` first differs at tick {tick} ({time:.3f} s).".format(**field))

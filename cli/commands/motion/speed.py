@@ -24,9 +24,9 @@ def resume(command: CommandOption = None) -> None:
 
 @app.command(context_settings={"ignore_unknown_options": True})  # a negative number is no option
 def speed(
-    share: Annotated[float, typer.Argument(help="Of every motion's own speed, from 0 to 1.")],
+    fraction: Annotated[float, typer.Argument(help="Of every motion's own speed, from 0 to 1.")],
     command: CommandOption = None,
 ) -> None:
     """Slow the running motion and all later ones, until this is changed."""
     with Arm(command) as arm:
-        arm.set_speed(share)
+        arm.set_speed(fraction)

@@ -22,7 +22,7 @@ _CHUNK = 65536
 Sample = tuple[list[float], float | None]  # the numbers, and their timeout
 
 
-class Kind(StrEnum):
+class StreamField(StrEnum):
     q = "q"
     dq = "dq"
     pose = "pose"
@@ -33,7 +33,7 @@ class Kind(StrEnum):
 
 @app.command(context_settings={"ignore_unknown_options": True})  # a negative number is no option
 def stream(
-    kind: Annotated[Kind, typer.Argument(metavar="KIND", help="q, dq, pose, twist, tau or wrench.")],
+    kind: Annotated[StreamField, typer.Argument(metavar="KIND", help="q, dq, pose, twist, tau or wrench.")],
     values: Annotated[
         list[float] | None,
         typer.Argument(help="A pose is x y z qx qy qz qw. With none, each line of a pipe holds them."),
@@ -45,7 +45,7 @@ def stream(
     command: CommandOption = None,
 ) -> None:
     """Send a target, jog or push for a while, or pass on what a program prints. Ctrl-C stops the arm."""
-    is_target = kind in (Kind.q, Kind.pose)
+    is_target = kind in (StreamField.q, StreamField.pose)
     if (seconds is not None) != (bool(values) and not is_target):
         raise InputError("--for: is needed with the values of dq, twist, tau or wrench, and only with those")
     if seconds is not None and not 0 < seconds < math.inf:
@@ -60,11 +60,11 @@ def stream(
         _send(arm, kind, samples, "done" if is_target else "stopped")
 
 
-def _send(arm: Arm, kind: Kind, samples: Iterator[Sample], expected: str) -> None:
+def _send(arm: Arm, kind: StreamField, samples: Iterator[Sample], expected: str) -> None:
     reply = None
     try:
         for numbers, timeout in samples:
-            field: dict[str, Any] = {kind.value: _as_pose(numbers) if kind == Kind.pose else numbers}
+            field: dict[str, Any] = {kind.value: _as_pose(numbers) if kind == StreamField.pose else numbers}
             reply = arm.stream(**field, timeout=timeout)
     except ArmdError:  # the last good line must not stay in force
         arm.stop_own_motion()
