@@ -19,7 +19,7 @@ from armd.control.tick import tick
 from armd.core.records import Array, allocate
 from armd.daemon.ipc.servo_channel import ServoChannel
 from armd.daemon.ipc.shared_memory import SharedMemory
-from armd.daemon.planner.splicing import find_splice_point, store_plan
+from armd.daemon.planner.start import find_splice_point, store_plan
 from armd.daemon.servo.loop import ServoLoop
 from armd.kinematics import Chain
 from armd.trajectory.point_to_point import move_to

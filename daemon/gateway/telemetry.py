@@ -10,13 +10,13 @@ import numpy as np
 from ...client.wire import Message
 from ...control.estimation.wrench import tool_wrenches
 from ...control.io.events import Cause
+from ...control.laws.gripper import Grasp, Grip
 from ...control.state import Mode, Report
 from ...core.errors import Refused
 from ...core.records import Array, Many, cell, column, raw
 from ...kinematics.forward import wire_poses
 from ..ipc.servo_channel import ServoChannel, Steps
 from ..ipc.shared_memory import HISTORY_SECONDS
-from .gripper import gripper_state
 
 # A wire name, and the field of `Report` that it shows: one number, or one a joint.
 NUMBERS = {"tick": "tick", "time": "time", "motion": "motion"}
@@ -127,3 +127,14 @@ class Telemetry:
         if name == "pose":
             return _poses(self._channel, q)
         return tool_wrenches(chain, q, column(rows, "tau_ext")[:, : chain.n]).tolist()
+
+
+def gripper_state(grip: Grip) -> Message:
+    status, position, velocity, effort, target = grip.now.item()  # pyright: ignore[reportAttributeAccessIssue]
+    return {
+        "status": Grasp(status).name.lower(),
+        "position": position,
+        "velocity": velocity,
+        "effort": effort,
+        "target": target,
+    }

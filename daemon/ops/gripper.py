@@ -11,8 +11,8 @@ from ...core.errors import Refused
 from ...core.records import allocate
 from ...core.schema import Coordinate, Flag, Positive
 from ...drivers.gripper import Gripper
-from ..gateway.gripper import gripper_state
 from ..gateway.request import Context, Request, op
+from ..gateway.telemetry import gripper_state
 from ..ipc.servo_channel import ServoChannel, Steps
 
 _LOOK_EVERY = 0.02

@@ -1,4 +1,4 @@
-"""The ops that `armd tune` needs: replacing the arm's model while it runs, and a test torque."""
+"""The ops that give and replace the arm's model, and the test torque with which `armd tune` measures it."""
 
 import math
 from typing import Annotated
@@ -6,11 +6,15 @@ from typing import Annotated
 from pydantic import Field
 
 from ...client.wire import Message
+from ...config.description import describe_model
 from ...config.identified import Measurements
+from ...config.load import Config
 from ...config.running import carrying, payload_of, remeasured
 from ...control.design.gains import DesignModel
+from ...control.design.settings import chosen_keys
 from ...control.io.commands import CommandType, TickCommand
 from ...control.laws.model_update import JointModel
+from ...control.laws.parameters import LawParameters
 from ...core.errors import ConfigError, Refused
 from ...core.records import allocate, assign
 from ...core.schema import NotNegative, Positive, Real, Text, spell, suggest
@@ -21,6 +25,14 @@ from .control import check_can_hold, retuned
 _MOST_PROBE = 0.5  # of the joint's torque limit
 _MOST_PROBE_RATE = 0.8  # of the rate at which the guard lets torque change
 _LEAST_SAMPLES = 3  # ticks in a cycle
+_TUNED_KEYS = (
+    "omega",
+    "velocity",
+    "velocity_bandwidth",
+    "disturbance_bandwidth",
+    "dead_band",
+    "collision_torque",
+)
 
 
 @op("set_model")
@@ -121,3 +133,38 @@ class Probe(Request):
                 raise Refused(
                     "limit", f"{key}: {value:.4g} {unit} is above the {most:.4g} allowed for {joint.name}"
                 )
+
+
+def _overrides(config: Config, params: LawParameters) -> list[str]:
+    """The keys that were given, and whose defaults follow from what `armd tune` measures."""
+    keys = [f"controller.{key}" for key in _TUNED_KEYS if key in chosen_keys(params)]
+    for name, own in zip(config.chain.joint_names, config.joints, strict=True):
+        keys += [f"joints.{name}.{key}" for key in ("kp", "kd") if getattr(own, key) is not None]
+    return keys
+
+
+@op("model")
+class GetModel(Request):
+    access = "read"
+
+    def run(self, context: Context) -> Message:
+        state = context.channel.snapshot()
+        config = context.channel.shared.running_config(state)
+        bounds, drivetrain, n = state.guard.bounds, config.plant.drivetrain, config.chain.n
+        return describe_model(config, payload_of(state.controller)) | {
+            "measurements": config.measurements.model_dump(exclude_none=True),
+            "drives": {
+                "kp": drivetrain.drive_kp,
+                "kd": drivetrain.drive_kd,
+                "resolution": drivetrain.resolution,
+            },
+            "rotor_inertia": [own.rotor_inertia * own.gear_ratio**2 for own in config.joints],
+            "geared": drivetrain.geared,
+            "driver_delay": config.driver.delay,
+            "overrides": _overrides(config, state.controller.tuning),
+            "safety": {
+                "commissioning": bool(bounds.commissioning),
+                "tracking_error": bounds.tracking[:n],
+                "torque_rate": bounds.torque_rate[:n],
+            },
+        }

@@ -1,4 +1,4 @@
-"""The ops that only look."""
+"""The ops that only read."""
 
 import time
 from typing import Annotated
@@ -16,8 +16,6 @@ from ..gateway.telemetry import HISTORY_FIELDS, USUAL_HISTORY
 from ..ipc.servo_channel import Steps
 from ..ipc.shared_memory import load_text
 from ..servo.stats import summary
-
-_MOST_STEPS = 10_000_000
 
 
 @op("describe")
@@ -79,17 +77,3 @@ class GetStats(Request):
         denied = load_text(shared.status.realtime).splitlines()
         buses = context.config.driver.traffic()
         return {**summary(shared.stats[0]), "buses": buses, "pids": context.pids, "not_granted": denied}
-
-
-@op("step")
-class Step(Request):
-    access = "shared"  # time is everybody's, whoever holds the lease
-    ticks: Annotated[Whole, Field(ge=0)] = 1
-
-    def run(self, context: Context) -> Steps[Message]:
-        if not context.channel.lockstep:
-            raise Refused("unsupported", "this daemon runs in real time. Start it with `--lockstep`.")
-        if self.ticks > _MOST_STEPS:
-            raise Refused("too_large", f"ticks: {self.ticks} is more than the {_MOST_STEPS} of one step")
-        yield from context.channel.until(lambda: False, self.ticks * context.config.period)
-        return context.telemetry.state()

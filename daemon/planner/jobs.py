@@ -14,8 +14,8 @@ from ...trajectory.plan import JointState, Plan
 from ..gateway.decoding import decode_request
 from ..gateway.request import Context, Request, Stops, echoed_id, parse
 from ..ipc.servo_channel import Steps
+from .pool import store_plan
 from .process import PlannerContext
-from .splicing import store_plan
 from .start import Planned, PlanStart, find_plan_start, remember_blend
 
 T = TypeVar("T")
@@ -142,8 +142,11 @@ def _plan(
     if request.stops not in (None, plan_start.state.motion.stops):
         raise Refused("stale", "the arm has been stopped since the count of `stops` in this request")
     planned = request.compose(plan_start)
-    commands = store_plan(planner.shared, plan_start.state, planned.start, planned.plan)
+    commands = store_plan(planner.shared, plan_start.state, planned.plan)
     slot = commands[0].motion.slot
+    slot.parent = planned.start.parent
+    slot.splice_at = planned.start.splice_at
+    slot.queued = planned.start.queued
     slot.start_at, slot.blends = plan_start.wait_until, bool(planned.blended)
     slot.goal_tolerance, slot.settle_time = request.goal_tolerance, request.settle_time
     slot.path_tolerance = planned.path_tolerance if request.path_tolerance is None else request.path_tolerance

@@ -1,4 +1,4 @@
-"""In the planner: when a motion is to start, and what it inherits from the motion before it."""
+"""Where and when a new plan starts: from rest, spliced onto the running plan, or queued behind the last."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,15 +8,32 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...config.load import Config
+from ...control.io.events import StatusRecord, store_status
+from ...control.io.messages import format_reason, refusal_code
+from ...control.reference.generator import is_handing_over
+from ...control.reference.rate_limiter import braking_segment_time
+from ...control.reference.stream import is_streaming
 from ...control.reference.timeline import MAX_PLANS
+from ...control.safety.modes import motion_refusal
 from ...control.state import State
 from ...core.errors import Refused
-from ...core.records import Array
-from ...trajectory.plan import MAX_DURATION, Plan
+from ...core.records import Array, allocate
+from ...trajectory.plan import MAX_DURATION, JointState, Plan
+from ..ipc.shared_memory import SharedMemory
+from .pool import plan_in
 from .process import PlannerContext
-from .splicing import SplicePoint, _movable_state, find_splice_point, plan_in, time_on_last
 
 _ROUNDING = 1e-9
+_ENDLESS = "queue: a stream is running, and has no end to wait for"
+
+
+class SplicePoint(NamedTuple):
+    """The point on the old reference that a new plan continues from."""
+
+    state: JointState
+    parent: int  # the motion that it lies on, or 0 at rest
+    splice_at: float  # on that motion's clock
+    queued: bool
 
 
 class BlendContext(NamedTuple):
@@ -138,3 +155,58 @@ def find_plan_start(
     if queue and start.parent and (short := start.splice_at - time_on_last(state) - notice) > _ROUNDING:
         raise Refused("late", f"start_at: is {short:.4g} s before the motions ahead of this one end")
     return PlanStart(planner, state, start, soonest, wait_until=now + notice)
+
+
+def _movable_state(planner: PlannerContext) -> State:
+    """The tick's state, unless no motion could start from it."""
+    copies, reason = allocate(State), allocate(StatusRecord)[0]
+    planner.shared.snapshot(copies)
+    store_status(motion_refusal(copies[0]), reason)
+    if why := format_reason(reason, planner.config.chain, planner.config.driver.explain):
+        raise Refused(refusal_code(reason), why)
+    return copies[0]
+
+
+def find_splice_point(shared: SharedMemory, state: State, lead: float, queue: bool) -> SplicePoint:
+    """The end of the last plan if the new one is queued, and else the path `lead` seconds from now."""
+    line = state.motion.line
+    if (rest := _start_at_rest(state, queue)) is not None:
+        return SplicePoint(JointState.at_rest(rest), 0, 0.0, False)
+    if queue:
+        k, time = line.count - 1, line.slot[line.count - 1].duration
+    else:
+        k, time = 0, line.time + (lead + state.setup.lead) * max(line.rate, line.goal_rate)
+        if time < 0:  # it has not begun, so the acceleration with which it begins is not the arm's
+            return SplicePoint(JointState.at_rest(plan_in(shared, line.slot[0]).at(0.0).q), 0, 0.0, False)
+        while k + 1 < line.count and not line.slot[k + 1].queued and time >= line.slot[k + 1].splice_at:
+            k, time = k + 1, time - line.slot[k + 1].splice_at
+    return SplicePoint(plan_in(shared, line.slot[k]).at(time), int(line.slot[k].motion), float(time), queue)
+
+
+def time_on_last(state: State) -> float:
+    """Where the clock stands, counted from the start of the last plan in line: negative until it starts."""
+    line = state.motion.line
+    return float(line.time - sum(line.slot[k].splice_at for k in range(1, line.count)))
+
+
+def _start_at_rest(state: State, queue: bool) -> Array | None:
+    """Where the next plan starts, at rest and with no parent. None if it continues a running plan."""
+    motion, line = state.motion, state.motion.line
+    if is_streaming(motion.stream):
+        if queue and not motion.departing:
+            raise Refused("not_ready", _ENDLESS)
+        return None if queue else _end_of_braking(state)
+    if queue and is_handing_over(motion):
+        raise Refused("not_ready", _ENDLESS)
+    standing = line.waiting or line.rate == line.goal_rate == 0.0
+    if line.count == 0 or (standing and not queue):
+        return motion.now.q[: state.setup.model.n].copy()
+    return None
+
+
+def _end_of_braking(state: State) -> Array:
+    """Where a stream could come gently to rest. It is what the stream keeps clear of obstacles."""
+    n, limits, limiter = state.setup.model.n, state.setup.limits, state.motion.stream.steering
+    q, dq = state.motion.now.q[:n], state.motion.now.dq[:n]
+    end = q + braking_segment_time(n, dq, limiter) * dq
+    return np.clip(end, np.minimum(limits.lower[:n], q), np.maximum(limits.upper[:n], q))

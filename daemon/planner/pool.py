@@ -1,0 +1,37 @@
+"""Where a plan lies in the pool of rows that the planner shares with the tick."""
+
+from ...control.io.commands import CommandType, TickCommand
+from ...control.reference.timeline import PlanSlot
+from ...control.state import State
+from ...core.errors import Refused
+from ...core.records import Many, allocate
+from ...trajectory.plan import Plan
+from ..ipc.shared_memory import SharedMemory
+
+
+def plan_in(shared: SharedMemory, slot: PlanSlot) -> Plan:
+    rows = slice(slot.first, slot.first + slot.rows)
+    return Plan(shared.knots[rows], shared.coefficients[rows])
+
+
+def _free_rows(shared: SharedMemory, state: State, rows: int) -> int:
+    line, first = state.motion.line, 0
+    for used, count in sorted((line.slot[k].first, line.slot[k].rows) for k in range(line.count)):
+        if used - first >= rows:
+            break
+        first = used + count
+    if first + rows > len(shared.knots):
+        raise Refused("busy", "there is no room for this motion until an earlier one has ended")
+    return first
+
+
+def store_plan(shared: SharedMemory, state: State, plan: Plan) -> Many[TickCommand]:
+    """Put a plan's rows where no live plan lies, and give the order that starts it."""
+    commands = allocate(TickCommand)
+    command, slot = commands[0], commands[0].motion.slot
+    command.to, command.motion.epoch = CommandType.MOTION, state.motion.epoch
+    slot.motion, slot.duration, slot.rows = state.motion.last_motion + 1, plan.duration, len(plan.knots)
+    slot.first = _free_rows(shared, state, slot.rows)
+    stored = plan_in(shared, slot)
+    stored.knots[:], stored.coefficients[:] = plan.knots, plan.coefficients
+    return commands
