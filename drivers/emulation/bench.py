@@ -4,7 +4,7 @@ from ...control.io.port import Disturbance, DriveCommand, Power
 from ...core.records import allocate
 from ..driver import Rig
 from ..gripper import Jaws
-from ..motors.group import Member
+from ..member import Member
 from ..sim.driver import SimSettings, SimulatedArm
 from ..sim.gears import end_stops
 from .device import Shaft

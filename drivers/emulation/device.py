@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-from ..motors.group import Member
+from ..member import Member
 
 ROOM_TEMPERATURE = 30.0
 

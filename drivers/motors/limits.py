@@ -7,7 +7,8 @@ from ...core.errors import ConfigError
 from ...core.records import allocate, raw
 from ...trajectory.robot import Limits
 from ..driver import RateError, Rig
-from .group import Group, Member
+from ..member import Member
+from .group import Group
 
 _MOST_LOAD = 0.9  # of the time that a cycle may have; the rest is for the drives' turnaround
 _ADVISED_LOAD = 0.8

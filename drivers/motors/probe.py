@@ -4,7 +4,8 @@ import math
 from time import monotonic_ns
 
 from ...core.errors import DriverError
-from .group import Group, Member
+from ..member import Member
+from .group import Group
 from .limits import time_allowed
 
 PATIENCE_NS = 250_000_000  # for an answer, outside the cycle

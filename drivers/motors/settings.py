@@ -9,8 +9,9 @@ from ...core.errors import ConfigError
 from ...core.schema import NotNegative, Positive, Schema, Whole, suggest
 from ..driver import Driver, DriverSettings, MotorData, Rig
 from ..emulation.settings import EmulatorSettings
+from ..member import Member, Rating
 from .driver import MotorDriver
-from .group import Group, Member, Rating
+from .group import Group
 from .watchdog import LONGEST_WATCHDOG, choose_watchdog
 
 _SPARE = 1.5  # times its joint's weight: the peak torque of a motor that `armd init` suggests
