@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from ..core.errors import ConfigError
+from ..core.joint_vectors import check_length
 from ..core.records import Array
 from ..dynamics.joint_space import gravity
 from ..kinematics.chain import Chain, Joint
 from ..kinematics.collision.scene import clearances
 from ..kinematics.forward import jacobian, pose
+from ..kinematics.sampling import sample_poses
 from ..trajectory.robot import Robot
 
 _TRIES = 200
@@ -17,8 +19,7 @@ _TRIES = 200
 
 def joint_vector(chain: Chain, key: str, values: list[float]) -> Array:
     """The values of a top-level key as a pose inside the limits."""
-    if len(values) != chain.n:
-        raise ConfigError(f"has {len(values)} entries, but the arm has {chain.n} joints", (key,))
+    check_length(values, chain.n, lambda fault: ConfigError(fault, (key,)))
     for i, (joint, value) in enumerate(zip(chain.joints, values, strict=True)):
         if not joint.lower <= value <= joint.upper:
             limits = f"{joint.lower:.6g} to {joint.upper:.6g}"
@@ -48,5 +49,6 @@ def sensible_pose(robot: Robot) -> Array:
         above = pose(chain, q)[:3, 3] @ chain.gravity <= 0
         return clear, bool(light), bool(above), float(np.linalg.svd(jacobian(chain, q), compute_uv=False)[-1])
 
-    fractions = np.random.default_rng(0).uniform(0.25, 0.75, (_TRIES, chain.n))
-    return max(np.clip((lower + fractions * (upper - lower)).round(2), lower, upper), key=merit)
+    quarter = (upper - lower) / 4
+    poses = sample_poses(chain, _TRIES, (lower + quarter, upper - quarter))
+    return max(np.clip(poses.round(2), lower, upper), key=merit)

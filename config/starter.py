@@ -11,6 +11,7 @@ from ..drivers.driver import MotorData
 from ..drivers.registry import settings_for
 from ..dynamics.joint_space import gravity, require_inertia
 from ..kinematics.chain import Chain, Joint
+from ..kinematics.sampling import sample_poses
 from ..kinematics.urdf.load import read_urdf
 
 _SPEED, _FASTEST = 0.5, 3.0  # of a motor's speed with no load, which it cannot keep under one; and in rad/s
@@ -48,11 +49,7 @@ controller:
 def starter(urdf: Path, base: str | None, tip: str | None, driver: str) -> str:
     schema = settings_for(driver)
     chain, base, tip, warnings = read_urdf(urdf, base, tip)
-    lower, upper = (
-        np.maximum(chain.lower, -math.pi),
-        np.maximum(np.minimum(chain.upper, math.pi), chain.lower),
-    )
-    poses = lower + np.random.default_rng(0).random((500, chain.n)) * (upper - lower)
+    poses = sample_poses(chain, 500)
     try:
         require_inertia(chain, poses[0])
     except ModelError as error:

@@ -15,6 +15,8 @@ from ..kinematics.body import Body
 from ..trajectory.robot import Robot
 from .gripper import GRIPPER, Gripper
 
+READ_FRACTION = 0.5  # of the period, for which the servo loop lets a driver wait for feedback
+
 
 class Gearing(NamedTuple):
     """A joint is at sign · motor / ratio + offset."""

@@ -23,6 +23,7 @@ from .ik.subproblems import perpendicular
 from .links import joint_poses
 from .rigid import checked_transform
 from .rotations import about, rotation_of, transform
+from .sampling import sample_poses
 
 _MAP_RESTARTS = 30  # a map is searched from each cell's neighbour, and so needs few
 
@@ -62,7 +63,7 @@ def workspace_planes(chain: Chain) -> list[Array]:
     y = np.array(perpendicular(tuple(axis)))
     y /= np.linalg.norm(y)
     x = np.cross(y, axis)
-    heights = (pose(chain, _samples(chain))[:, :3, 3] - first[:3, 3]) @ axis
+    heights = (pose(chain, sample_poses(chain, 4000))[:, :3, 3] - first[:3, 3]) @ axis
     across = transform(np.column_stack([x, y, axis]), first[:3, 3] + np.median(heights) * axis)
     if np.ptp(heights) < 1e-6:
         return [across]
@@ -74,7 +75,7 @@ def workspace_map(
 ) -> WorkspaceMap:
     """Sample a slice, by default the first of `workspace_planes`, on a grid that holds the arm's reach."""
     plane = workspace_planes(chain)[0] if plane is None else checked_transform("plane", plane)
-    extent = np.linalg.norm(pose(chain, _samples(chain))[:, :3, 3] - plane[:3, 3], axis=1).max()
+    extent = np.linalg.norm(pose(chain, sample_poses(chain, 4000))[:, :3, 3] - plane[:3, 3], axis=1).max()
     offsets = np.linspace(-1.08, 1.08, checked_count("cells", cells, 2)) * extent
     goals = [transform(rotation) for rotation in _orientations(chain, orientations)]
     seeds: list[Array | None] = [None] * len(goals)
@@ -104,7 +105,7 @@ def _reached(chain: Chain, point: ArrayLike, orientations: int) -> Iterator[bool
 
 def _orientations(chain: Chain, count: int) -> list[Array]:
     q, fractions = mid_range(chain), (np.arange(checked_count("orientations", count, 2)) + 0.5) / count
-    axes = jacobian(chain, _samples(chain)[:3])[:, 3:].transpose(0, 2, 1).reshape(-1, 3)
+    axes = jacobian(chain, sample_poses(chain, 4000)[:3])[:, 3:].transpose(0, 2, 1).reshape(-1, 3)
     _, sizes, directions = np.linalg.svd(axes)
     if sizes[1] <= 1e-9:
         return [about(directions[0], math.tau * fraction) @ pose(chain, q)[:3, :3] for fraction in fractions]
@@ -115,10 +116,3 @@ def _orientations(chain: Chain, count: int) -> list[Array]:
         [near * np.sin(one), near * np.cos(one), far * np.sin(other), far * np.cos(other)]
     )
     return [np.array(rotation_of(quaternion)) for quaternion in spiral]
-
-
-def _samples(chain: Chain) -> Array:
-    middle = mid_range(chain)
-    width = [chain.model[0].reach if joint.slides else math.pi for joint in chain.joints]
-    lower, upper = np.maximum(chain.lower, middle - width), np.minimum(chain.upper, middle + width)
-    return np.random.default_rng(0).uniform(lower, upper, (4000, chain.n))

@@ -1,6 +1,5 @@
 """The `safety` section: the guard's limits beside the joints' own, and how the arm is left without torque."""
 
-import math
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -12,6 +11,7 @@ from ...control.safety.lowering import RestSettings
 from ...core.records import Array, allocate, raw
 from ...core.schema import Flag, Margin, NotNegative, Positive, Schema, angular
 from ...dynamics.joint_space import gravity
+from ...kinematics.sampling import sample_poses
 from ...trajectory.robot import Limits, Robot
 
 _COMMISSIONING_TRACKING = 0.03
@@ -22,10 +22,7 @@ _TORQUE_SWING = 0.2  # the same for the feedback torque, as a fraction of its li
 def heaviest(robot: Robot) -> Array:
     """The most torque that gravity asks of each joint, over 200 seeded poses."""
     chain = robot.chain
-    lower = np.where(np.isfinite(chain.lower), chain.lower, np.minimum(-math.pi, chain.upper - math.tau))
-    upper = np.where(np.isfinite(chain.upper), chain.upper, lower + math.tau)
-    poses = np.random.default_rng(0).uniform(lower, upper, (200, chain.n))
-    return np.max([np.abs(gravity(chain, q)) for q in poses], axis=0)
+    return np.max([np.abs(gravity(chain, q)) for q in sample_poses(chain, 200)], axis=0)
 
 
 class SafetySettings(Schema):

@@ -9,6 +9,7 @@ from ...core.records import Array
 from ...dynamics.joint_space import mass_matrix
 from ...kinematics.chain import Chain
 from ...kinematics.forward import jacobian, pose
+from ...kinematics.sampling import sample_poses
 
 _POSES = 96
 _FEW = 8
@@ -19,8 +20,7 @@ _MOVABLE = 0.01  # a singular value of the Jacobian, well above what a URDF's ro
 def _poses(chain: Chain) -> Array:
     """The last is the pose nearest to zero, where axes tend to line up and modes are at their lightest."""
     zero = np.clip(0.0, chain.lower, chain.upper)
-    lower, upper = np.maximum(chain.lower, zero - math.tau), np.minimum(chain.upper, zero + math.tau)
-    return np.vstack([np.random.default_rng(0).uniform(lower, upper, (_POSES - 1, chain.n)), zero])
+    return np.vstack([sample_poses(chain, _POSES - 1), zero])
 
 
 def _jacobians(chain: Chain, poses: Array, in_tool_axes: bool) -> Array:

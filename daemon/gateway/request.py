@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 from ...client.wire import Message
 from ...config.load import Config
 from ...core.errors import Refused
+from ...core.joint_vectors import check_length
 from ...core.records import Array
 from ...core.schema import Real, Schema, Text, Whole, first_fault, spell, suggest
 from ..ipc.servo_channel import ServoChannel, Steps
@@ -114,8 +115,5 @@ def parse(message: Message) -> Request:
 
 
 def joint_vector(config: Config, name: str, values: list[float]) -> Array:
-    if len(values) != config.chain.n:
-        raise Refused(
-            "bad_request", f"{name}: has {len(values)} entries, but the arm has {config.chain.n} joints"
-        )
+    check_length(values, config.chain.n, lambda fault: Refused("bad_request", f"{name}: {fault}"))
     return np.array(values)

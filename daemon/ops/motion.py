@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 from ...client.wire import Message
 from ...config.load import Config
 from ...core.errors import Refused
-from ...core.joint_order import joint_order
+from ...core.joint_vectors import check_length, joint_order
 from ...core.records import MAX_JOINTS, Array
 from ...core.schema import NotNegative, Positive, Real, Schema, Text, Whole
 from ...dynamics.joint_space import gravity, mass_matrix
@@ -82,9 +82,7 @@ def _joint_order(config: Config, given: list[str] | None) -> list[int]:
 def _table(rows: list[list[float]], order: list[int], name: str) -> Array:
     """`name` has {} where a row's index goes."""
     for k, row in enumerate(rows):
-        if len(row) != len(order):
-            fault = f"has {len(row)} entries, but the arm has {len(order)} joints"
-            raise Refused("bad_request", f"{name.format(k)}: {fault}")
+        check_length(row, len(order), lambda fault, k=k: Refused("bad_request", f"{name.format(k)}: {fault}"))
     return np.array(rows)[:, order]
 
 

@@ -11,12 +11,12 @@ from ...control.io.port import Power
 from ...control.tick import between_ticks, tick
 from ...core.errors import DriverError
 from ...core.records import cell, raw
+from ...drivers.driver import READ_FRACTION
 from ..ipc.shared_memory import SharedMemory, load_text, store_text
 from ..linux import become_realtime
 from .clock import Clock
 from .stats import tally
 
-_READ_SHARE = 0.5  # of the period, that the driver may spend waiting for feedback
 _RELEASE_TRIES = 5
 _LONGEST_LETTING_GO = 55.0  # seconds of the arm's time. The tick's own limit on lowering is shorter.
 _ON, _OFF, _DAMP = int(Power.ON), int(Power.OFF), int(Power.DAMP)
@@ -34,7 +34,7 @@ class ServoLoop:
         self._let_go, self._busy = cell(ports, "inputs.signals.let_go"), cell(shared.statuses, "busy")
         self._fault = cell(shared.states, "machine.fault.cause")
         self._drives_have, self._failed_releases = _OFF, 0
-        self._read_time = round(_READ_SHARE * config.period * 1e9)
+        self._read_time = round(READ_FRACTION * config.period * 1e9)
         self._clock = Clock(config.period, config.settings.realtime.spin_time(config.period))
 
     def run(self, lockstep: bool) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ...core.errors import ConfigError
+from ...core.joint_vectors import check_length
 from ...core.schema import Coordinate, Flag, NotNegative, Positive, Real, Schema, Text, Whole, suggest
 from ..driver import Rig
 from ..sim.gears import GearedPlantSettings, GearsKey
@@ -40,8 +41,8 @@ class EmulatorSettings(GearedPlantSettings):
     def check(self, rig: Rig) -> None:
         names, n = [axis.name for axis in rig.axes()], rig.robot.chain.n
         for key in ("start", "viscous", "coulomb", "armature"):
-            if isinstance(value := getattr(self, key), list) and len(value) != n:
-                raise ConfigError(f"has {len(value)} entries, but the arm has {n} joints", ("emulator", key))
+            if isinstance(value := getattr(self, key), list):
+                check_length(value, n, lambda fault, key=key: ConfigError(fault, ("emulator", key)))
         if gears := self.gear_settings():
             gears.check(rig, ("emulator", "gears"))
         for k, fault in enumerate(self.faults):

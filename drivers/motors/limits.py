@@ -6,18 +6,17 @@ from dataclasses import replace
 from ...core.errors import ConfigError
 from ...core.records import allocate, raw
 from ...trajectory.robot import Limits
-from ..driver import RateError, Rig
+from ..driver import READ_FRACTION, RateError, Rig
 from ..member import Member
 from .group import Group
 
 _MOST_LOAD = 0.9  # of the time that a cycle may have; the rest is for the drives' turnaround
 _ADVISED_LOAD = 0.8
-_READ_SHARE = 0.5  # of the period, for which the servo waits on an answer
 
 
 def time_allowed(group: Group) -> float:
     """How long after asking the last answer may come."""
-    return group.period * (1.0 if group.pipelined else _READ_SHARE)
+    return group.period * (1.0 if group.pipelined else READ_FRACTION)
 
 
 def advised_rate(cycle_time: float) -> float:

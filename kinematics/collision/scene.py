@@ -15,6 +15,7 @@ from ...core.records import Array, Joints, Many, Record, allocate, copy_first
 from ..chain import Chain, Joint, Model, joint_from_packed
 from ..frames import Frames, place
 from ..rotations import transform
+from ..sampling import sample_poses
 from .clearance import MAX_SOLIDS, Scene, Solids, avoids, nearest
 
 PLANE_HALF = 1000.0  # of the sides of the box whose face stands for a plane
@@ -103,10 +104,7 @@ def clearances(chain: Chain, scene: Scene, q: ArrayLike) -> Array:
 
 def widest_clearances(chain: Chain, scene: Scene) -> Array:
     """For each capsule and each solid, the most clearance found in many poses within the limits."""
-    lower = np.where(np.isfinite(chain.lower), chain.lower, np.minimum(chain.upper, math.pi) - math.tau)
-    upper = np.where(np.isfinite(chain.upper), chain.upper, lower + math.tau)
-    poses = np.random.default_rng(0).uniform(lower, upper, (_POSES, chain.n))
-    return clearances(chain, scene, poses).max(axis=0)
+    return clearances(chain, scene, sample_poses(chain, _POSES)).max(axis=0)
 
 
 def pair_names(scene: Scene, capsule: int, other: int) -> tuple[str, str]:

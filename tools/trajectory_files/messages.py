@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.joint_order import joint_order
+from ...core.joint_vectors import check_length, joint_order
 from ...core.schema import suggest
 from .documents import Map, documents
 from .trajectory import Array, JointUnits, Trajectory
@@ -119,8 +119,8 @@ class _Reader:
         table, n = np.empty((len(rows), len(self._axes))), len(self._axes)
         joints = list(zip(self._order, self._axes, self._sizes, strict=True))
         for k, (row, place) in enumerate(zip(rows, places, strict=True)):
-            if len(self._list(row, place + name)) != n:
-                raise InputError(f"{place}{name}: has {len(row)} entries, but the arm has {n} joints")
+            key = place + name
+            check_length(self._list(row, key), n, lambda fault, key=key: InputError(f"{key}: {fault}"))
             try:
                 table[k] = [joint_value(_text(row[j]), axis, order, size) for j, axis, size in joints]
             except InputError as error:

@@ -1,4 +1,12 @@
-"""Joints that are named in any order."""
+"""Lists with an entry for each joint: their length, and their order."""
+
+from collections.abc import Callable, Sized
+
+
+def check_length(values: Sized, joints: int, error: Callable[[str], Exception]) -> None:
+    """Unless `values` has an entry for each of the `joints`, raise what `error` makes of the message."""
+    if len(values) != joints:
+        raise error(f"has {len(values)} entries, but the arm has {joints} joints")
 
 
 def joint_order(names: list[str], given: list[str]) -> list[int]:
