@@ -20,7 +20,7 @@ from armd.config import load_config
 from armd.control.laws.parameters import Law
 from armd.control.laws.task_space import run_task_space_law
 from armd.control.state import State
-from armd.core.jit.compile import cache_folder
+from armd.core.jit.cache import cache_folder
 from armd.core.jit.numba_internals import Kernel
 from armd.core.records import Array, Many
 from armd.dynamics.newton_euler import evaluate, factor_mass

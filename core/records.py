@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Protocol, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
-from numba.core import cgutils, types
-from numba.extending import intrinsic, overload
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from .jit.compile import OVERLOAD_OPTIONS, inline
+from .jit.numba_internals import copy_record
 
 MAX_JOINTS = 16
 
@@ -109,19 +109,9 @@ def assign(target: R, source: R) -> None:
         cast(Any, target)[name] = cast(Any, source)[name]
 
 
-@intrinsic
-def _memcpy(_typing: Any, target: Any, source: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        size = context.get_constant(types.intp, target.size)
-        cgutils.raw_memmove(builder, arguments[0], arguments[1], size, 1)
-        return context.get_dummy_value()
-
-    return (types.void(target, source), generate) if target == source else None
-
-
 @overload(assign, jit_options=OVERLOAD_OPTIONS, strict=False)
 def _assign(target: Any, source: Any) -> Any:
-    emit: Any = _memcpy
+    emit: Any = copy_record
     return lambda target, source: emit(target, source)
 
 

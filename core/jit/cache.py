@@ -5,16 +5,14 @@ import fcntl
 import functools
 import hashlib
 import os
-import re
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching
 
-_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+from .imports import imported_files
 
 
 @functools.cache
@@ -50,43 +48,19 @@ def alone_at(place: Path | None) -> Iterator[None]:
         yield
 
 
-class Locator(caching.UserProvidedCacheLocator):
-    """Files a kernel under what its source says, wherever that source is installed.
-
-    Numba notices a change in a kernel's own file only, and would run stale code after a change
-    in a function that it imports. So the folder's name covers everything that it imports.
-    """
-
-    def get_cache_path(self) -> str:
-        return f"{cache_folder()}/{fingerprint(Path(self._py_file))}"
-
-    @classmethod
-    def from_function(cls, py_func: Any, py_file: str) -> "Locator":
-        return cls(py_func, py_file)
-
-
 @functools.cache
 def fingerprint(source: Path) -> str:
-    """A hash of Numba's version, a file, and all that it imports from armd, directly or not."""
+    """A hash of Numba's version, a file, and all the source that it imports, directly or not."""
     found = {source.resolve()}
     waiting = list(found)
     while waiting:
-        new = _read(waiting.pop())[1] - found
+        new = imported_files(waiting.pop()) - found
         found |= new
         waiting += new
-    digests = b"".join(sorted(_read(path)[0] for path in found))
+    digests = b"".join(sorted(map(_digest, found)))
     return hashlib.sha256(numba.__version__.encode() + digests).hexdigest()[:20]
 
 
 @functools.cache
-def _read(source: Path) -> tuple[bytes, set[Path]]:
-    """A file's digest, and the files that its top-level relative imports name."""
-    text = source.read_text(encoding="utf-8")
-    candidates: set[Path] = set()
-    for dots, module, names in _RELATIVE_IMPORT.findall(text):
-        target = source.parents[len(dots) - 1].joinpath(*module.split("."))
-        if target.is_dir():
-            candidates |= {target / f"{name}.py" for name in ["__init__", *re.findall(r"\w+", names)]}
-        else:
-            candidates.add(target.with_suffix(".py"))
-    return hashlib.sha256(text.encode()).digest(), {path for path in candidates if path.is_file()}
+def _digest(source: Path) -> bytes:
+    return hashlib.sha256(source.read_bytes()).digest()

@@ -4,16 +4,11 @@
 With NUMBA_DISABLE_JIT=1 both leave the function as it is, for debuggers and coverage.
 """
 
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba.core import config, types
-from numba.core.typing.templates import infer_global
-
-from .cache import Locator, cache_folder
-from .numba_internals import Kernel
+from .cache import cache_folder
+from .numba_internals import Kernel, call_compiled, enable_caching, is_cached, jit_is_disabled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,37 +21,25 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 OVERLOAD_OPTIONS: Any = {"_nrt": False, "forceinline": True}  # for what Numba's `overload` adds to kernels
-_SETTINGS: Any = config
-_LOCATOR = f"{Locator.__module__}.Locator"
-_PYTHON = f"py{sys.version_info.major}{sys.version_info.minor}{sys.abiflags}"  # as Numba names its files
-_INLINED: list[Kernel] = []  # Numba itself holds them only weakly
 
 
 def kernel(function: F) -> F:
     """Compile a function that cannot allocate. Python and other kernels may call it."""
-    if _SETTINGS.DISABLE_JIT:
+    if jit_is_disabled():
         return function
     compiled = Kernel(function, _OPTIONS)
     if cache_folder() is not None:
-        usual, _SETTINGS.CACHE_LOCATOR_CLASSES = _SETTINGS.CACHE_LOCATOR_CLASSES, _LOCATOR
-        try:
-            compiled.enable_caching()
-        finally:
-            _SETTINGS.CACHE_LOCATOR_CLASSES = usual
+        enable_caching(compiled)
     return cast(F, compiled)
 
 
 def inline(function: F) -> F:
     """Compile a small function into each kernel that calls it. From Python it stays Python."""
-    if not _SETTINGS.DISABLE_JIT:
-        compiled = Kernel(function, {**_OPTIONS, "forceinline": True})
-        _INLINED.append(compiled)
-        infer_global(function, types.Dispatcher(compiled))
+    if not jit_is_disabled():
+        call_compiled(function, Kernel(function, {**_OPTIONS, "forceinline": True}))
     return function
 
 
 def is_uncompiled(function: Any) -> bool:
-    """Will the first call of this kernel compile it, and keep the result?"""
-    if _SETTINGS.DISABLE_JIT or cache_folder() is None:
-        return False
-    return not any(Path(function.stats.cache_path).glob(f"*.{function.__name__}-*.{_PYTHON}.*nbc"))
+    """Will the first call of this kernel compile it, and cache the result?"""
+    return not (jit_is_disabled() or cache_folder() is None or is_cached(function))

@@ -1,9 +1,11 @@
-"""A Numba dispatcher that makes machine code only for the kernels that Python calls.
+"""All that rests on Numba's internals, which is why its version range is narrow.
 
-Numba optimises and assembles every function together with all that it calls, so a leaf five levels
-down is built five times. Here a kernel called from another is only lowered, and the outermost does
-the rest once. Lowered parts are kept on disk, so that two processes can share the first start.
-All this rests on Numba's internals, hence the narrow version range.
+No other file may import from `numba.core` or `llvmlite`. `tests/core/test_numba_internals.py` enforces
+that, and fails if a new Numba changes what this file uses.
+
+Numba optimises and assembles every function together with all that it calls, so a leaf five levels down
+is built five times. `Kernel` only lowers a function that another kernel calls, and the outermost does the
+rest once. Lowered parts are cached on disk, so that two processes can share the first compilation.
 """
 
 import contextlib
@@ -12,19 +14,26 @@ import itertools
 import os
 import pickle
 import secrets
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
+import numba
 from llvmlite import binding
-from numba.core import bytecode, codegen, compiler, registry, serialize, types
+from numba.core import bytecode, caching, cgutils, codegen, compiler, event, registry, serialize, types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.typing.templates import make_concrete_template
+from numba.core.typing.templates import infer_global, make_concrete_template
+from numba.extending import intrinsic
 
-from .cache import alone_at, place_of
+from .cache import alone_at, cache_folder, fingerprint, place_of
 
 _Library: Any = codegen.JITCodeLibrary
 _Dispatcher: Any = registry.CPUDispatcher
 _Compiler: Any = compiler.Compiler
+_SETTINGS: Any = numba.config
+_PYTHON = f"py{sys.version_info.major}{sys.version_info.minor}{sys.abiflags}"  # as Numba names its files
+_INLINED: list["Kernel"] = []  # Numba itself holds them only weakly
 
 # Numba spells a record's type out many times for each function, and the tick's state has hundreds of fields.
 types.Record.__repr__ = functools.cache(types.Record.__repr__)  # pyright: ignore[reportAttributeAccessIssue]
@@ -129,3 +138,87 @@ class Kernel(_Dispatcher):
         part.fndesc.typemap = part.fndesc.calltypes = None
         bitcode = library._get_module_for_linking().as_bitcode()
         return serialize.dumps((part.signature, part.fndesc, bitcode)), not library.has_dynamic_globals
+
+
+class Locator(caching.UserProvidedCacheLocator):
+    """Files a kernel under what its source says, wherever that source is installed.
+
+    Numba notices a change in a kernel's own file only, and would run stale code after a change
+    in a function that it imports. So the folder's name covers everything that it imports.
+    """
+
+    def get_cache_path(self) -> str:
+        return f"{cache_folder()}/{fingerprint(Path(self._py_file))}"
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> "Locator":
+        return cls(py_func, py_file)
+
+
+def jit_is_disabled() -> bool:
+    """Is NUMBA_DISABLE_JIT set, so that kernels run as Python?"""
+    return bool(_SETTINGS.DISABLE_JIT)
+
+
+def host_cpu() -> str:
+    """The processor that code is compiled for."""
+    return binding.get_host_cpu_name()
+
+
+def enable_caching(kernel: Kernel) -> None:
+    """Cache this kernel's machine code where `Locator` says. Other users of Numba keep their own locator."""
+    usual = _SETTINGS.CACHE_LOCATOR_CLASSES
+    _SETTINGS.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator"
+    try:
+        kernel.enable_caching()
+    finally:
+        _SETTINGS.CACHE_LOCATOR_CLASSES = usual
+
+
+def is_cached(kernel: Any) -> bool:
+    """Does the cache hold machine code of this kernel, for this Python?"""
+    return any(Path(kernel.stats.cache_path).glob(f"*.{kernel.__name__}-*.{_PYTHON}.*nbc"))
+
+
+def call_compiled(function: Callable[..., Any], compiled: Kernel) -> None:
+    """Make kernels that call the Python `function` use `compiled` in its place."""
+    _INLINED.append(compiled)
+    infer_global(function, types.Dispatcher(compiled))
+
+
+@contextlib.contextmanager
+def on_compiler_pass(callback: Callable[[], None]) -> Iterator[None]:
+    """Within the block, call `callback` whenever the compiler begins a pass."""
+
+    class Listener(event.Listener):
+        def on_start(self, event: Any) -> None:
+            callback()
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Listener()):
+        yield
+
+
+@intrinsic
+def copy_record(_typing: Any, target: Any, source: Any) -> Any:
+    """One memmove between two records of the same type."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        size = context.get_constant(types.intp, target.size)
+        cgutils.raw_memmove(builder, arguments[0], arguments[1], size, 1)
+        return context.get_dummy_value()
+
+    return (types.void(target, source), generate) if target == source else None
+
+
+@intrinsic
+def memory_fence(_typing: Any) -> Any:
+    """LLVM's sequentially consistent fence."""
+
+    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        builder.fence("seq_cst")
+        return context.get_dummy_value()
+
+    return types.void(), generate

@@ -9,9 +9,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
-from llvmlite import binding
 from mcap.writer import Writer
-from numba.core import config as numba_settings
 from numpy.typing import NDArray
 
 from ...config.description import describe_model
@@ -22,6 +20,7 @@ from ...control.io.commands import TickCommand
 from ...control.state import Mode, Report, State
 from ...core.errors import Refused
 from ...core.jit.cache import fingerprint
+from ...core.jit.numba_internals import host_cpu, jit_is_disabled
 from ...core.records import MAX_JOINTS, raw
 from ...kinematics.forward import wire_poses
 from ..gateway.decoding import decode_request
@@ -36,10 +35,9 @@ from .layout import Columns, Flat, columns_of, layout_of
 @functools.cache
 def build() -> dict[str, str]:
     """All that decides the last bit of a torque."""
-    compiled = not cast(Any, numba_settings).DISABLE_JIT
     return {
         "code": fingerprint(Path(tick.__file__)),
-        "processor": binding.get_host_cpu_name() if compiled else "Python, not compiled",
+        "processor": "Python, not compiled" if jit_is_disabled() else host_cpu(),
     }
 
 

@@ -24,23 +24,48 @@ def test_a_kernel_that_allocates_does_not_compile_however_deep_the_allocation_is
         outer(3)
 
 
-def test_a_change_in_an_imported_kernel_is_not_hidden_by_the_cache(tmp_path):
+# Each gives `outer.py` the name `inner`, which is a kernel in toy/parts/inner.py.
+IMPORTS = [
+    "from .parts.inner import inner",
+    "from .parts import inner as module; inner = module.inner",
+    "from toy.parts.inner import inner",
+    "from toy.parts.inner import *",
+    "import toy.parts.inner\ninner = toy.parts.inner.inner",
+    "import os, toy.parts.inner as module\ninner = module.inner",
+    "try:\n    from .parts.inner import inner\nexcept ImportError:\n    pass",
+    "if True: from .parts.inner import inner",
+    "from .parts \\\n    import inner as module\ninner = module.inner",
+    "from .parts import (  # (a comment)\n    inner as module,\n)\ninner = module.inner",
+    "def load():\n    from .parts.inner import inner\n    return inner\ninner = load()",
+    "from .exports import inner",
+    "from beside import inner",
+    "import importlib\ninner = importlib.import_module('toy.parts.inner').inner",
+    "import importlib\ninner = importlib.import_module('.parts.inner', __package__).inner",
+    "import importlib\ninner = importlib.import_module('toy.parts.' + 'inner').inner",
+]
+
+
+def test_a_change_in_an_imported_kernel_is_not_hidden_by_the_cache_whatever_the_import(tmp_path):
     package = tmp_path / "toy"
-    package.mkdir()
-    head = "from armd.core.compile import kernel\n"
-    (package / "outer.py").write_text(
-        head + "from .inner import inner\n@kernel\ndef outer(): return inner()\n"
-    )
+    (package / "parts").mkdir(parents=True)
+    head = "from armd.core.jit.compile import kernel\n"
+    for path in (package / "exports.py", tmp_path / "beside.py"):
+        path.write_text("from toy.parts.inner import inner\n")
+    for k, form in enumerate(IMPORTS):
+        (package / f"outer{k}.py").write_text(f"{head}{form}\n@kernel\ndef outer(): return inner()\n")
     environment = os.environ | {"ARMD_CACHE_DIR": str(tmp_path / "cache")}
-    for value in (1, 22):
-        (package / "inner.py").write_text(head + f"@kernel\ndef inner(): return {value}\n")
-        program = [sys.executable, "-c", "from toy.outer import outer; print(outer())"]
-        assert int(subprocess.check_output(program, cwd=tmp_path, env=environment)) == value
+    program = f"for k in range({len(IMPORTS)}): print(__import__(f'toy.outer{{k}}', fromlist=['_']).outer())"
+    for value in ("1", "22"):
+        (package / "parts" / "inner.py").write_text(head + f"@kernel\ndef inner(): return {value}\n")
+        printed = subprocess.check_output(
+            [sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True
+        )
+        assert dict(zip(IMPORTS, printed.split(), strict=True)) == dict.fromkeys(IMPORTS, value)
 
 
 def test_parts_that_different_processes_compiled_link_into_one_kernel(tmp_path):
     (tmp_path / "toy.py").write_text(
-        "from armd.core.compile import kernel\n"
+        "from armd.core.jit.compile import kernel\n"
         "@kernel\ndef double(x): return 2 * x\n"
         "@kernel\ndef square(x): return x * x\n"
         "@kernel\ndef both(x): return double(x) + square(x) + square(int(x))\n"
