@@ -17,7 +17,7 @@ import numpy as np
 import pinocchio as pin
 
 from armd.config import load_config
-from armd.control.laws.parameters import Law
+from armd.control.laws.catalog import Law
 from armd.control.laws.task_space import run_task_space_law
 from armd.control.state import State
 from armd.core.jit.cache import cache_folder

@@ -12,14 +12,14 @@ from ...drivers.driver import Rig
 from ...kinematics.body import Body
 from ...kinematics.chain import Chain
 from ..estimation.observer import MEMORY
-from ..laws.parameters import Gains, Law, LawParameters, Reflex
+from ..laws.catalog import LAWS, Law
+from ..laws.parameters import Gains, LawParameters, Reflex
 from . import drivetrain as geared
 from . import pose_samples
 from .drivetrain import Drivetrain
 from .settings import AXES, ControllerSettings, NoMargin
 from .stability import Loop, integral_rate, rounded_down
 
-_SOFT = (Law.JOINT_IMPEDANCE, Law.CARTESIAN_IMPEDANCE, Law.GRAVITY)
 _LEAST_HOLD_OMEGA = 20.0  # rad/s: the hold after a fault is this stiff, however soft the law
 _LOWERING = 30.0  # per second: the damping of an arm that is being let down
 _SINGULAR = 0.03  # the singular value below which a direction of the tool falls to the posture
@@ -89,19 +89,19 @@ class _Design:
     ) -> None:
         self.settings, self.plant, self.tuning, self.lower = settings, plant, params, lower
         self.robot, self.drivetrain = plant.rig.robot, plant.drivetrain
-        self.law = Law[settings.law.upper()]
+        self.law = LAWS[Law[settings.law.upper()]]
         self.warnings: list[str] = []
         self.torque = self.robot.limit("torque") / self.robot.chain.scale  # for each radian, or its length
 
     def run(self) -> None:
         settings, params = self.settings, self.tuning
         given = settings.model_dump(exclude_unset=True, exclude_none=True)
-        params.n, params.law = self.robot.chain.n, self.law
+        params.n, params.law = self.robot.chain.n, Law[settings.law.upper()]
         params.chosen = sum(1 << k for k, key in enumerate(ControllerSettings.model_fields) if key in given)
-        params.yielding = self.law in _SOFT
-        params.forces = self.law == Law.OPERATIONAL_SPACE and bool(settings.force_axes)
+        params.yielding = self.law.compliant
+        params.forces = self.law.force_axes and bool(settings.force_axes)
         params.gravity_compensation = settings.gravity_compensation
-        usual = 0.5 if self.law == Law.GRAVITY else 1
+        usual = 0.5 if self.law.hand_guided else 1
         params.friction_compensation = _either(settings.friction_compensation, usual)
         self.loop = self._sensing()
         if self.drivetrain.geared:
@@ -192,11 +192,11 @@ class _Design:
             self.settings.zeta,
         )
         # The disturbance observer is an integrator too, and two in one loop would hunt.
-        integral = settings.integral and law not in _SOFT and not self._observes
+        integral = settings.integral and not law.compliant and not self._observes
         if min(loop.largest_omega(zeta, integral), loop.largest_omega(1.0)) < 0.1:
             raise NoMargin(f"no gain is stable {loop} and zeta {zeta:g}", ("zeta",))
         omega = self._checked_omega("omega", settings.omega or self._default_omega(zeta, integral), integral)
-        posture = settings.posture_omega or (min(omega, 10.0) if law == Law.CARTESIAN_IMPEDANCE else omega)
+        posture = settings.posture_omega or (min(omega, 10.0) if law.spring == "tool" else omega)
         posture = self._checked_omega("posture_omega", posture, integral)
         params.omega, params.zeta, params.posture_omega = omega, zeta, posture
         params.integral = settings.integral
@@ -207,13 +207,13 @@ class _Design:
             _set(params.firm, self._default_omega(1.0, False), 1.0)
         else:
             _set(params.firm, min(max(omega, _LEAST_HOLD_OMEGA), loop.largest_omega(1.0) / 2), 1.0)
-        if law == Law.RESOLVED_RATE:  # its joints have one velocity servo, whoever asks for the velocity
+        if law.velocity_servo:  # its joints have one velocity servo, whoever asks for the velocity
             params.posture.kp, params.posture.kv = omega * posture, params.loop.kv
-        if law in (Law.PD, Law.JACOBIAN_TRANSPOSE):
+        if law.diagonal_gains:
             params.headroom = loop.headroom(omega, zeta, integral)
         most = rounded_down(self._most_damping)
         params.lowering.kv = min(_LOWERING, 0.25 / (self.drivetrain.delay + loop.period / 2), most / 2)
-        params.damping = _either(settings.damping, min(2.0 if law == Law.GRAVITY else 40.0, most / 2))
+        params.damping = _either(settings.damping, min(2.0 if law.hand_guided else 40.0, most / 2))
         if params.damping > most:
             if params.damping > 2 * self._stated_loop.largest_omega(1.0):
                 fault = (
@@ -241,26 +241,26 @@ class _Design:
         params.firm.headroom = loop.inertia_headroom(math.sqrt(params.firm.kp), 1.0)
         params.lowering.headroom = self._most_damping / params.lowering.kv
         damping = self._most_damping / max(params.damping, 1e-9)
-        if self.law == Law.GRAVITY:
+        if self.law.hand_guided:
             headroom = damping
-        elif self.law == Law.JOINT_IMPEDANCE:
+        elif self.law.spring == "joint":
             headroom = spring_headroom
-        elif self.law == Law.CARTESIAN_IMPEDANCE:
+        elif self.law.spring == "tool":
             headroom = min(spring_headroom, loop.inertia_headroom(params.posture_omega, zeta))
         else:
             fastest = max(params.omega, params.posture_omega)
             headroom = min(
                 loop.inertia_headroom(fastest, zeta, integral), damping if params.forces else math.inf
             )
-        if self.law in (Law.PD, Law.JACOBIAN_TRANSPOSE):  # their uncoupled gains need a part of the margin
+        if self.law.diagonal_gains:  # their uncoupled gains need a part of the margin
             params.headroom = min(params.headroom, 1.0 if self.drivetrain.geared else math.sqrt(headroom))
             headroom /= params.headroom
         params.loop.headroom = headroom
-        key = "damping" if self.law == Law.GRAVITY else "omega"
+        key = "damping" if self.law.hand_guided else "omega"
         if (
             self.drivetrain.geared
             and getattr(self.settings, key)
-            and (key == "damping" or self.law not in _SOFT)
+            and (key == "damping" or not self.law.compliant)
         ):
             self._warn_of_lowering(key, headroom * self.rotor / self.plant.heaviest)
 
@@ -302,7 +302,7 @@ class _Design:
         if not self._observer_reaches:
             fault = f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`."
             raise ConfigError(fault, ("disturbance_bandwidth",))
-        gains = params.firm if self.law in _SOFT else params.loop
+        gains = params.firm if self.law.compliant else params.loop
         sized = self.plant.heaviest
         if drivetrain.geared:
             sized = np.minimum(sized, gains.headroom * self.rotor)
@@ -346,11 +346,10 @@ class _Design:
             params.force_axes[AXES.index(axis)] = True
         params.axes[axes] = True
         params.max_speed, params.max_turn_rate = settings.max_speed, settings.max_turn_rate
-        params.singular = _SLACK if self.law == Law.JACOBIAN_TRANSPOSE else _SINGULAR
+        transposes = self.law.task_space and self.law.diagonal_gains
+        params.singular = _SLACK if transposes else _SINGULAR
         # Gains for one axis at a time fit best along the tool's own axes, one of which is often very light.
-        params.in_tool_axes = turned or (
-            settings.frame is None and self.law == Law.JACOBIAN_TRANSPOSE and len(axes) == 6
-        )
+        params.in_tool_axes = turned or (settings.frame is None and transposes and len(axes) == 6)
 
     def _springs(self) -> float:
         """Set an impedance law's stiffness, and give the headroom of its damping."""
@@ -358,10 +357,10 @@ class _Design:
         torque, scale = self.robot.limit("torque"), self.robot.chain.scale
         params.joint_stiffness[:n] = settings.per_joint("joint_stiffness", np.zeros(n))
         params.tool_stiffness[:] = settings.tool_stiffness or 0.0
-        if self.law == Law.JOINT_IMPEDANCE:
+        if self.law.spring == "joint":
             key, stiffness, used = "joint_stiffness", params.joint_stiffness[:n], np.ones(n)
             usual, jacobians = torque / (_GIVE * scale), np.eye(n)[None]
-        elif self.law == Law.CARTESIAN_IMPEDANCE:
+        elif self.law.spring == "tool":
             key, stiffness, used = "tool_stiffness", params.tool_stiffness, params.axes.astype(float)
             reach, jacobians = (
                 chain.model[0].reach,

@@ -1,24 +1,19 @@
 """The `controller` section, which `set_controller` shares."""
 
-from typing import Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
 from ...core.errors import ConfigError
 from ...core.per_joint import PerJoint
 from ...core.schema import Flag, NotNegative, Real
-from ..laws.parameters import Law, LawParameters, Reflex
+from ..laws.catalog import LAWS, Law
+from ..laws.parameters import LawParameters, Reflex
 
-LawName = Literal[
-    "pd",
-    "computed_torque",
-    "operational_space",
-    "jacobian_transpose",
-    "resolved_rate",
-    "joint_impedance",
-    "cartesian_impedance",
-    "gravity",
-]
+if TYPE_CHECKING:
+    LawName = str
+else:
+    LawName = Literal[tuple(law.name.lower() for law in LAWS)]
 ToolAxis = Literal["x", "y", "z", "rx", "ry", "rz"]
 Axes = Annotated[list[ToolAxis], Field(max_length=6)]
 Amount = Annotated[Real, Field(ge=1e-6, le=1e9)]

@@ -6,9 +6,9 @@ from typing import Annotated
 from ...core.jit.compile import inline, kernel
 from ...core.jit.fence import fence
 from ...core.records import Many, Record, assign
+from ..laws.catalog import is_task_space
 from ..laws.controller import ControlCommand, apply_control_command
 from ..laws.gripper import GripperCommand, apply_gripper_command, check_grip, refusal_when_hot
-from ..laws.joint_space import is_task_space
 from ..laws.model_update import JointCommand, commit_model, stage_joint
 from ..reference.effort_stream import EffortCommand, apply_effort_command
 from ..reference.generator import (
@@ -81,7 +81,7 @@ class Queues(Record):
 
 @inline
 def _law_suits(state: State, target: Target) -> bool:
-    return not moves_tool(target.feed) or is_task_space(state.controller.tuning.law)
+    return not moves_tool(target.feed) or is_task_space(state.controller.tuning)
 
 
 @inline
@@ -97,7 +97,7 @@ def _change_controller(state: State, command: ControlCommand, events: EventQueue
         hold_measured_pose(state)
         motion.epoch += 1
     streams_tool = moves_tool(motion.takeover.feed) or moves_tool(motion.stream.target.feed)
-    if streams_tool and not is_task_space(command.tuning.law):
+    if streams_tool and not is_task_space(command.tuning):
         stop(motion, failure(Cause.NEEDS_TASK_LAW), events)
     prepare_law(state, command.tuning, events)
     apply_control_command(state.setup, state.controller, command)

@@ -23,20 +23,13 @@ from ..estimation.observer import Observer, Tracker, disturbance, forget, observ
 from ..io.port import DriveCommand
 from ..safety.guard import Bounds, Guard, most_drive_kp
 from ..setup import ClientEffort, Payload, Reference, Sensed, Setup
+from .catalog import Law, guides_by_hand, has_joint_spring, omits_gravity, run_law
 from .inertia_limit import factor_inertia, limit_inertia
-from .joint_space import (
-    LawContext,
-    computed_torque,
-    gravity,
-    is_task_space,
-    joint_impedance,
-    pd,
-    resist_speed,
-)
+from .joint_space import LawContext, computed_torque_with, damped_gravity, resist_speed
 from .model_update import ModelCommand
-from .parameters import Gains, Law, LawParameters
+from .parameters import Gains, LawParameters
 from .potentials import Field, add_potentials, age_field, has_potentials
-from .task_space import TaskError, run_task_space_law
+from .task_space import TaskError
 
 _BLEND_TIME = 0.2  # over which the difference between two laws fades, in seconds
 _HOLD_BLEND_TIME = 0.05
@@ -109,7 +102,7 @@ class Controller(Record):
 @inline
 def is_hand_guided(controller: Controller) -> bool:
     """Is the arm free to be moved by hand? Then the reference follows it, and no motion may start."""
-    return (controller.tuning.law == Law.GRAVITY or controller.gave_way) and not controller.firm
+    return (guides_by_hand(controller.tuning) or controller.gave_way) and not controller.firm
 
 
 @inline
@@ -257,19 +250,14 @@ def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) ->
     if regime == Regime.STIFF_HOLD or (
         (repelled or params.law != Law.COMPUTED_TORQUE) and not factor_inertia(model.n, context.sized)
     ):
-        computed_torque(model.n, context, ref, controller.hold)
+        computed_torque_with(model.n, context, ref, controller.hold)
         return
     if floating:
         damping = min(_REFLEX_DAMPING, params.firm.kv) if regime == Regime.REFLEX else params.damping
-        gravity(model, context, damping)
-    elif is_task_space(params.law):
-        run_task_space_law(setup, context, ref, params, regime == Regime.FORCE, controller.aim)
-    elif params.law == Law.PD:
-        pd(model, context, params)
-    elif params.law == Law.JOINT_IMPEDANCE:
-        joint_impedance(model.n, context, ref, params)
+    if regime == Regime.REFLEX:
+        damped_gravity(model, context, damping)
     else:
-        computed_torque(model.n, context, ref, params.loop)
+        run_law(setup, context, ref, params, controller.aim, regime == Regime.FORCE)
     context.slowest *= context.sized.fraction
     if repelled and headroom > 0.0:
         limit_inertia(
@@ -322,7 +310,7 @@ def _set_drive_gains(setup: Setup, controller: Controller, ahead: Reference) -> 
             context.feedback[i] += max(0.0, kp - gains.kp * replaced) * context.error[i]
             context.feedback[i] += max(0.0, kd - gains.kv * replaced) * context.rate[i]
         else:
-            springs = params.law == Law.JOINT_IMPEDANCE and not controller.gave_way
+            springs = has_joint_spring(params) and not controller.gave_way
             added = min(kd, _lacking_damping(setup, controller, i))
             context.feedback[i] += added * context.rate[i]
             kp = min(kp, params.joint_stiffness[i]) if springs else 0.0
@@ -333,7 +321,7 @@ def _set_drive_gains(setup: Setup, controller: Controller, ahead: Reference) -> 
 @inline
 def _most_integral(setup: Setup, params: LawParameters, i: int) -> float:
     fraction = _COMMISSIONING_FRACTION if setup.commissioning else _INTEGRAL_FRACTION
-    carries_weight = params.law == Law.PD and not params.gravity_compensation
+    carries_weight = omits_gravity(params)
     return setup.limits.torque[i] * (1.0 if carries_weight else fraction)
 
 
@@ -428,7 +416,7 @@ def _add_client_effort(n: int, controller: Controller) -> None:
 def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: bool, dt: float) -> None:
     n, params = setup.model.n, controller.tuning
     if controller.fresh or controller.abrupt:
-        falls = controller.regime == Regime.LAW and params.law == Law.PD and not params.gravity_compensation
+        falls = controller.regime == Regime.LAW and omits_gravity(params)
         controller.blend = 1.0 if falls else 0.0
         for i in range(n):
             controller.step[i] = controller.arm.terms.bias[i]

@@ -13,17 +13,11 @@ from ...core.vec3 import ZERO, add, cross, scale, vec
 from ...dynamics.newton_euler import Terms, along_joint
 from ...kinematics.chain import Model
 from ...trajectory.robot import Limits
-from ..setup import Reference
+from ..setup import Reference, Setup
 from .inertia_limit import FeedbackInertia
-from .parameters import Gains, Law, LawParameters
+from .parameters import Gains, LawParameters
 
 _GUIDED = 0.7  # of its speed limit: how fast a hand may move a joint before it resists
-
-
-@inline
-def is_task_space(law: Law) -> bool:
-    """Does this law work in task space?"""
-    return law in (Law.OPERATIONAL_SPACE, Law.JACOBIAN_TRANSPOSE, Law.RESOLVED_RATE, Law.CARTESIAN_IMPEDANCE)
 
 
 class Spring(Record):
@@ -136,7 +130,7 @@ def damp_modes(n: int, spring: Spring, zeta: float) -> None:
 
 
 @kernel
-def computed_torque(n: int, context: LawContext, ref: Reference, gains: Gains) -> None:
+def computed_torque_with(n: int, context: LawContext, ref: Reference, gains: Gains) -> None:
     """tau = M (ddq_ref + kv de + kp e) + v + g, which leaves each joint a unit mass."""
     inverse_dynamics_feedforward(n, context, ref)
     for i in range(n):
@@ -144,12 +138,18 @@ def computed_torque(n: int, context: LawContext, ref: Reference, gains: Gains) -
     add_feedback(n, context)
 
 
+@inline
+def computed_torque(setup: Setup, context: LawContext, ref: Reference, params: LawParameters) -> None:
+    """The law `computed_torque`."""
+    computed_torque_with(setup.model.n, context, ref, params.loop)
+
+
 @kernel
-def pd(model: Model, context: LawContext, params: LawParameters) -> None:
+def pd(setup: Setup, context: LawContext, ref: Reference, params: LawParameters) -> None:
     """tau = m (kv de + kp e) + g, a joint at a time. m is the effective inertia, I_link + η² I_motor."""
-    n, slowness = model.n, 0.0
+    n, slowness = setup.model.n, 0.0
     if params.gravity_compensation:
-        gravity_feedforward(model, context)
+        gravity_feedforward(setup.model, context)
     _invert_mass(n, context)
     for i in range(n):
         context.inertia[i] = stable_inertia(
@@ -163,9 +163,9 @@ def pd(model: Model, context: LawContext, params: LawParameters) -> None:
 
 
 @kernel
-def joint_impedance(n: int, context: LawContext, ref: Reference, params: LawParameters) -> None:
+def joint_impedance(setup: Setup, context: LawContext, ref: Reference, params: LawParameters) -> None:
     """tau = K e + D de + M ddq_ref + v + g: a spring at each joint, on the arm's own inertia."""
-    spring = context.spring
+    n, spring = setup.model.n, context.spring
     inverse_dynamics_feedforward(n, context, ref)
     _invert_mass(n, context)
     for i in range(n):
@@ -176,12 +176,18 @@ def joint_impedance(n: int, context: LawContext, ref: Reference, params: LawPara
 
 
 @kernel
-def gravity(model: Model, context: LawContext, damping: float) -> None:
+def damped_gravity(model: Model, context: LawContext, damping: float) -> None:
     """tau = g − damping M dq"""
     gravity_feedforward(model, context)
     for i in range(model.n):
         context.ddq[i] = -damping * context.dq[i]
     add_feedback(model.n, context)
+
+
+@inline
+def gravity(setup: Setup, context: LawContext, ref: Reference, params: LawParameters) -> None:
+    """The law `gravity`."""
+    damped_gravity(setup.model, context, params.damping)
 
 
 @kernel

@@ -11,17 +11,6 @@ from ...core.records import Joints, Record, Spatial
 AxisFlags = Annotated[NDArray[np.uint8], 6]  # x, y, z, rx, ry, rz
 
 
-class Law(IntEnum):
-    COMPUTED_TORQUE = 0
-    OPERATIONAL_SPACE = 1
-    PD = 2
-    JACOBIAN_TRANSPOSE = 3
-    RESOLVED_RATE = 4
-    JOINT_IMPEDANCE = 5
-    CARTESIAN_IMPEDANCE = 6
-    GRAVITY = 7
-
-
 class Reflex(IntEnum):
     NONE = 0
     STOP = 1
@@ -42,7 +31,7 @@ class LawParameters(Record):
     n: int
     chosen: int  # a bit for each key that the user gave. The others' defaults follow a change of law.
 
-    law: Law
+    law: int  # a `catalog.Law`
     omega: float
     zeta: float
     resonance: float

@@ -22,7 +22,7 @@ from .joint_space import (
     spring_zeta,
     stable_inertia,
 )
-from .parameters import Law, LawParameters
+from .parameters import LawParameters
 from .task_jacobian import (
     Task,
     add_task_torque,
@@ -200,43 +200,103 @@ def _cartesian_impedance(n: int, context: LawContext, params: LawParameters, tas
 
 
 @kernel
-def run_task_space_law(
+def _prepare(
     setup: Setup,
     context: LawContext,
     ref: Reference,
     params: LawParameters,
-    forcing: bool,
     task_error: TaskError,
+    forcing: bool,
 ) -> None:
-    """Run the chosen task-space law. If `forcing`, the force axes are left to the client's wrench."""
-    n, law = setup.model.n, params.law
+    """Find the tool's error, and servo the posture. If `forcing`, the force axes have no error."""
     _update_task_error(setup, context.terms, ref, params, task_error)
     if forcing:
         for row in range(6):
             task_error.error[row] = 0.0 if params.force_axes[row] else task_error.error[row]
-    if law != Law.CARTESIAN_IMPEDANCE:
+    if not params.yielding:
         _bring_goal_near(setup, params, task_error)
     _servo_posture(setup, context, params, task_error)
-    if law == Law.JACOBIAN_TRANSPOSE:
-        gravity_feedforward(setup.model, context)
-    else:
-        inverse_dynamics_feedforward(n, context, ref)
 
-    if law == Law.RESOLVED_RATE:
-        _resolved_rate(n, context, params, task_error)
+
+@kernel
+def _cancel_posture_at_tool(n: int, context: LawContext, task_error: TaskError) -> None:
+    """Keep the posture's torque from moving the tool, and give the tool's mobility to `context.spring`."""
+    find_mobility(n, context.sized.factor, task_error.task)
+    add_task_torque(n, task_error.task, task_error.wanted, context.feedback)
+    for row in range(6):
+        for other in range(6):
+            context.spring.mobility[row, other] = task_error.task.mobility[row, other]
+
+
+@kernel
+def operational_space(
+    setup: Setup,
+    context: LawContext,
+    ref: Reference,
+    params: LawParameters,
+    task_error: TaskError,
+    forcing: bool,
+) -> None:
+    """The law `operational_space`. If `forcing`, the force axes are left to the client's wrench."""
+    n = setup.model.n
+    _prepare(setup, context, ref, params, task_error, forcing)
+    inverse_dynamics_feedforward(n, context, ref)
+    find_mobility(n, context.sized.factor, task_error.task)
+    if forcing:
+        _motion_and_force(setup, context, params, task_error)
     else:
-        find_mobility(n, context.sized.factor, task_error.task)
-        if forcing:
-            _motion_and_force(setup, context, params, task_error)
-        elif law == Law.OPERATIONAL_SPACE:
-            _operational_space(n, context, params, task_error)
-        else:
-            add_task_torque(n, task_error.task, task_error.wanted, context.feedback)
-            for row in range(6):
-                for other in range(6):
-                    context.spring.mobility[row, other] = task_error.task.mobility[row, other]
-            if law == Law.JACOBIAN_TRANSPOSE:
-                _jacobian_transpose(n, context, params, task_error)
-            else:
-                _cartesian_impedance(n, context, params, task_error)
+        _operational_space(n, context, params, task_error)
+    add_feedback(n, context)
+
+
+@kernel
+def resolved_rate(
+    setup: Setup,
+    context: LawContext,
+    ref: Reference,
+    params: LawParameters,
+    task_error: TaskError,
+    forcing: bool,
+) -> None:
+    """The law `resolved_rate`."""
+    n = setup.model.n
+    _prepare(setup, context, ref, params, task_error, forcing)
+    inverse_dynamics_feedforward(n, context, ref)
+    _resolved_rate(n, context, params, task_error)
+    add_feedback(n, context)
+
+
+@kernel
+def jacobian_transpose(
+    setup: Setup,
+    context: LawContext,
+    ref: Reference,
+    params: LawParameters,
+    task_error: TaskError,
+    forcing: bool,
+) -> None:
+    """The law `jacobian_transpose`."""
+    n = setup.model.n
+    _prepare(setup, context, ref, params, task_error, forcing)
+    gravity_feedforward(setup.model, context)
+    _cancel_posture_at_tool(n, context, task_error)
+    _jacobian_transpose(n, context, params, task_error)
+    add_feedback(n, context)
+
+
+@kernel
+def cartesian_impedance(
+    setup: Setup,
+    context: LawContext,
+    ref: Reference,
+    params: LawParameters,
+    task_error: TaskError,
+    forcing: bool,
+) -> None:
+    """The law `cartesian_impedance`."""
+    n = setup.model.n
+    _prepare(setup, context, ref, params, task_error, forcing)
+    inverse_dynamics_feedforward(n, context, ref)
+    _cancel_posture_at_tool(n, context, task_error)
+    _cartesian_impedance(n, context, params, task_error)
     add_feedback(n, context)

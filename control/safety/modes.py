@@ -26,6 +26,7 @@ from ..io.events import (
     store_status,
 )
 from ..io.port import Power
+from ..laws.catalog import Law, guides_by_hand
 from ..laws.controller import (
     added_stiffness,
     drop_effort,
@@ -36,7 +37,7 @@ from ..laws.controller import (
     start_damping,
 )
 from ..laws.gripper import check_grip
-from ..laws.parameters import Law, LawParameters
+from ..laws.parameters import LawParameters
 from ..reference.braking import has_way_to_rest, is_clear
 from ..reference.generator import Activity, brake, brake_soonest, rest_at, stop
 from ..reference.timeline import Pool
@@ -155,9 +156,9 @@ def prepare_law(state: State, new: LawParameters, events: EventQueue) -> None:
     motion = state.motion
     if new.law == state.controller.tuning.law or motion.activity == Activity.REST:
         return
-    if new.law != Law.GRAVITY and (new.law == Law.COMPUTED_TORQUE or _has_room_to_coast(state)):
+    if not guides_by_hand(new) and (new.law == Law.COMPUTED_TORQUE or _has_room_to_coast(state)):
         return
-    cause = Cause.IS_FLOATING if new.law == Law.GRAVITY else Cause.LAW_CHANGED
+    cause = Cause.IS_FLOATING if guides_by_hand(new) else Cause.LAW_CHANGED
     stop(motion, failure(cause), events)
     state.machine.changing_law = True
     _update_stiff_hold(state, events)

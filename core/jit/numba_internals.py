@@ -19,9 +19,19 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numba
 from llvmlite import binding
-from numba.core import bytecode, caching, cgutils, codegen, compiler, event, registry, serialize, types
+from numba.core import (
+    bytecode,
+    caching,
+    cgutils,
+    codegen,
+    compiler,
+    config,
+    event,
+    registry,
+    serialize,
+    types,
+)
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import infer_global, make_concrete_template
 from numba.extending import intrinsic
@@ -31,7 +41,7 @@ from .cache import alone_at, cache_folder, fingerprint, place_of
 _Library: Any = codegen.JITCodeLibrary
 _Dispatcher: Any = registry.CPUDispatcher
 _Compiler: Any = compiler.Compiler
-_SETTINGS: Any = numba.config
+_SETTINGS: Any = config
 _PYTHON = f"py{sys.version_info.major}{sys.version_info.minor}{sys.abiflags}"  # as Numba names its files
 _INLINED: list["Kernel"] = []  # Numba itself holds them only weakly
 

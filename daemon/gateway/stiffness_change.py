@@ -4,9 +4,9 @@ import numpy as np
 
 from ...config.load import Config
 from ...control.io.port import Power
+from ...control.laws.catalog import LAWS, Law, guides_by_hand, has_joint_spring, is_task_space
 from ...control.laws.controller import Controller, is_compliant, is_hand_guided
-from ...control.laws.joint_space import is_task_space
-from ...control.laws.parameters import Law, LawParameters
+from ...control.laws.parameters import LawParameters
 from ...control.reference.generator import Activity
 from ...control.state import State
 from ...core.errors import Refused
@@ -24,7 +24,7 @@ def must_move_reference(config: Config, state: State, new: LawParameters) -> boo
         state.machine.power != Power.ON
         or controller.firm
         or is_hand_guided(controller)
-        or new.law == Law.GRAVITY
+        or guides_by_hand(new)
     ):
         return False
     q, tracking = state.report.sensed.q[:n], state.guard.bounds.tracking[:n]
@@ -53,9 +53,9 @@ def _pull(config: Config, controller: Controller, new: LawParameters, q: Array, 
         return np.abs(error) * (is_compliant(controller) or not new.yielding)
     if new.gravity_compensation > old.gravity_compensation:
         return np.abs(error)
-    if new.law == Law.JOINT_IMPEDANCE:
+    if has_joint_spring(new):
         return np.abs(error) * _regained(old.joint_stiffness[:n], new.joint_stiffness[:n])
-    if not is_task_space(Law(new.law)):
+    if not is_task_space(new):
         return np.abs(error) * _regained(old.loop.kp, new.loop.kp)
     if new.in_tool_axes != old.in_tool_axes:
         return np.abs(error)
@@ -71,5 +71,5 @@ def _pull(config: Config, controller: Controller, new: LawParameters, q: Array, 
 
 def _tool_stiffness(params: LawParameters, controller: Controller) -> Array:
     held = params.axes * (1 - params.force_axes * controller.pressing)
-    stiffness = params.tool_stiffness if params.law == Law.CARTESIAN_IMPEDANCE else params.loop.kp
+    stiffness = params.tool_stiffness if LAWS[Law(params.law)].spring else params.loop.kp
     return np.asarray(held * stiffness, dtype=float)
