@@ -43,7 +43,8 @@ def ours(wire: socket.socket) -> Callable[[], float]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "arm.yaml").write_text(json.dumps(settings))
         driver = load_config(Path(folder, "arm.yaml")).driver
-    ports, group = allocate(Port), driver.groups[0]
+    ports = allocate(Port)
+    group = driver.groups[0]
     for name, value in COMMAND.items():
         getattr(ports[0].command, name)[:] = value
     # No motor is there to be found, so the driver is put straight into its running state.
@@ -51,7 +52,8 @@ def ours(wire: socket.socket) -> Callable[[], float]:
         driver.open(ports)
     for k, motor in enumerate(IDS):
         group.expect(k, 0x10 + motor)
-    driver._phase, q = type(driver._phase).RUNNING, cell(ports, "inputs.feedback.q")
+    driver._phase = type(driver._phase).RUNNING
+    q = cell(ports, "inputs.feedback.q")
 
     def cycle() -> float:
         driver.read(0)

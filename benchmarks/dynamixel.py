@@ -29,7 +29,8 @@ from armd.drivers.emulation.emulator import Emulator
 from .support.timing import Row
 
 IDS = range(1, 8)
-CYCLES, ROUNDS = 200, 15
+CYCLES = 200
+ROUNDS = 15
 MODEL = table.MODELS["XM540-W270"]
 TORQUES = [0.3 * i - 1 for i in IDS]
 
@@ -43,7 +44,8 @@ class Host(NamedTuple):
 
     def microseconds(self) -> float:
         blocks = [table.BLOCK.pack(40 * i, 3 * i, 2048 + i, 120, 35, 1, 0, 10)[: self.length] for i in IDS]
-        answers, spent = b"".join(map(codec.status, IDS, [0] * 7, blocks)), 0
+        answers = b"".join(map(codec.status, IDS, [0] * 7, blocks))
+        spent = 0
         for _ in range(CYCLES):
             began = thread_time_ns()
             self.write()
@@ -62,8 +64,11 @@ def _ours(stack: ExitStack) -> Host:
     motors = {f"panda_joint{i}": {"id": i, "model": "XM540-W270"} for i in IDS}
     changes = {"rate": 100, "driver": {"type": "dynamixel", "port": "port", "motors": motors}}
     path.write_text(json.dumps(Document(find_config("panda")).data | changes))
-    config, ports, set_up = load_config(path), allocate(Port), threading.Event()
-    driver, emulator = config.driver, stack.enter_context(Emulator(config.driver, config.driver_settings))
+    config = load_config(path)
+    ports = allocate(Port)
+    set_up = threading.Event()
+    driver = config.driver
+    emulator = stack.enter_context(Emulator(config.driver, config.driver_settings))
     serving = threading.Thread(target=emulator.serve, args=[set_up.is_set], daemon=True)
     serving.start()
     driver.open(ports)
@@ -86,10 +91,12 @@ def _theirs(stack: ExitStack) -> Host:
     far_end, near = os.openpty()
     stack.callback(os.close, far_end)
     stack.callback(os.close, near)
-    port, handler = sdk.PortHandler(os.ttyname(near)), sdk.PacketHandler(2.0)
+    port = sdk.PortHandler(os.ttyname(near))
+    handler = sdk.PacketHandler(2.0)
     port.openPort()
     stack.callback(port.closePort)
-    goals, states = sdk.GroupSyncWrite(port, handler, 102, 2), sdk.GroupSyncRead(port, handler, 126, 10)
+    goals = sdk.GroupSyncWrite(port, handler, 102, 2)
+    states = sdk.GroupSyncRead(port, handler, 126, 10)
     for i in IDS:
         goals.addParam(i, [0, 0])
         states.addParam(i)

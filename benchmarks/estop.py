@@ -38,7 +38,8 @@ def run() -> Iterator[Row]:
         bulk.linger = 0
         bulk.connect(arm.endpoint)
         arm.enable()
-        frame, trips = largest(arm.state().q_ref), []
+        frame = largest(arm.state().q_ref)
+        trips = []
         began = time.monotonic()
         bulk.send(frame)
         if not (reply := decode(bulk.recv()))["ok"]:

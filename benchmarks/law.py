@@ -37,7 +37,9 @@ _REPEATS = 50
 @partial(Kernel, options={"_nrt": False})  # as `kernel`, whose cache would not notice a change in armd
 def repeat_law(states: Many[State], repeats: int) -> None:
     """What the tick does from the arm's state and the reference to the law's torque."""
-    setup, controller, ref = states[0].setup, states[0].controller, states[0].motion.ahead
+    setup = states[0].setup
+    controller = states[0].controller
+    ref = states[0].motion.ahead
     view = controller.arm
     for _ in range(repeats):
         evaluate(setup.model, view.q, view.dq, view.terms)
@@ -58,7 +60,8 @@ def build_peer() -> ctypes.CDLL:
         partly.rename(library)
     peer = ctypes.CDLL(str(library))
     numbers = np.ctypeslib.ndpointer(np.float64, flags="C")
-    peer.make_arm.argtypes, peer.make_arm.restype = [numbers, numbers], ctypes.c_void_p
+    peer.make_arm.argtypes = [numbers, numbers]
+    peer.make_arm.restype = ctypes.c_void_p
     peer.repeat_law.argtypes = [ctypes.c_void_p, numbers, numbers, ctypes.c_bool, ctypes.c_int, numbers]
     return peer
 
@@ -72,15 +75,22 @@ def run() -> Iterator[Row]:
     if not (shutil.which("g++") and _EIGEN.is_dir()):
         print(f"law: skipped. It needs g++, and Eigen in {_EIGEN} or in EIGEN3_INCLUDE_DIR.")
         return
-    config, rng = load_config("panda"), np.random.default_rng(0)
-    chain, n, state = config.chain, config.chain.n, config.initial[0]
-    view, ref, tuning = state.controller.arm, state.motion.ahead, state.controller.tuning
+    config = load_config("panda")
+    rng = np.random.default_rng(0)
+    chain = config.chain
+    n = config.chain.n
+    state = config.initial[0]
+    view = state.controller.arm
+    ref = state.motion.ahead
+    tuning = state.controller.tuning
     tuning.law = Law.OPERATIONAL_SPACE
-    ref.q[:n], (ref.dq[:n], ref.ddq[:n]) = config.rig.start + 0.2, rng.normal(0, 0.5, (2, n))
+    ref.q[:n] = config.rig.start + 0.2
+    (ref.dq[:n], ref.ddq[:n]) = rng.normal(0, 0.5, (2, n))
     view.error[:n], view.rate[:n] = rng.normal(0, 0.002, (2, n))
     view.q[:], view.dq[:] = ref.q - view.error, ref.dq - view.rate
     inputs = np.array([vector[:n] for vector in (view.q, view.dq, ref.q, ref.dq, ref.ddq)])
-    gains, tau = np.array([tuning.loop.kp, tuning.loop.kv, tuning.posture.kp, tuning.posture.kv]), np.empty(n)
+    gains = np.array([tuning.loop.kp, tuning.loop.kv, tuning.posture.kp, tuning.posture.kv])
+    tau = np.empty(n)
 
     peer = build_peer()
     theirs = partial(peer.repeat_law, peer.make_arm(_links(chain), chain.last_from_tool), inputs, gains)

@@ -62,7 +62,8 @@ def _errors(arm: Arm, config: Path, law: str, integral: bool) -> str:
     past = arm.history(since)
     arm.disable()
     arm.step(500)
-    q, q_ref = np.array(past.q), np.array(past.q_ref)
+    q = np.array(past.q)
+    q_ref = np.array(past.q_ref)
     tool = np.linalg.norm((wire_poses(loaded.chain, q) - wire_poses(loaded.chain, q_ref))[:, :3], axis=1)
     return f"{_thousandths(tool.max())} / {_thousandths(np.abs(q - q_ref).max())}"
 

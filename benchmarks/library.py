@@ -49,7 +49,9 @@ def _random_q(chain: Chain, count: int) -> Array:
 def model_calls(chain: Chain) -> Iterator[Row]:
     """Each peer is the fewest calls that give the same array."""
     model, tool = pinocchio_model(chain)
-    data, axes, (q, dq, ddq) = model.createData(), pin.LOCAL_WORLD_ALIGNED, _random_q(chain, 3)
+    data = model.createData()
+    axes = pin.LOCAL_WORLD_ALIGNED
+    (q, dq, ddq) = _random_q(chain, 3)
 
     def their_pose() -> Array:
         pin.forwardKinematics(model, data, q)
@@ -78,7 +80,8 @@ def closed_form(name: str, chain: Chain) -> Row:
     from eaik.IK_HP import HPRobot
 
     zero = np.zeros(chain.n)
-    frames, home = joint_poses(chain, zero), pose(chain, zero)
+    frames = joint_poses(chain, zero)
+    home = pose(chain, zero)
     directions = np.array([f[:3, :3] @ joint.axis for f, joint in zip(frames, chain.joints, strict=True)])
     robot = HPRobot(directions, np.diff([np.zeros(3), *frames[:, :3, 3], home[:3, 3]], axis=0))
     goals = pose(chain, _random_q(chain, 100))
@@ -88,7 +91,8 @@ def closed_form(name: str, chain: Chain) -> Row:
         exact = theirs.Q[~np.array(theirs.is_LS)]
         gaps = np.abs(np.exp(1j * exact[:, None]) - np.exp(1j * all_ik(chain, goal))).max(axis=2)
         assert len(exact) and gaps.min(axis=1).max() < 1e-5
-    ours, peers = itertools.cycle(list(goals)), itertools.cycle(list(turned))
+    ours = itertools.cycle(list(goals))
+    peers = itertools.cycle(list(turned))
     times = interleaved(
         lambda: all_ik(chain, next(ours)), lambda: robot.IK(next(peers)), repeats=100, rounds=101
     )
@@ -98,16 +102,16 @@ def closed_form(name: str, chain: Chain) -> Row:
 def damped_least_squares(chain: Chain) -> Callable[[Array, Array], bool]:
     """The usual loop: full steps, damped by the error, cut at the limits, and given up after 100."""
     model, tool = pinocchio_model(chain)
-    data, error, unit = model.createData(), np.empty(6), np.eye(6)
+    data = model.createData()
+    error = np.empty(6)
+    unit = np.eye(6)
 
     def solve(goal: Array, q: Array) -> bool:
         for _ in range(100):
             columns = pin.computeFrameJacobian(model, data, q, tool, pin.LOCAL_WORLD_ALIGNED)
             actual = data.oMf[tool]
-            error[:3], error[3:] = (
-                goal[:3, 3] - actual.translation,
-                pin.log3(goal[:3, :3] @ actual.rotation.T),
-            )
+            error[:3] = goal[:3, 3] - actual.translation
+            error[3:] = pin.log3(goal[:3, :3] @ actual.rotation.T)
             if (cost := error @ error) < 1e-12:
                 return True
             step = columns.T @ np.linalg.solve(columns @ columns.T + (0.1 * cost + 1e-9) * unit, error)
@@ -127,8 +131,11 @@ def numerical(name: str, chain: Chain) -> Row:
             return False
         return True
 
-    seed, goals = mid_range(chain), pose(chain, _random_q(chain, 1000))
-    solvers, seconds, solved = (ours, damped_least_squares(chain)), [0.0, 0.0], [0, 0]
+    seed = mid_range(chain)
+    goals = pose(chain, _random_q(chain, 1000))
+    solvers = (ours, damped_least_squares(chain))
+    seconds = [0.0, 0.0]
+    solved = [0, 0]
     ours(goals[0], seed)
     for some in np.split(goals, 20):
         for k, solver in enumerate(solvers):

@@ -57,14 +57,18 @@ def with_toppra(robot: Robot, waypoints: Array, torque: bool) -> Callable[[], fl
 
 def fastest_timing(torque: bool) -> Iterator[Row]:
     """With `torque`, the acceleration limits are lifted until the torque limits bind instead."""
-    config, random = load_config("panda"), np.random.default_rng(0)
-    robot, durations, times = config.robot, [], []
+    config = load_config("panda")
+    random = np.random.default_rng(0)
+    robot = config.robot
+    durations = []
+    times = []
     raw(robot.limits)["acceleration"] *= 10 if torque else 1
     for _ in range(PATHS):
         waypoints = config.rig.start + random.uniform(-0.5, 0.5, (6, 7))
         ours = partial(along_waypoints, robot, JointState.at_rest(waypoints[0]), waypoints)
         ramped = partial(ours, rise_time=config.settings.safety.torque_rise_time)
-        peer, lighter_peer = with_toppra(robot, waypoints, True), with_toppra(robot, waypoints, False)
+        peer = with_toppra(robot, waypoints, True)
+        lighter_peer = with_toppra(robot, waypoints, False)
         durations.append((ours().duration, ramped().duration, peer()))
         times.append(interleaved(ours, ramped, peer, lighter_peer, repeats=1, rounds=5))
     name = f"follow_path, {'torque' if torque else 'acceleration'} binding"

@@ -23,12 +23,15 @@ from armd.config.sections.host import RealtimeSettings
 from .support.daemons import running_panda
 from .support.timing import Row
 
-ROUNDS, LOADED_SECONDS, IDLE_SECONDS = 5, 10.0, 4.0
+ROUNDS = 5
+LOADED_SECONDS = 10.0
+IDLE_SECONDS = 4.0
 PEER = "a bare C loop"
 
 
 def flood(endpoint: str) -> None:
-    socket, request = zmq.Context().socket(zmq.DEALER), msgpack.packb({"op": "state"})
+    socket = zmq.Context().socket(zmq.DEALER)
+    request = msgpack.packb({"op": "state"})
     socket.connect(endpoint)
     for _ in range(32):
         socket.send(request)
@@ -53,9 +56,11 @@ def moving_panda(rate: float, loaded: bool, **changes: Any) -> Iterator[Arm]:
 def ours(rate: float, loaded: bool, seconds: float) -> list[float]:
     with moving_panda(rate, loaded) as arm:
         time.sleep(seconds)
-        stats, state = arm.stats(), arm.state()
+        stats = arm.stats()
+        state = arm.state()
     assert state.mode == "moving", state.fault
-    late, missed = stats.lateness_us, stats.overruns / (stats.ticks + stats.overruns)
+    late = stats.lateness_us
+    missed = stats.overruns / (stats.ticks + stats.overruns)
     return [late["p99"], late["p999"], missed, stats.compute_us["p50"], stats.driver_us["p50"]]
 
 

@@ -41,7 +41,8 @@ def _record(folder: Path, continuous: bool) -> float:
 
 def _as_json(recording: Recording, rows: range) -> tuple[float, float]:
     """Processor time in µs, and bytes, a tick."""
-    began, stream = time.process_time(), io.BytesIO()
+    began = time.process_time()
+    stream = io.BytesIO()
     writer = Writer(stream)
     writer.start()
     channel = writer.register_channel("/tick", "json", 0)
@@ -54,9 +55,11 @@ def _as_json(recording: Recording, rows: range) -> tuple[float, float]:
 
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
-        watching, writing = _record(Path(name), continuous=False), _record(Path(name), continuous=True)
+        watching = _record(Path(name), continuous=False)
+        writing = _record(Path(name), continuous=True)
         path = min(Path(name).glob("*.run-*.mcap"))
-        recording, size = read_recording(path), path.stat().st_size
+        recording = read_recording(path)
+        size = path.stat().st_size
     peer_time, peer_size = _as_json(recording, range(4000, 9000))
     yield Row("recorder, faults only", watching, "µs a tick")
     yield Row("recorder, every tick", writing, "µs a tick", "JSON in MCAP", peer_time)

@@ -18,7 +18,8 @@ import zmq
 from .support.daemons import running_panda
 from .support.timing import Row
 
-ROUNDS, TRIPS = 20, 500
+ROUNDS = 20
+TRIPS = 500
 
 
 def echo(endpoint: str, reply: dict[str, Any] | None) -> None:
@@ -45,7 +46,8 @@ def run() -> Iterator[Row]:
             peer = multiprocessing.get_context("spawn").Process(target=echo, args=[endpoint, reply])
             peer.start()
             stack.callback(peer.kill)
-        context, times = stack.enter_context(zmq.Context()), {}
+        context = stack.enter_context(zmq.Context())
+        times = {}
         for endpoint in endpoints:
             times[socket := stack.enter_context(context.socket(zmq.REQ))] = []
             socket.connect(endpoint)

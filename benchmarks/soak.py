@@ -43,8 +43,12 @@ def run() -> Iterator[Row]:
     """A fault ends the run with an error. Small files make the recorder rotate and delete."""
     with running_panda(recording={"file_megabytes": 16, "total_megabytes": 64}) as arm:
         arm.enable()
-        home, random, servo = np.array(arm.state().q_ref), np.random.default_rng(0), arm.stats().pids["servo"]
-        began, memory, faults = time.monotonic(), [], []
+        home = np.array(arm.state().q_ref)
+        random = np.random.default_rng(0)
+        servo = arm.stats().pids["servo"]
+        began = time.monotonic()
+        memory = []
+        faults = []
         while (fraction := (time.monotonic() - began) / (60 * MINUTES)) < 1:
             lap(arm, home, random)
             if fraction > WARM:

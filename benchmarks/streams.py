@@ -41,7 +41,8 @@ def run() -> Iterator[Row]:
         yield Row(f"{work}, median", float(np.median(ticks)), "ticks")
         yield Row(f"{work}, p99", float(np.quantile(ticks, 0.99, method="higher")), "ticks", target="3 ticks")
 
-        start, began = np.array(arm.state().q_ref), time.monotonic()
+        start = np.array(arm.state().q_ref)
+        began = time.monotonic()
         for k in range(3000):
             arm.stream(start + 0.1 * np.sin(k / 500))
         yield Row(

@@ -33,11 +33,9 @@ def moving_arm(source: Path) -> tuple[Chain, SharedMemory]:
     """An arm in the middle of a move so slow that ticks can follow each other with no plant between them."""
     config = load_config(source)
     shared = SharedMemory(config)
-    servo, link, orders = (
-        ServoLoop(config, shared),
-        ServoChannel(config, shared, lockstep=True),
-        allocate(TickCommand),
-    )
+    servo = ServoLoop(config, shared)
+    link = ServoChannel(config, shared, lockstep=True)
+    orders = allocate(TickCommand)
     servo.open()
     orders[0].mode.change = ModeChange.ENABLE
     link.post(orders)
@@ -63,19 +61,24 @@ def serial_arm(joints: int) -> dict[str, Any]:
 def numpy_law(chain: Chain, shared: SharedMemory) -> Callable[[], Array]:
     """The same law at the same state. Its task-space reference is worked out beforehand, in its favour."""
     model, tool = pinocchio_model(chain)
-    data, n, state = model.createData(), chain.n, shared.states[0]
-    q, dq, ref = state.controller.arm.q[:n].copy(), state.controller.arm.dq[:n].copy(), state.motion.ahead
-    q_ref, dq_ref, ddq_ref = ref.q[:n].copy(), ref.dq[:n].copy(), ref.ddq[:n].copy()
-    kp, kv, axes = (
-        state.controller.tuning.omega**2,
-        2 * state.controller.tuning.omega,
-        pin.LOCAL_WORLD_ALIGNED,
-    )
+    data = model.createData()
+    n = chain.n
+    state = shared.states[0]
+    q = state.controller.arm.q[:n].copy()
+    dq = state.controller.arm.dq[:n].copy()
+    ref = state.motion.ahead
+    q_ref = ref.q[:n].copy()
+    dq_ref = ref.dq[:n].copy()
+    ddq_ref = ref.ddq[:n].copy()
+    kp = state.controller.tuning.omega**2
+    kv = 2 * state.controller.tuning.omega
+    axes = pin.LOCAL_WORLD_ALIGNED
     pin.forwardKinematics(model, data, q_ref, dq_ref, ddq_ref)
     goal = pin.updateFramePlacement(model, data, tool).copy()
     twist_ref = pin.getFrameVelocity(model, data, tool, axes).vector.copy()
     ddx_ref = pin.getFrameClassicalAcceleration(model, data, tool, axes).vector.copy()
-    zero, error = np.zeros(n), np.empty(6)
+    zero = np.zeros(n)
+    error = np.empty(6)
 
     def law() -> Array:
         inverse_mass = pin.computeMinverse(model, data, q)  # which leaves the joints' Jacobians too
@@ -83,10 +86,8 @@ def numpy_law(chain: Chain, shared: SharedMemory) -> Callable[[], Array]:
         pin.forwardKinematics(model, data, q, dq, zero)
         actual = pin.updateFramePlacement(model, data, tool)
         drift = pin.getFrameClassicalAcceleration(model, data, tool, axes).vector
-        error[:3], error[3:] = (
-            goal.translation - actual.translation,
-            pin.log3(goal.rotation @ actual.rotation.T),
-        )
+        error[:3] = goal.translation - actual.translation
+        error[3:] = pin.log3(goal.rotation @ actual.rotation.T)
         ddq = ddq_ref + kv * (dq_ref - dq) + kp * (q_ref - q)
         wanted = ddx_ref + kv * (twist_ref - jacobian @ dq) + kp * error - drift - jacobian @ ddq
         force = dposv(jacobian @ inverse_mass @ jacobian.T, wanted)[1]
@@ -104,7 +105,8 @@ def run() -> Iterator[Row]:
         for joints in (2, 4, 8, 16):
             Path(folder, "sized.yaml").write_text(json.dumps(serial_arm(joints)))
             sized[joints] = moving_arm(Path(folder, "sized.yaml"))[1]
-    ours, report = partial(tick, *shared.tick_arguments()), shared.states[0].report
+    ours = partial(tick, *shared.tick_arguments())
+    report = shared.states[0].report
     for _ in range(100):
         ours()
     peer = numpy_law(chain, shared)

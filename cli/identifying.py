@@ -15,7 +15,9 @@ from .output import printable, table
 
 def preview(arm: Description, points: TimedPoints) -> str:
     """What the arm is about to do."""
-    robot, chain, plan = arm.robot, arm.robot.chain, as_plan(points)
+    robot = arm.robot
+    chain = arm.robot.chain
+    plan = as_plan(points)
     n = chain.n
     columns = {
         "joint": chain.joint_names,
@@ -37,7 +39,8 @@ def preview(arm: Description, points: TimedPoints) -> str:
 
 def format_reach(arm: Description, poses: Array) -> list[str]:
     """Where the tool will go on straight lines in joint space between these poses, and what it will near."""
-    robot, chain = arm.robot, arm.robot.chain
+    robot = arm.robot
+    chain = arm.robot.chain
     q = (poses[:-1] + np.linspace(0, 1, 30)[:, None, None] * np.diff(poses, axis=0)).reshape(-1, chain.n)
     tool = wire_poses(chain, q)[:, :3]
     box = ", ".join(
@@ -63,7 +66,8 @@ def format_reach(arm: Description, poses: Array) -> list[str]:
 
 
 def findings(fit: Fit, payload_only: bool) -> dict[str, object]:
-    found, bare = fit.found, fit.found.bare
+    found = fit.found
+    bare = fit.found.bare
     result: dict[str, object] = {
         "seconds": fit.seconds,
         "joint_names": bare.joint_names,

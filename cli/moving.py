@@ -69,7 +69,8 @@ def see_through(
 
 def _seconds_played(arm: Arm, motion: Motion, start_at: float | None) -> Iterator[float]:
     """An estimate, for as long as the motion runs or waits its turn."""
-    played, before = 0.0, arm.state()
+    played = 0.0
+    before = arm.state()
     due = 0.0 if start_at is None else before.time + start_at - arm.describe().clock
     while before.motion is not None and before.motion <= motion.motion:
         time.sleep(_REFRESH)
@@ -88,10 +89,8 @@ def _progress_bar(label: str, duration: float) -> Iterator[Callable[[float], Non
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-    name, seconds = (
-        TextColumn("{task.description}", markup=False),
-        "{task.completed:.1f} of {task.total:.1f} s",
-    )
+    name = TextColumn("{task.description}", markup=False)
+    seconds = "{task.completed:.1f} of {task.total:.1f} s"
     columns = name, BarColumn(), TaskProgressColumn(), TextColumn(seconds)
     with Progress(*columns, console=Console(stderr=True), auto_refresh=False) as progress:
         task = progress.add_task(printable(label), total=duration)

@@ -16,7 +16,8 @@ from .output import printable, table
 
 
 def preview(plan: TuningPlan, disabled: bool) -> str:
-    chain, poses = plan.model.robot.chain, plan.poses()
+    chain = plan.model.robot.chain
+    poses = plan.poses()
     steps = [
         *(["Enable the arm."] if disabled else []),
         *(["Move slowly clear of the position limits."] if np.any(plan.start != plan.base) else []),
@@ -60,7 +61,8 @@ def progress_shown(plan: TuningPlan) -> Iterator[Progress]:
 
 
 def _columns(result: TuningResult) -> dict[str, list[Any]]:
-    joints, found = result.drivetrain.joints.values(), result.fit.found
+    joints = result.drivetrain.joints.values()
+    found = result.fit.found
     return {
         "rotor_inertia": [joint.rotor_inertia for joint in joints],
         "resonance": result.resonance,

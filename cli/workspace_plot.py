@@ -44,7 +44,8 @@ def _draw(panel: Any, sampled: WorkspaceMap, skeleton: Array) -> Any:
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
 
-    (right, up, normal), origin = sampled.plane[:3, :3].T, sampled.plane[:3, 3]
+    (right, up, normal) = sampled.plane[:3, :3].T
+    origin = sampled.plane[:3, 3]
     x, y = sampled.offsets + right @ origin, sampled.offsets + up @ origin
     blues = ListedColormap(colormaps["Blues"](np.linspace(0.2, 1, 64))).with_extremes(over=_DEXTROUS)
     fractions = np.ma.masked_where(~sampled.reachable, sampled.dexterity)

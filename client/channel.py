@@ -30,12 +30,15 @@ class Channel:
     """It connects when it is first used, and again after `close`. It carries one request at a time."""
 
     def __init__(self, endpoint: str, keys: Keys | None, identity: bytes | None = None) -> None:
-        self._endpoint, self._keys, self._identity = endpoint, keys, identity
+        self._endpoint = endpoint
+        self._keys = keys
+        self._identity = identity
         self._socket: zmq.Socket[bytes] | None = None
 
     def close(self) -> None:
         """With the socket goes whatever has not left yet."""
-        socket, self._socket = self._socket, None
+        socket = self._socket
+        self._socket = None
         if socket is not None:
             socket.disable_monitor()
             self._monitor.close()

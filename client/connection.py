@@ -40,14 +40,17 @@ class Connection:
     """
 
     def __init__(self, command: str | None = None, timeout: float = 5.0, keys: Keys | None = None) -> None:
-        self.endpoint, self.timeout = command or find_endpoint("command"), timeout
+        self.endpoint = command or find_endpoint("command")
+        self.timeout = timeout
         self._keys = keys or Keys.from_environment()
         identity = secrets.token_hex(16).encode()  # a lease outlasts the socket of a timed-out request
         self._channel = Channel(self.endpoint, self._keys, identity)
-        self._in_use, self._thread = threading.Lock(), threading.get_ident()
+        self._in_use = threading.Lock()
+        self._thread = threading.get_ident()
         self._boot: str | None = None
         self._lockstep = False
-        self._clock_offset, self._clock_read = 0.0, -math.inf
+        self._clock_offset = 0.0
+        self._clock_read = -math.inf
 
     def __enter__(self) -> Self:
         return self
@@ -79,8 +82,10 @@ class Connection:
 
     def describe(self) -> Reply:
         reply = self.request("describe")
-        self._clock_offset, self._boot = reply.clock - time.monotonic(), self._boot or reply.boot
-        self._clock_read, self._lockstep = time.monotonic(), reply.lockstep
+        self._clock_offset = reply.clock - time.monotonic()
+        self._boot = self._boot or reply.boot
+        self._clock_read = time.monotonic()
+        self._lockstep = reply.lockstep
         return reply
 
     def _describe_if_due(self) -> None:

@@ -28,7 +28,8 @@ def launch(
 ) -> Iterator[Daemon]:
     """Run `armd run` on private sockets until the block ends. Its messages go to `log`, or to stderr."""
     with tempfile.TemporaryDirectory(prefix="armd-") as folder:
-        command, state = f"ipc://{folder}/command", f"ipc://{folder}/state"
+        command = f"ipc://{folder}/command"
+        state = f"ipc://{folder}/state"
         options = ["--command", command, "--state", state, *(["--lockstep"] if lockstep else [])]
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "armd.cli", "run", *options, "--", config],

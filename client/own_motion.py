@@ -48,20 +48,24 @@ class OwnMotion(Connection):
         """
         if self not in _movers:
             return
-        timeout, deadline, self._stopping = self.timeout, time.monotonic() + STOP_PATIENCE, True
+        timeout = self.timeout
+        deadline = time.monotonic() + STOP_PATIENCE
+        self._stopping = True
         try:
             self.timeout = min(timeout, _STATE_TIMEOUT)
             while time.monotonic() < deadline:
                 with contextlib.suppress(KeyboardInterrupt):
                     if self._may_be_running():
                         self.request("stop")
-                    self._unanswered, self._effort_ends = False, -math.inf
+                    self._unanswered = False
+                    self._effort_ends = -math.inf
                     _movers.discard(self)
                     return
         except ArmdError as error:
             logging.getLogger("armd").error("the arm could not be stopped, and may be moving: %s", error)
         finally:
-            self.timeout, self._stopping = timeout, False
+            self.timeout = timeout
+            self._stopping = False
 
     def _may_be_running(self) -> bool:
         """In other modes the arm is stopping already, and a `stop` could undo a `disable`."""
@@ -90,7 +94,8 @@ class OwnMotion(Connection):
             raise
 
     def _ask_to_move(self, message: Message, patient: bool) -> Reply:
-        stops_sent, earlier = self._stops_sent, self._unanswered
+        stops_sent = self._stops_sent
+        earlier = self._unanswered
         self._describe_if_due()  # if this fails, nothing was sent
         _movers.add(self)
         self._unanswered = True

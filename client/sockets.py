@@ -19,7 +19,8 @@ class Keys(NamedTuple):
 
     @classmethod
     def from_environment(cls) -> "Keys | None":
-        own, daemon = os.environ.get("ARMD_KEY"), os.environ.get("ARMD_DAEMON_KEY")
+        own = os.environ.get("ARMD_KEY")
+        daemon = os.environ.get("ARMD_DAEMON_KEY")
         if own and daemon:
             return cls(own, daemon)
         if own or daemon:
@@ -33,8 +34,11 @@ def open_socket(
     """A socket that queues nothing while the daemon is away, and never delays an exit."""
     curve = (*key_pair(keys.own), public_key(keys.daemon)) if keys else None
     socket = zmq.Context.instance().socket(kind)
-    socket.linger, socket.immediate, socket.ipv6 = 0, 1, endpoint.startswith("tcp://[")
-    socket.heartbeat_ivl, socket.heartbeat_timeout = 1000, _DEAD_LINK_MS
+    socket.linger = 0
+    socket.immediate = 1
+    socket.ipv6 = endpoint.startswith("tcp://[")
+    socket.heartbeat_ivl = 1000
+    socket.heartbeat_timeout = _DEAD_LINK_MS
     if identity:
         socket.routing_id = identity
     if curve:

@@ -47,7 +47,9 @@ def _plain(body: Body) -> dict[str, Any]:
 
 def describe_model(config: Config, payload: Body | None = None) -> dict[str, Any]:
     """`payload` is the one carried now, if that is not the configured one."""
-    settings, robot, tool = config.settings, config.robot, config.settings.tool_body()
+    settings = config.settings
+    robot = config.robot
+    tool = config.settings.tool_body()
     bare = unloaded(config.plant.unloaded, tool)
     joints = [
         {
@@ -107,7 +109,9 @@ def read_description(data: dict[str, Any]) -> Description:
     parameters = Parameters(
         bare, Body(**data["tool"]), Body(**data["payload"]), *map(column.__getitem__, _FRICTION)
     )
-    limits, friction, n = allocate(Limits), allocate(Friction), bare.n
+    limits = allocate(Limits)
+    friction = allocate(Friction)
+    n = bare.n
     limits[0].lower[:n], limits[0].upper[:n] = bare.lower, bare.upper
     for name in _LIMITS:
         raw(limits)[name][0, :n] = column[name]

@@ -66,7 +66,8 @@ class Document:
 
     def validate(self, schema: type[S], data: Any, at: Key = ()) -> S:
         """`data`, which stands at the key `at`, as an instance of the schema."""
-        data, read_again = copy.deepcopy(data), set[Key]()
+        data = copy.deepcopy(data)
+        read_again = set[Key]()
         while True:
             try:
                 return schema.model_validate(data, context=IN_A_FILE)
@@ -137,7 +138,8 @@ class Document:
         self._count(depth)
         if not isinstance(node, yaml.MappingNode):
             raise self.error(key, "`<<` can merge only maps")
-        first_lines, merged = dict[str, int](), []
+        first_lines = dict[str, int]()
+        merged = []
         for name, value in node.value:
             self._count(depth)
             if not isinstance(name, yaml.ScalarNode):
@@ -173,10 +175,13 @@ def _scalar(text: str) -> Any:
 
 def _find(data: Any, location: Key) -> tuple[Any, Key]:
     """The map or list that holds a fault's value, and its key. Names of a union's alternatives drop out."""
-    holder, key = None, ()
+    holder = None
+    key = ()
     for part in location:
         if part in (data if isinstance(data, dict) else range(len(data)) if isinstance(data, list) else ()):
-            holder, data, key = data, cast(Any, data)[part], (*key, part)
+            holder = data
+            data = cast(Any, data)[part]
+            key = (*key, part)
     return holder, key
 
 

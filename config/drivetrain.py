@@ -31,7 +31,8 @@ def build_drivetrain(
     warn: Warn,
 ) -> Drivetrain:
     """`rig` has the model as it was identified, and `joints` have their motors' defaults."""
-    chain, n = rig.robot.chain, rig.robot.chain.n
+    chain = rig.robot.chain
+    n = rig.robot.chain.n
     probed = [found.joints.get(name) if found else None for name in chain.joint_names]
 
     def column(read: Callable[[DrivetrainJoint], float | None], otherwise: float) -> Array:
@@ -52,7 +53,8 @@ def build_drivetrain(
     uncertainty = np.array([own.uncertainty if own else design.DATA_SHEET_UNCERTAINTY for own in probed])
     if not timed:  # the delay is in doubt too
         uncertainty = np.maximum(uncertainty, design.DATA_SHEET_UNCERTAINTY)
-    known, stiffness = rotor > 0, column(lambda own: own.stiffness, math.inf)
+    known = rotor > 0
+    stiffness = column(lambda own: own.stiffness, math.inf)
     if geared and not known.all():
         rotor = np.where(known, rotor, design.assumed_rotor(mass_matrices(chain), rig.robot.limit("torque")))
         warn(

@@ -138,16 +138,15 @@ def file_text(
     fit: Fit, name: str | None, payload_only: bool, drivetrain: DrivetrainFound | None = None
 ) -> str:
     """`name` is that of the arm's configuration, if it gives one."""
-    found, chain = fit.found, fit.found.bare
+    found = fit.found
+    chain = fit.found.bare
     data: dict[str, Any] = {"version": 1 if payload_only or not (drivetrain or found.load.any()) else VERSION}
     arm: dict[str, Any] = {
         "joints": {joint.name: _short(_geometry(joint).round(6)) for joint in chain.joints}
     }
     if payload_only:
-        data["payload"], arm["tool"] = (
-            _body_keys(found.payload),
-            _short(chain.last_from_tool[:3].ravel().round(6)),
-        )
+        data["payload"] = _body_keys(found.payload)
+        arm["tool"] = _short(chain.last_from_tool[:3].ravel().round(6))
     else:
         data["joints"] = joints_found(found)
     if drivetrain:
@@ -207,8 +206,10 @@ def as_measured(robot: Robot, joints: dict[str, JointFound], tool: Body) -> Robo
     friction = allocate(Friction)
     assign(friction[0], robot.friction[0])
     for i, own in enumerate(found):
-        friction[0].viscous[i], friction[0].coulomb[i] = own.viscous, own.coulomb
-        friction[0].offset[i], friction[0].load[i] = own.torque_offset, own.load_friction
+        friction[0].viscous[i] = own.viscous
+        friction[0].coulomb[i] = own.coulomb
+        friction[0].offset[i] = own.torque_offset
+        friction[0].load[i] = own.load_friction
         friction[0].stribeck[i] = own.stribeck
     return replace(robot, chain=chain, friction=friction)
 

@@ -221,7 +221,8 @@ def _keyring(settings: Settings, folder: Path) -> Keyring | None:
 
 
 def _warnings(settings: Settings, driver: Driver, plant: DesignModel) -> list[str]:
-    warnings, robot = list(driver.rig.urdf.unit_warnings if driver.rig.urdf else ()), plant.rig.robot
+    warnings = list(driver.rig.urdf.unit_warnings if driver.rig.urdf else ())
+    robot = plant.rig.robot
     warnings += driver.warnings()
     weights = heaviest(robot)
     for joint, weight, limit in zip(robot.chain.joints, weights, robot.limit("torque"), strict=True):
@@ -240,23 +241,28 @@ def _warnings(settings: Settings, driver: Driver, plant: DesignModel) -> list[st
 
 
 def store_payload(body: Body, payload: Payload) -> None:
-    payload.mass, payload.com[:], payload.inertia[:] = body.mass, body.com, body.inertia
+    payload.mass = body.mass
+    payload.com[:] = body.com
+    payload.inertia[:] = body.inertia
 
 
 def _initial_state(settings: Settings, plant: DesignModel, driver: Driver, park: Array | None) -> Many[State]:
-    states, robot, period = allocate(State), plant.rig.robot, plant.rig.period
-    setup, drivetrain, n = states[0].setup, plant.drivetrain, robot.chain.n
+    states = allocate(State)
+    robot = plant.rig.robot
+    period = plant.rig.period
+    setup = states[0].setup
+    drivetrain = plant.drivetrain
+    n = robot.chain.n
     assign(setup.model, robot.chain.model[0])
     assign(setup.limits, robot.limits[0])
     assign(setup.friction, robot.friction[0])
     assign(setup.solids, robot.scene.solids[0])
-    setup.period, setup.lead = period, drivetrain.delay + period / 2
+    setup.period = period
+    setup.lead = drivetrain.delay + period / 2
     setup.torque_rise_time = settings.safety.torque_rise_time
-    setup.has_pd[:n], setup.drive_kp[:n], setup.drive_kd[:n] = (
-        driver.has_pd[:n],
-        drivetrain.drive_kp,
-        drivetrain.drive_kd,
-    )
+    setup.has_pd[:n] = driver.has_pd[:n]
+    setup.drive_kp[:n] = drivetrain.drive_kp
+    setup.drive_kd[:n] = drivetrain.drive_kd
     setup.geared = drivetrain.geared
     setup.commissioning = settings.safety.commissioning
     store_payload(settings.payload_body(), states[0].controller.payload)

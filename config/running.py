@@ -21,12 +21,15 @@ def carrying(config: Config, payload: Body) -> Config:
 
 def remeasured(config: Config, measurements: Measurements) -> tuple[Config, list[str]]:
     """The configured arm with these in place of what its files gave, and the warnings that they lead to."""
-    settings, rig, warnings = config.settings, config.rig, []
+    settings = config.settings
+    rig = config.rig
+    warnings = []
     unloaded = replace(rig.robot, chain=config.plant.unloaded)
     if measurements.joints:
         unloaded = as_measured(unloaded, measurements.joints, settings.tool_body())
     rig = replace(rig, robot=replace(unloaded, chain=unloaded.chain.with_payload(settings.payload_body())))
-    found, geared = measurements.drivetrain or config.measurements.drivetrain, config.plant.drivetrain.geared
+    found = measurements.drivetrain or config.measurements.drivetrain
+    geared = config.plant.drivetrain.geared
     drivetrain = build_drivetrain(rig, config.driver, config.joints, geared, found, warnings.append)
     plant = DesignModel(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
     measurements = Measurements(joints=measurements.joints or config.measurements.joints, drivetrain=found)

@@ -14,7 +14,8 @@ from ..kinematics.chain import Chain, Joint
 from ..kinematics.sampling import sample_poses
 from ..kinematics.urdf.load import read_urdf
 
-_SPEED, _FASTEST = 0.5, 3.0  # of a motor's speed with no load, which it cannot keep under one; and in rad/s
+_SPEED = 0.5  # of a motor's speed with no load, which it cannot keep under one
+_FASTEST = 3.0  # rad/s
 
 _TEMPLATE = """\
 version: 1

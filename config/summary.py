@@ -18,7 +18,8 @@ def limits_of(robot: Robot) -> dict[str, list[Any]]:
 
 
 def summary(config: Config) -> dict[str, Any]:
-    chain, urdf = config.chain, config.rig.urdf
+    chain = config.chain
+    urdf = config.rig.urdf
     return {
         "name": config.name,
         "model": {"urdf": str(urdf.path), "base": urdf.base, "tip": urdf.tip}

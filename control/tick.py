@@ -31,22 +31,28 @@ def _end(state: State) -> None:
 
 @inline
 def _demand(state: State, dt: float) -> None:
-    setup, controller, motion, sensed = state.setup, state.controller, state.motion, state.report.sensed
+    setup = state.setup
+    controller = state.controller
+    motion = state.motion
+    sensed = state.report.sensed
     if state.let_down.active:
         lowering_torque(setup, state.let_down, sensed, gravity_terms(state), controller, dt)
     else:
         assign(controller.push, motion.push)
-        controller.probe_joint, controller.probe = (
-            motion.pushes.probe.signal.joint,
-            motion.pushes.probe.torque,
-        )
+        controller.probe_joint = motion.pushes.probe.signal.joint
+        controller.probe = motion.pushes.probe.torque
         control(setup, controller, sensed, motion.now, motion.ahead, state.guard, dt)
 
 
 @inline
 def _drive_gripper(state: State, port: Port) -> None:
-    grip, slot, demand, command = state.grip, state.setup.model.n, state.controller.demand, port.command
-    feedback, bounds, stops = state.report.inputs.feedback, state.guard.bounds, state.motion.stops
+    grip = state.grip
+    slot = state.setup.model.n
+    demand = state.controller.demand
+    command = port.command
+    feedback = state.report.inputs.feedback
+    bounds = state.guard.bounds
+    stops = state.motion.stops
     drive_gripper(grip, slot, state.setup.period, stops, command.power, bounds, feedback, demand)
     grip.now.effort = admit_gripper(
         slot, grip.setup.effort, grip.setup.has_pd, bounds, feedback, demand, command
@@ -56,7 +62,9 @@ def _drive_gripper(state: State, port: Port) -> None:
 @inline
 def _drive(state: State, port: Port, pool: Pool, dt: float, events: EventQueue) -> None:
     """Reference, law and guard. Each stage may end control, and then the later ones do not run."""
-    setup, machine, sensed = state.setup, state.machine, state.report.sensed
+    setup = state.setup
+    machine = state.machine
+    sensed = state.report.sensed
     monitor_drives(state, dt, events)
     if machine.power == Power.ON:
         advance(setup, pool, state.motion, sensed, 0.0 if machine.waking else dt, events)
@@ -79,7 +87,8 @@ def _drive(state: State, port: Port, pool: Pool, dt: float, events: EventQueue) 
 def _report_status(state: State, queues: Queues) -> None:
     report = state.report
     report.orders = queues.orders.tail
-    report.mode, report.motion = state.machine.mode, running_motion(state.motion)
+    report.mode = state.machine.mode
+    report.motion = running_motion(state.motion)
     assign(report.fault, state.machine.fault)
     assign(report.ref, state.motion.now)
 
@@ -94,8 +103,12 @@ def tick(
     ring: Many[Report],
 ) -> bool:
     """One period: from the port's inputs and the orders to its command. True if it posted a notice."""
-    state, port, queues, pool = states[0], ports[0], queue_records[0], Pool(knots, coefficients)
-    report, events = state.report, queues.notices
+    state = states[0]
+    port = ports[0]
+    queues = queue_records[0]
+    pool = Pool(knots, coefficients)
+    report = state.report
+    events = queues.notices
     posted = events.head
     _begin(state)
     apply_commands(state, port, pool, queues)
@@ -111,7 +124,8 @@ def tick(
 
     _report_status(state, queues)
     for i in range(state.setup.model.n):
-        report.tau[i], report.saturated[i] = state.guard.tau[i], state.guard.saturated[i]
+        report.tau[i] = state.guard.tau[i]
+        report.saturated[i] = state.guard.saturated[i]
         easing = port.command.kp[i] * report.sensed.dq[i] + port.command.kd[i] * report.ref.ddq[i]
         report.tau_acting[i] = report.tau[i] - state.setup.lead * easing
         report.tau_feedforward[i] = port.command.torque[i]

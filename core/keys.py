@@ -15,7 +15,8 @@ def make_keys(name: str, folder: Path) -> tuple[Path, Path]:
 
     if not name or Path(name).name != name:
         raise InputError(f"{name!r}: a key's name must be a plain file name")
-    public, secret = folder / f"{name}.key", folder / f"{name}.key_secret"
+    public = folder / f"{name}.key"
+    secret = folder / f"{name}.key_secret"
     for path in (public, secret):
         if os.path.lexists(path):
             raise InputError(f"{path}: exists already. Remove it, or choose another name.")

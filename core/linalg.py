@@ -124,7 +124,9 @@ def gram6(n: int, a: Array, out: Array) -> None:
     for k in range(n):
         c = _column(a, k)
         x, y, z = _plus(x, c[0], c), _plus(y, c[1], c), _plus(z, c[2], c)
-        u, v, w = _plus(u, c[3], c), _plus(v, c[4], c), _plus(w, c[5], c)
+        u = _plus(u, c[3], c)
+        v = _plus(v, c[4], c)
+        w = _plus(w, c[5], c)
     # Taking only the lower triangle spares the sums of the upper.
     _store_column((x[0], y[0], z[0], u[0], v[0], w[0]), out, 0)
     _store_column((y[0], y[1], z[1], u[1], v[1], w[1]), out, 1)

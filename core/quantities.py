@@ -11,7 +11,8 @@ _ANGLE = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<times>{_UNSIGNED})? ?(?P<pi>(?:\* ?)?(?:pi|π))?(?: ?\* ?(?P<by>{_UNSIGNED}))?"
     rf"(?: ?/ ?(?P<over>{_UNSIGNED}))? ?(?P<unit>[a-z°º].*)?"
 )
-_DEGREES, _RADIANS = ("deg", "degree", "degrees", "°", "º"), ("rad", "radian", "radians")
+_DEGREES = ("deg", "degree", "degrees", "°", "º")
+_RADIANS = ("rad", "radian", "radians")
 _PER_SECOND = (("",), ("/s", "/sec"), ("/s2", "/s^2", "/s²", "/s/s"), ("/s3", "/s^3", "/s³"))
 _LONGEST = 100
 

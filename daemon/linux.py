@@ -13,7 +13,10 @@ from numpy.typing import NDArray
 from ..config.sections.host import RealtimeSettings
 
 _libc = ctypes.CDLL(None, use_errno=True)
-_PR_SET_PDEATHSIG, _PR_SET_NAME, _PR_SET_TIMERSLACK, _PR_SET_CHILD_SUBREAPER = 1, 15, 29, 36
+_PR_SET_PDEATHSIG = 1
+_PR_SET_NAME = 15
+_PR_SET_TIMERSLACK = 29
+_PR_SET_CHILD_SUBREAPER = 36
 _LOCK_AS_TOUCHED = 1 | 2 | 4  # MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT: unused library code stays on disk
 _claimed_cpus: list[socket.socket] = []
 

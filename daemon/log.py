@@ -67,7 +67,8 @@ class _JournalFormatter(logging.Formatter):
 
 
 def start_logging() -> logging.Logger:
-    handler, stream = _Handler(), os.fstat(_STDERR)
+    handler = _Handler()
+    stream = os.fstat(_STDERR)
     journal = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
     handler.setFormatter(_JournalFormatter() if journal else logging.Formatter("armd: %(message)s"))
     logging.basicConfig(handlers=[handler])

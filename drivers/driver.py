@@ -89,7 +89,8 @@ class Rig:
 
     def axes(self) -> list[Actuator]:
         """In the port's order."""
-        velocity, torque = self.robot.limit("velocity").tolist(), self.robot.limit("torque").tolist()
+        velocity = self.robot.limit("velocity").tolist()
+        torque = self.robot.limit("torque").tolist()
         joints = [
             Actuator(
                 joint.name, joint.lower, joint.upper, velocity[i], torque[i], self.gearing[i], joint.slides

@@ -26,7 +26,9 @@ class Jaws:
     """A simulated gripper: a mass between two hard stops. It starts open, and stands still without power."""
 
     def __init__(self, gripper: Gripper) -> None:
-        self.q, self.dq, self.tau = gripper.upper, 0.0, 0.0
+        self.q = gripper.upper
+        self.dq = 0.0
+        self.tau = 0.0
         self._lower, self._upper = gripper.lower if gripper.holds is None else gripper.holds, gripper.upper
         self._mass = gripper.kd**2 / (4 * gripper.kp)  # which its gains damp critically
 
@@ -48,5 +50,7 @@ class Jaws:
     def serve(self, command: DriveCommand, slot: int, duration: float, feedback: Feedback) -> None:
         """Advance, and report."""
         self.advance(command, slot, duration)
-        feedback.q[slot], feedback.dq[slot], feedback.tau[slot] = self.q, self.dq, self.tau
+        feedback.q[slot] = self.q
+        feedback.dq[slot] = self.dq
+        feedback.tau[slot] = self.tau
         feedback.age[slot] = 0.0

@@ -17,7 +17,8 @@ from .emulation.ends import End, PtyEnd
 BITS_A_BYTE = 10  # with the start and stop bits
 TTYS = Path("/sys/class/tty")
 
-_USB_SLACK, _LONGEST_BURST = 0.005, 700  # seconds, and bytes
+_USB_SLACK = 0.005  # seconds
+_LONGEST_BURST = 700  # bytes
 _NOTHING_QUEUED = bytes(4)
 _PSEUDO_TERMINAL_MAJORS = range(136, 144)
 _IN_USE = "another program has it open. Stop that program, or the other armd."
@@ -34,9 +35,12 @@ class SerialBus(Bus):
 
     def __init__(self, path: Path, baud: int) -> None:
         super().__init__(str(path))
-        self.path, self.baud = path, baud
+        self.path = path
+        self.baud = baud
         self._port: Any = None
-        self._fd, self._heard, self._empty_at = -1, True, 0
+        self._fd = -1
+        self._heard = True
+        self._empty_at = 0
         self._stuck_after = round(1e9 * (_USB_SLACK + self.seconds(_LONGEST_BURST)))
 
     def __str__(self) -> str:
@@ -54,7 +58,8 @@ class SerialBus(Bus):
             cure = _CURES.get(getattr(error, "errno", None) or 0)
             fault = cure or f"it is no serial port that runs at {self.baud} baud ({error})"
             raise DriverError(f"{self.path}: cannot be opened: {fault}") from None
-        self._fd, self._heard = self._port.fileno(), True
+        self._fd = self._port.fileno()
+        self._heard = True
         with contextlib.suppress(ValueError):  # only some adapters have the mode; the round trip is measured
             self._port.set_low_latency_mode(True)
         # pyserial's lock binds only those who ask for it; this binds all but root. A pseudo-terminal
@@ -66,7 +71,9 @@ class SerialBus(Bus):
         termios.tcsetattr(self._fd, termios.TCSANOW, attributes)
 
     def close(self) -> None:
-        port, self._port, self._fd = self._port, None, -1
+        port = self._port
+        self._port = None
+        self._fd = -1
         if port is not None:
             with contextlib.suppress(OSError):
                 port.close()

@@ -93,7 +93,8 @@ def identify(
     samples = samples_of(log)
     fitted = np.arange(len(samples.q)) < (1 - HELD_OUT) * len(samples.q)
     _require_motion(model.bare, samples, fitted)
-    columns, used = _columns(model.bare, samples), samples.sliding & fitted[:, None]
+    columns = _columns(model.bare, samples)
+    used = samples.sliding & fitted[:, None]
     found = model
     for _ in range(2 if geared or (payload_only and model.load.any()) else 1):  # the load depends on the fit
         loaded = _with_load(columns, found, samples) if geared or payload_only else columns
@@ -120,7 +121,8 @@ def _require_motion(chain: Chain, samples: Samples, fitted: NDArray[np.bool_]) -
 
 def _columns(chain: Chain, samples: Samples) -> Array:
     """Sample by joint by parameter. Those of the friction that grows with the load are left empty."""
-    bodies, ones = body_columns(chain, samples), np.ones_like(samples.tau)
+    bodies = body_columns(chain, samples)
+    ones = np.ones_like(samples.tau)
     own = [WEIGHTS @ samples.ddq, 0 * ones, 0 * ones, WEIGHTS @ samples.dq, samples.direction, ones]
     return np.concatenate(
         [bodies, bodies[:, :, -10:], *(x[:, :, None] * np.eye(chain.n) for x in own)], axis=2
@@ -129,7 +131,8 @@ def _columns(chain: Chain, samples: Samples) -> Array:
 
 def _with_load(columns: Array, known: Parameters, samples: Samples) -> Array:
     """The columns, with the load on each gear as these parameters give it."""
-    n, filled = known.bare.n, columns.copy()
+    n = known.bare.n
+    filled = columns.copy()
     drag = samples.direction * np.abs(columns[:, :, : -5 * n] @ known.vector()[: -5 * n])
     slow = WEIGHTS @ np.exp(-np.abs(samples.dq) / STRIBECK_SPEED)
     filled[:, :, -5 * n : -3 * n] = np.concatenate(
@@ -141,11 +144,10 @@ def _with_load(columns: Array, known: Parameters, samples: Samples) -> Array:
 def _fit_arm(
     model: Parameters, samples: Samples, columns: Array, used: NDArray[np.bool_], torque: Array, geared: bool
 ) -> Parameters:
-    chain, n = model.bare, model.bare.n
-    lightest, thinnest = (
-        1e-3 * sum(j.body.mass for j in model.chain.joints) or 1e-3,
-        0.02 * chain.model[0].reach,
-    )
+    chain = model.bare
+    n = model.bare.n
+    lightest = 1e-3 * sum(j.body.mass for j in model.chain.joints) or 1e-3
+    thinnest = 0.02 * chain.model[0].reach
     links = [point_masses(_solid(joint.body, lightest, thinnest)) for joint in chain.joints]
     armature = np.maximum(
         [joint.armature for joint in chain.joints], 1e-9 if geared else _slight(torque, samples.ddq)
@@ -177,10 +179,12 @@ def _fit_payload(
     model: Parameters, samples: Samples, columns: Array, used: NDArray[np.bool_], torque: Array
 ) -> Parameters:
     """Friction and offsets are fitted too, lest an error in them pass for load, but are not kept."""
-    chain, n = model.bare, model.bare.n
+    chain = model.bare
+    n = model.bare.n
     is_free = np.zeros(columns.shape[2], bool)
     is_free[10 * n : 10 * n + 10] = is_free[-3 * n :] = True
-    rest, free = samples.tau - columns[:, :, ~is_free] @ model.vector()[~is_free], columns[:, :, is_free]
+    rest = samples.tau - columns[:, :, ~is_free] @ model.vector()[~is_free]
+    free = columns[:, :, is_free]
     reach = chain.model[0].reach
     slight = 0.01 * float(np.min(torque)) / (9.81 * reach)  # a mass that the weakest joint hardly feels
     payload = guess = _solid(model.payload, slight, 0.1 * reach)
@@ -233,7 +237,9 @@ def _solve(
     weighed = zip_longest(numbers, firm, fillvalue=_TRUST_IN_GUESSES)
     blocks += [Block(slice(k, k + 1), np.ones((1, 1)), trust) for k, trust in weighed]
     offsets = np.eye(len(prior))[-n:] / (0.05 * torque[:, None])
-    a, b, joint = columns[used], tau[used], np.nonzero(used)[1]
+    a = columns[used]
+    b = tau[used]
+    joint = np.nonzero(used)[1]
     weights = 1 / torque[joint]
     for _ in range(_ROUNDS):
         misfit = np.abs(a @ np.linalg.lstsq(a * weights[:, None], b * weights, rcond=1e-10)[0] - b)

@@ -87,7 +87,8 @@ def massless(chain: Chain, q: ArrayLike) -> ModelError:
 
 @kernel
 def _mass_matrix(models: Many[Model], works: Many[Work], q: Array, out: Array) -> bool:
-    model, work = models[0], works[0]
+    model = models[0]
+    work = works[0]
     if not admit(model.n, q, work.q):
         return False
     place_bodies(model, work.q, work.terms)
@@ -102,7 +103,9 @@ def _mass_matrix(models: Many[Model], works: Many[Work], q: Array, out: Array) -
 def _inverse_dynamics(
     models: Many[Model], works: Many[Work], q: Array, dq: Array, ddq: Array, out: Array
 ) -> bool:
-    model, work, n = models[0], works[0], models[0].n
+    model = models[0]
+    work = works[0]
+    n = models[0].n
     if not (admit(n, q, work.q) and admit(n, dq, work.dq) and admit(n, ddq, work.ddq)):
         return False
     place_bodies(model, work.q, work.terms)
@@ -119,14 +122,16 @@ def _inverse_dynamics_of_rows(
         _inverse_dynamics(models, works, q[k], dq[k], ddq[k], out[k])
 
 
-_MASS_MATRIX, _INVERSE_DYNAMICS = Direct(_mass_matrix), Direct(_inverse_dynamics)
+_MASS_MATRIX = Direct(_mass_matrix)
+_INVERSE_DYNAMICS = Direct(_inverse_dynamics)
 
 
 @kernel
 def _forward_dynamics(
     models: Many[Model], works: Many[Work], q: Array, dq: Array, tau: Array, out: Array
 ) -> bool:
-    model, work = models[0], works[0]
+    model = models[0]
+    work = works[0]
     copy_first(model.n, q, work.q)
     copy_first(model.n, dq, work.dq)
     copy_first(model.n, tau, work.tau)

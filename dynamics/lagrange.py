@@ -21,7 +21,8 @@ def christoffel_symbols(chain: Chain, q: ArrayLike) -> Array:
 
     v is a quadratic form in dq, so its values at the sums of two unit speeds give the symbols exactly.
     """
-    n, unit = chain.n, np.eye(chain.n)
+    n = chain.n
+    unit = np.eye(chain.n)
     speeds = (unit[:, None] + unit[None, :]).reshape(-1, n)
     v = velocity_torques(chain, np.tile(checked("q", q, n), (n * n, 1)), speeds).T.reshape(n, n, n)
     alone = np.einsum("ijj->ij", v) / 4

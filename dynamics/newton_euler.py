@@ -56,7 +56,9 @@ class Terms(Record):
 def place_bodies(model: Model, q: Array, terms: Terms) -> None:
     place(model, q, terms.frames)
     for i in range(model.n):
-        link, frame, placed = model.link[i], terms.frames.link[i], terms.link[i]
+        link = model.link[i]
+        frame = terms.frames.link[i]
+        placed = terms.link[i]
         rotation = mat(frame.rotation)
         store(add(vec(frame.origin), apply(rotation, vec(link.com))), placed.com)
         inertia = times_transpose(times(rotation, symmetric(mat(link.inertia))), rotation)
@@ -78,9 +80,12 @@ def newton_euler(model: Model, terms: Terms, dq: Array, ddq: Array, tau: Array) 
     propagate(model, terms.frames, dq, ddq, terms.motions)
     force, moment = ZERO, ZERO
     for i in range(model.n - 1, -1, -1):
-        motion, placed = terms.motions.link[i], terms.link[i]
-        omega, alpha = vec(motion.omega), vec(motion.alpha)
-        com, inertia = vec(placed.com), symmetric(mat(placed.inertia))
+        motion = terms.motions.link[i]
+        placed = terms.link[i]
+        omega = vec(motion.omega)
+        alpha = vec(motion.alpha)
+        com = vec(placed.com)
+        inertia = symmetric(mat(placed.inertia))
         at_com = carried(vec(motion.acceleration), omega, alpha, sub(com, vec(terms.frames.link[i].origin)))
         newton = scale(model.link[i].mass, sub(at_com, vec(model.gravity)))
         euler = add(apply(inertia, alpha), cross(omega, apply(inertia, omega)))
@@ -92,10 +97,15 @@ def newton_euler(model: Model, terms: Terms, dq: Array, ddq: Array, tau: Array) 
 @kernel
 def composite_bodies(model: Model, terms: Terms) -> None:
     """The mass matrix. Column i is the momentum of all beyond joint i, moved by that joint alone."""
-    mass, first_moment, inertia = 0.0, ZERO, ZERO_MATRIX
+    mass = 0.0
+    first_moment = ZERO
+    inertia = ZERO_MATRIX
     for i in range(model.n - 1, -1, -1):
-        link, placed = model.link[i], terms.link[i]
-        com, linear, angular = vec(placed.com), vec(placed.linear), vec(placed.angular)
+        link = model.link[i]
+        placed = terms.link[i]
+        com = vec(placed.com)
+        linear = vec(placed.linear)
+        angular = vec(placed.angular)
         mass += link.mass
         first_moment = add(first_moment, scale(link.mass, com))
         own = add_matrices(mat(placed.inertia), point_inertia(link.mass, com))

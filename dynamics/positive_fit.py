@@ -32,7 +32,8 @@ class Block(NamedTuple):
 
 def positive_fit(a: Array, b: Array, prior: Array, blocks: Sequence[Block]) -> Array:
     """The x that minimises ½ |a x − b|² and the blocks' penalties. The prior must be positive definite."""
-    gram, pull = a.T @ a, np.zeros(len(prior))
+    gram = a.T @ a
+    pull = np.zeros(len(prior))
     for block in blocks:
         pull[block.place] = block.weight * np.diag(block.leverage(prior))
 
@@ -44,17 +45,21 @@ def positive_fit(a: Array, b: Array, prior: Array, blocks: Sequence[Block]) -> A
         return float(total)
 
     # Newton's method crawls along a barrier that it meets at speed, so the data gain weight by stages.
-    x, stages = prior.copy(), math.ceil(math.log10(max(float(np.sum((a @ prior - b) ** 2)), 1.0)))
+    x = prior.copy()
+    stages = math.ceil(math.log10(max(float(np.sum((a @ prior - b) ** 2)), 1.0)))
     for trust in 10.0 ** np.arange(-stages, 1):
         for _ in range(_NEWTON_STEPS):
-            slope, curvature = trust * (a.T @ (a @ x - b)) + pull, trust * gram
+            slope = trust * (a.T @ (a @ x - b)) + pull
+            curvature = trust * gram
             for block in blocks:
                 leverage = block.leverage(x)
                 slope[block.place] -= block.weight * np.diag(leverage)
                 curvature[block.place, block.place] += block.weight * leverage**2
             unit = 1 / np.sqrt(np.diag(curvature))
             step = -unit * np.linalg.solve(curvature * np.outer(unit, unit), unit * slope)
-            gain, length, now = -slope @ step, 1.0, cost(x, trust)
+            gain = -slope @ step
+            length = 1.0
+            now = cost(x, trust)
             while length > 1e-9 and not cost(x + length * step, trust) <= now - gain * length / 4:
                 length /= 2
             if length > 1e-9:

@@ -44,7 +44,8 @@ def body_columns(chain: Chain, samples: Samples) -> Array:
     """For each sample and joint, the torque of each link's ten unit masses, in the link's own frame."""
     empty = [replace(joint, body=Body(), armature=0.0) for joint in chain.joints]
     q, dq, ddq = (np.ascontiguousarray(x.reshape(-1, chain.n)) for x in (samples.q, samples.dq, samples.ddq))
-    columns, tau = np.empty((len(samples.q), chain.n, 10 * chain.n)), np.empty_like(q)
+    columns = np.empty((len(samples.q), chain.n, 10 * chain.n))
+    tau = np.empty_like(q)
     for i in range(chain.n):
         for k, place in enumerate(_PLACES):
             probe = chain.with_joints([*empty[:i], replace(empty[i], body=Body(1.0, place)), *empty[i + 1 :]])
@@ -55,7 +56,8 @@ def body_columns(chain: Chain, samples: Samples) -> Array:
 
 @kernel
 def _torques(models: Many[Model], works: Many[Work], q: Array, dq: Array, ddq: Array, out: Array) -> None:
-    model, work = models[0], works[0]
+    model = models[0]
+    work = works[0]
     for k in range(len(q)):
         for i in range(model.n):
             work.q[i], work.dq[i], work.ddq[i] = q[k, i], dq[k, i], ddq[k, i]

@@ -45,7 +45,8 @@ def samples_of(log: Log) -> Samples:
     """Positions and torques pass the same filter, which has no delay. Reported speeds are not used:
     many drives filter theirs, and a late speed would pass for friction."""
     n = log.q.shape[1]
-    moments, rows = np.zeros((0, len(MOMENTS), n)), np.zeros((0, n))
+    moments = np.zeros((0, len(MOMENTS), n))
+    rows = np.zeros((0, n))
     none = Samples(moments, moments, moments, rows, rows, rows.astype(bool))
     whole = Samples(*map(np.concatenate, zip(none, *_stretches(log), strict=True)))
     speeds = np.abs(whole.dq)
@@ -59,8 +60,10 @@ def _stretches(log: Log) -> Iterator[Samples]:
     """The samples of each part of the log that has no long gap."""
     from scipy.signal import butter, sosfiltfilt
 
-    period, cutoff = log.period, min(_CUTOFF, 1 / (6 * log.period))
-    low_pass, settling = butter(4, cutoff, fs=1 / period, output="sos"), 3 / cutoff + MOMENTS[-1]
+    period = log.period
+    cutoff = min(_CUTOFF, 1 / (6 * log.period))
+    low_pass = butter(4, cutoff, fs=1 / period, output="sos")
+    settling = 3 / cutoff + MOMENTS[-1]
     steps = np.diff(log.time)
     breaks = np.flatnonzero((steps > max(_LONGEST_GAP, 2.5 * period)) | (steps <= 0)) + 1
     for time, q, tau in zip(

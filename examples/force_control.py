@@ -12,12 +12,15 @@ from armd.client import Arm, launch
 CONFIG = Path(__file__).with_name("desk_arm.yaml")
 FORCE = 10.0  # N
 STROKE = 0.15  # m, along y
-HEIGHT, SLOPE, STIFFNESS = 0.1, 0.05, 3000.0  # of the surface: m, m a metre of y, N/m
+HEIGHT = 0.1  # of the surface, in m
+SLOPE = 0.05  # m for each metre of y
+STIFFNESS = 3000.0  # N/m
 
 
 def press(arm: Arm, seconds: float) -> list[float]:
     """Push down for so long, and give the forces with which the surface pushed back."""
-    now, forces = arm.state(), []
+    now = arm.state()
+    forces = []
     end = now.time + seconds
     while now.time < end:
         arm.stream(wrench=[0, 0, -FORCE, 0, 0, 0], timeout=0.1)  # it fades unless it is renewed

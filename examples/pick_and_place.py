@@ -9,7 +9,8 @@ from pathlib import Path
 from armd.client import Arm, Motion, launch
 
 CONFIG = Path(__file__).with_name("desk_arm.yaml")
-PICK, PLACE = (0.35, -0.15, 0.04), (0.30, 0.22, 0.04)
+PICK = (0.35, -0.15, 0.04)
+PLACE = (0.30, 0.22, 0.04)
 LIFT = 0.12  # m
 PART = 0.5  # kg
 

@@ -12,12 +12,14 @@ from armd.client import Arm, launch
 
 CONFIG = Path(__file__).with_name("desk_arm.yaml")
 SEND_RATE = 50  # Hz
-RADIUS, LAP = 0.08, 4.0  # m, s
+RADIUS = 0.08  # m
+LAP = 4.0  # s
 
 
 def joystick(seconds: float) -> list[float]:
     """Read your own device here. This one steers round a level circle: m/s, then rad/s, in base axes."""
-    speed, angle = math.tau * RADIUS / LAP, math.tau * seconds / LAP
+    speed = math.tau * RADIUS / LAP
+    angle = math.tau * seconds / LAP
     return [-speed * math.sin(angle), speed * math.cos(angle), 0, 0, 0, 0]
 
 

@@ -12,7 +12,8 @@ from armd.client import Arm, Reply, launch
 
 CONFIG = Path(__file__).with_name("desk_arm.yaml")
 NOTICE = 2.0  # s, in which both requests must be planned
-TURN, DURATION = 0.6, 1.5  # rad, s
+TURN = 0.6  # rad
+DURATION = 1.5  # s
 
 
 def clock_offset(arm: Arm) -> float:

@@ -16,7 +16,9 @@ from ..core.vec3 import Mat3, Vec3
 def point_inertia(mass: float, p: Vec3) -> Mat3:
     """m (|p|² I − p pᵀ): what the parallel axis theorem adds for a shift by p."""
     x, y, z = p
-    xy, xz, yz = -mass * x * y, -mass * x * z, -mass * y * z
+    xy = -mass * x * y
+    xz = -mass * x * z
+    yz = -mass * y * z
     return (
         (mass * (y * y + z * z), xy, xz),
         (xy, mass * (x * x + z * z), yz),
@@ -46,7 +48,8 @@ class Body:
 
     def seen_from(self, there_from_here: Array) -> "Body":
         """The same body, described in another frame."""
-        rotation, position = there_from_here[:3, :3], there_from_here[:3, 3]
+        rotation = there_from_here[:3, :3]
+        position = there_from_here[:3, 3]
         return Body(self.mass, rotation @ self.com + position, rotation @ self.inertia @ rotation.T)
 
     def inertia_about(self, point: Array) -> Array:

@@ -150,15 +150,20 @@ def joint_from_packed(joint: Joint) -> Array:
 def _pack(chain: Chain) -> Many[Model]:
     packed = allocate(Model)
     model = packed[0]
-    model.n, model.gravity = chain.n, chain.gravity
+    model.n = chain.n
+    model.gravity = chain.gravity
     turn = np.eye(4)
     for joint, link in zip(chain.joints, model.link, strict=False):
-        before, turn = turn, joint_from_packed(joint)
+        before = turn
+        turn = joint_from_packed(joint)
         at_zero = before.T @ joint.parent_from_joint @ turn
         body = joint.body.seen_from(turn.T)
         link.at_zero.rotation, link.at_zero.origin = at_zero[:3, :3], at_zero[:3, 3]
-        link.slides, link.armature = joint.slides, joint.armature
-        link.mass, link.com, link.inertia = body.mass, body.com, body.inertia
+        link.slides = joint.slides
+        link.armature = joint.armature
+        link.mass = body.mass
+        link.com = body.com
+        link.inertia = body.inertia
     tool = turn.T @ chain.last_from_tool
     model.tool.rotation, model.tool.origin = tool[:3, :3], tool[:3, 3]
     model.reach = _reach(chain)

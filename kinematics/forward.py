@@ -104,12 +104,14 @@ def _jacobians(models: Many[Model], works: Many[_Work], q: Array, out: Array) ->
         _jacobian(models, works, q[k], out[k])
 
 
-_POSE, _JACOBIAN = Direct(_pose), Direct(_jacobian)
+_POSE = Direct(_pose)
+_JACOBIAN = Direct(_jacobian)
 
 
 @kernel
 def _jacobian_rate_term(models: Many[Model], works: Many[_Work], q: Array, dq: Array, out: Array) -> None:
-    model, work = models[0], works[0]
+    model = models[0]
+    work = works[0]
     _place(model, work, q)
     copy_first(model.n, dq, work.dq)
     propagate(model, work.frames, work.dq, work.zero, work.motions)

@@ -103,14 +103,19 @@ def tool_jacobian(model: Model, frames: Frames, jacobian: Array) -> None:
 @kernel
 def propagate(model: Model, frames: Frames, dq: Array, ddq: Array, motions: Motions) -> None:
     """Velocities and accelerations, outward from the base. With ddq = 0 the tool's is J̇ dq."""
-    omega, alpha, velocity, acceleration, origin = ZERO, ZERO, ZERO, ZERO, ZERO
+    omega = ZERO
+    alpha = ZERO
+    velocity = ZERO
+    acceleration = ZERO
+    origin = ZERO
     for i in range(model.n):
         arm = sub(vec(frames.link[i].origin), origin)
         origin = vec(frames.link[i].origin)
         velocity = add(velocity, cross(omega, arm))
         acceleration = carried(acceleration, omega, alpha, arm)
         axis = axis_of(frames.link[i])
-        rate, swept = scale(dq[i], axis), scale(dq[i], cross(omega, axis))
+        rate = scale(dq[i], axis)
+        swept = scale(dq[i], cross(omega, axis))
         if model.link[i].slides:
             velocity = add(velocity, rate)
             acceleration = add(acceleration, add(scale(ddq[i], axis), scale(2.0, swept)))

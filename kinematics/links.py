@@ -21,7 +21,8 @@ TOOL = "<tool>"  # no name in a URDF is spelt so
 
 def link_pose(chain: Chain, q: ArrayLike, link: str) -> Array:
     """The 4×4 transform of a link in the base's frame."""
-    q, mount = checked("q", q, chain.n), _mount(chain, link)
+    q = checked("q", q, chain.n)
+    mount = _mount(chain, link)
     return _joint_pose(chain, q, mount.joint) @ mount.joint_from_link
 
 
@@ -42,7 +43,8 @@ def link_jacobian(
 
     Its rows are along the base's axes, or along those of `frame`: a link, or a rotation base_from_frame.
     """
-    q, mount = checked("q", q, chain.n), _mount(chain, link)
+    q = checked("q", q, chain.n)
+    mount = _mount(chain, link)
     in_joint = (mount.joint_from_link @ np.append(checked("point", point, 3), 1.0))[:3]
     result = _joint_jacobian(chain, q, mount.joint)
     result[:3] += np.cross(result[3:], _joint_pose(chain, q, mount.joint)[:3, :3] @ in_joint, axis=0)

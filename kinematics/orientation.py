@@ -75,22 +75,27 @@ def angles_from_rotation(sequence: str, rotation: ArrayLike) -> Array:
     The quaternion gives half the sum and half the difference of the outer angles (Khatib 1.72–1.75), and
     only one of those is lost at the lock, so the angles give back the rotation however near it they are.
     """
-    axes, order = sequence_axes(sequence), 1 if sequence.isupper() else -1
+    axes = sequence_axes(sequence)
+    order = 1 if sequence.isupper() else -1
     i, j, last = axes[::order]
-    k, parity = 3 - i - j, 1 if (j - i) % 3 == 1 else -1
+    k = 3 - i - j
+    parity = 1 if (j - i) % 3 == 1 else -1
     quaternion = quaternion_from_rotation(rotation)
     w, x, y, z = quaternion[3], quaternion[i], quaternion[j], parity * quaternion[k]
     if last != i:  # a quarter turn about the second axis lays the third on the first
         w, x, y, z = w - y, x - z, y + w, z + x
     middle = 2 * math.atan2(math.hypot(y, z), math.hypot(w, x))
-    half_sum, half_difference = math.atan2(x, w), math.atan2(z, y)
+    half_sum = math.atan2(x, w)
+    half_difference = math.atan2(z, y)
     if middle < 1e-12:
         half_difference = order * half_sum
     elif middle > math.pi - 1e-12:
         half_sum = order * half_difference
-    first, third = half_sum + half_difference, half_sum - half_difference
+    first = half_sum + half_difference
+    third = half_sum - half_difference
     if last != i:
-        middle, third = middle - math.pi / 2, -parity * third
+        middle = middle - math.pi / 2
+        third = -parity * third
     return np.array([math.remainder(first, math.tau), middle, math.remainder(third, math.tau)][::order]) + 0.0
 
 

@@ -85,7 +85,8 @@ def orientation_rate_map(representation: str, rotation: ArrayLike) -> Array:
         _require_regular(abs(np.linalg.det(axes)), f"{representation} angles have no rates at gimbal lock")
         return np.linalg.inv(axes).astype(np.float64)
     axis, angle = axis_angle_from_rotation(rotation)
-    along, across = np.outer(axis, axis), np.eye(3) - np.outer(axis, axis)
+    along = np.outer(axis, axis)
+    across = np.eye(3) - np.outer(axis, axis)
     if representation == "vector":
         return along + across * math.cos(angle / 2) / np.sinc(angle / math.tau) - _skew(x) / 2
     _require_regular(angle, "the axis has no rate where the angle is 0")
@@ -97,7 +98,8 @@ def representation_jacobian(
 ) -> Array:
     """E J: the derivative of the tool's `pose_coordinates` by q."""
     q = checked("q", q, chain.n)
-    tool, basic = pose(chain, q), jacobian(chain, q)
+    tool = pose(chain, q)
+    basic = jacobian(chain, q)
     linear = position_rate_map(position, tool[:3, 3]) @ basic[:3]
     return np.vstack([linear, orientation_rate_map(orientation, tool[:3, :3]) @ basic[3:]])
 
@@ -133,7 +135,9 @@ def _of_rotation(representation: str, rotation: ArrayLike) -> Array:
 
 def _turning_axes(sequence: str, angles: Array) -> Array:
     """As columns, in base axes: the angular velocity that each angle gives at unit rate."""
-    units, rotation, axes = np.eye(3)[sequence_axes(sequence)], np.eye(3), np.empty((3, 3))
+    units = np.eye(3)[sequence_axes(sequence)]
+    rotation = np.eye(3)
+    axes = np.empty((3, 3))
     for k in (0, 1, 2) if sequence.isupper() else (2, 1, 0):
         axes[:, k] = rotation @ units[k]
         rotation = rotation @ about(units[k], angles[k])

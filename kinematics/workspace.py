@@ -79,7 +79,8 @@ def workspace_map(
     offsets = np.linspace(-1.08, 1.08, checked_count("cells", cells, 2)) * extent
     goals = [transform(rotation) for rotation in _orientations(chain, orientations)]
     seeds: list[Array | None] = [None] * len(goals)
-    reachable, fraction = np.zeros((cells, cells), dtype=bool), np.zeros((cells, cells))
+    reachable = np.zeros((cells, cells), dtype=bool)
+    fraction = np.zeros((cells, cells))
     for i, j in np.ndindex(cells, cells):
         point = (plane @ (offsets[j], offsets[i], 0, 1))[:3]
         reachable[i, j] = _reach(chain, transform(position=point), None, "x y z", _MAP_RESTARTS) is not None
@@ -98,20 +99,24 @@ def _reach(chain: Chain, goal: Array, seed: Array | None, axes: str, restarts: i
 
 
 def _reached(chain: Chain, point: ArrayLike, orientations: int) -> Iterator[bool]:
-    point, seed = checked("point", point, 3), mid_range(chain)
+    point = checked("point", point, 3)
+    seed = mid_range(chain)
     for rotation in _orientations(chain, orientations):
         yield _reach(chain, transform(rotation, point), seed, "x y z rx ry rz", 100) is not None
 
 
 def _orientations(chain: Chain, count: int) -> list[Array]:
-    q, fractions = mid_range(chain), (np.arange(checked_count("orientations", count, 2)) + 0.5) / count
+    q = mid_range(chain)
+    fractions = (np.arange(checked_count("orientations", count, 2)) + 0.5) / count
     axes = jacobian(chain, sample_poses(chain, 4000)[:3])[:, 3:].transpose(0, 2, 1).reshape(-1, 3)
     _, sizes, directions = np.linalg.svd(axes)
     if sizes[1] <= 1e-9:
         return [about(directions[0], math.tau * fraction) @ pose(chain, q)[:3, :3] for fraction in fractions]
     # A spiral over the unit quaternions, whose two irrational steps keep it from repeating itself.
-    one, other = math.tau * count * fractions / math.sqrt(2), math.tau * count * fractions / 1.533751168755204
-    near, far = np.sqrt(fractions), np.sqrt(1 - fractions)
+    one = math.tau * count * fractions / math.sqrt(2)
+    other = math.tau * count * fractions / 1.533751168755204
+    near = np.sqrt(fractions)
+    far = np.sqrt(1 - fractions)
     spiral = np.column_stack(
         [near * np.sin(one), near * np.cos(one), far * np.sin(other), far * np.cos(other)]
     )

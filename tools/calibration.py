@@ -33,7 +33,9 @@ class Calibration:
     def __init__(self, config: Config, pose: Array) -> None:
         if not isinstance(config.driver, MotorDriver):
             raise ConfigError(f"the driver {config.driver_settings.type!r} has no motors to calibrate")
-        self._driver, self._chain, self._pose = config.driver, config.chain, pose
+        self._driver = config.driver
+        self._chain = config.chain
+        self._pose = pose
         self._motors = {
             m.slot: (group, k) for group in config.driver.groups for k, m in enumerate(group.members)
         }
@@ -43,7 +45,8 @@ class Calibration:
 
     def listen(self) -> None:
         """Unbroken, so that no wrap of an encoder goes unseen."""
-        age, end = self.listener.age, time.monotonic() + _LONGEST_SILENCE
+        age = self.listener.age
+        end = time.monotonic() + _LONGEST_SILENCE
         while True:
             self.listener.ask()
             self.listener.hear(time.monotonic_ns() + PATIENCE_NS)
@@ -70,13 +73,15 @@ class Calibration:
         ]
 
     def steps(self) -> Iterator[str]:
-        axes, n = self.listener.axes, self._chain.n
+        axes = self.listener.axes
+        n = self._chain.n
         if any(len(group.found) < len(group.members) for group in self._driver.groups):
             raise DriverError(self._driver.enable_blocker or "a motor was not found")
         self.listen()
         pose = ", ".join(f"{axis.name} {q:g}" for axis, q in zip(axes, self._pose, strict=False))
         yield f"Put the arm in this pose, as exactly as you can: {pose}."
-        at_pose, columns = self._reading()[1], jacobian(self._chain, self._pose)
+        at_pose = self._reading()[1]
+        columns = jacobian(self._chain, self._pose)
         for i in reversed(range(n)):  # from the tool inwards, so that each axis still lies as in the pose
             axis = axes[i]
             way = (
@@ -110,7 +115,8 @@ class Calibration:
     def _gripper(self, slot: int) -> Iterator[str]:
         axis = self.listener.axes[slot]
         yield "Close the gripper fully."
-        closed, stroke = self._reading()[1][slot], axis.upper - axis.lower
+        closed = self._reading()[1][slot]
+        stroke = axis.upper - axis.lower
         moved = yield from self._move(slot, "Open the gripper fully.", 0.05 * stroke)
         self._keep(slot, 1 if moved > 0 else -1, closed, axis.lower)
         if abs(abs(moved) - stroke) > _STROKE_TOLERANCE * stroke:
@@ -121,7 +127,8 @@ class Calibration:
 
     def _move(self, i: int, instruction: str, enough: float) -> Generator[str, None, float]:
         """Ask until joint i, and no other more than it, has moved. Gives how far, in the motor's sense."""
-        axes, complaint = self.listener.axes, ""
+        axes = self.listener.axes
+        complaint = ""
         ratios = np.array([axis.gearing.ratio for axis in axes])
         sizes = np.array([_ASKED[axis.slides] for axis in axes])
         sizes[self._chain.n :] = [axis.upper - axis.lower for axis in axes[self._chain.n :]]
@@ -141,7 +148,8 @@ class Calibration:
                 before = now
 
     def _keep(self, i: int, sign: int, motor: float, joint: float) -> None:
-        (group, k), axis = self._motors[i], self.listener.axes[i]
+        (group, k) = self._motors[i]
+        axis = self.listener.axes[i]
         offset = joint - sign * motor / axis.gearing.ratio
         if (turn := group.members[k].rating.turn / axis.gearing.ratio) and "lost_turn" not in group.risks:
             # Whole turns are found again at each start, so keep near to what the file has.

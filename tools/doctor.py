@@ -57,7 +57,8 @@ def examine(config: Config, seconds: float) -> Iterator[CheckResult]:
                 listener = stack.enter_context(DriveReader(driver))
             except DriverError as error:
                 yield CheckResult("problem", "bus", str(error))
-        denied, before = become_realtime(config.settings.realtime, []), _counts(driver)
+        denied = become_realtime(config.settings.realtime, [])
+        before = _counts(driver)
         trial = _run(config, listener, seconds)
         counts = {bus: now - before[bus] for bus, now in _counts(driver).items()}
     if trial.failure:
@@ -75,8 +76,11 @@ def examine(config: Config, seconds: float) -> Iterator[CheckResult]:
 
 
 def _run(config: Config, listener: DriveReader | None, seconds: float) -> _Trial:
-    period, lateness, failure = config.period, [], None
-    silence, left = np.zeros(len(config.rig.axes())), max(2, round(seconds / period))
+    period = config.period
+    lateness = []
+    failure = None
+    silence = np.zeros(len(config.rig.axes()))
+    left = max(2, round(seconds / period))
     clock = Clock(period, config.settings.realtime.spin_time(period))
     while left > 0:
         periods, late_ns = clock.wait()
@@ -117,7 +121,8 @@ def _families(
             blockers = [text for text in blockers if text not in own]
             level, name, text = _motor(config, listener, trial, member.slot)
             if own:
-                level, text = "problem", " ".join(each.removeprefix(f"{member}: ") for each in own)
+                level = "problem"
+                text = " ".join(each.removeprefix(f"{member}: ") for each in own)
             yield CheckResult(level, name, f"id {member.id}, {identity}: {text}")
     yield from (CheckResult("problem", "bus", text) for text in blockers)
 
@@ -130,14 +135,16 @@ def _adapter(group: Group) -> Iterator[CheckResult]:
         else:
             yield CheckResult("warning", bus.name, bus.latency_advice())
     if group.round_trip <= time_allowed(group):  # a longer one is among the objections
-        took, allowed = 1e3 * group.round_trip, 1e3 * time_allowed(group)
+        took = 1e3 * group.round_trip
+        allowed = 1e3 * time_allowed(group)
         yield CheckResult(
             "ok", bus.name, f"a round trip takes {took:.2g} ms, of the {allowed:.3g} that it may"
         )
 
 
 def _traffic(group: Group, counts: Counter[str], cycles: int) -> CheckResult:
-    bad, dropped = counts["bad"], counts["dropped"]
+    bad = counts["bad"]
+    dropped = counts["dropped"]
     missed = max(0, counts["missed"] - cycles * (len(group.members) - len(group.found)))
     text = f"in {cycles} cycles, {missed} answers late or lost, {bad} corrupt, and {dropped} sends dropped"
     if not (missed or bad or dropped):
@@ -148,8 +155,12 @@ def _traffic(group: Group, counts: Counter[str], cycles: int) -> CheckResult:
 
 
 def _motor(config: Config, listener: DriveReader, trial: _Trial, i: int) -> CheckResult:
-    feedback, bounds, axis = listener.feedback, config.initial[0].guard.bounds, listener.axes[i]
-    heat, volts, silence = feedback.temperature[i], feedback.voltage[i], trial.silence[i]
+    feedback = listener.feedback
+    bounds = config.initial[0].guard.bounds
+    axis = listener.axes[i]
+    heat = feedback.temperature[i]
+    volts = feedback.voltage[i]
+    silence = trial.silence[i]
     unit = "" if axis.name == GRIPPER else " m" if axis.slides else " rad"
     readings = [f"at {round(feedback.q[i], 3) + 0.0:.3f}{unit}"]
     readings += [f"{heat:.0f} °C"] * math.isfinite(heat) + [f"{volts:.1f} V"] * math.isfinite(volts)
@@ -168,7 +179,8 @@ def _motor(config: Config, listener: DriveReader, trial: _Trial, i: int) -> Chec
 
 
 def _jitter(config: Config, lateness: list[float]) -> CheckResult:
-    usual, worst = float(np.percentile(lateness, 99)), max(lateness)
+    usual = float(np.percentile(lateness, 99))
+    worst = max(lateness)
     text = f"99 wake-ups in 100 were within {1e6 * usual:.0f} µs, and the latest {1e6 * worst:.0f} µs late"
     if worst > config.initial[0].guard.bounds.stall:
         return CheckResult("problem", "host", f"{text}: that would be a fault. {_TUNING}")

@@ -11,10 +11,15 @@ class DriveReader:
     """A context manager. Opening a driver releases its motors, and fails if a daemon has the bus."""
 
     def __init__(self, driver: Driver) -> None:
-        self._driver, self._ports, self.axes = driver, allocate(Port), driver.rig.axes()
+        self._driver = driver
+        self._ports = allocate(Port)
+        self.axes = driver.rig.axes()
         self.feedback = feedback = self._ports[0].inputs.feedback
-        feedback.age[:], feedback.temperature[:], feedback.voltage[:] = math.inf, math.nan, math.nan
-        self.age, self.q = feedback.age[: len(self.axes)], feedback.q[: len(self.axes)]
+        feedback.age[:] = math.inf
+        feedback.temperature[:] = math.nan
+        feedback.voltage[:] = math.nan
+        self.age = feedback.age[: len(self.axes)]
+        self.q = feedback.q[: len(self.axes)]
 
     def __enter__(self) -> "DriveReader":
         self._driver.open(self._ports)

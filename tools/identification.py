@@ -21,7 +21,8 @@ _STIFFEN = (
 
 def perform(session: Session, model: Description, points: TimedPoints, **fields: Any) -> Log:
     """Run the excitation, and gather its ticks. Whatever goes wrong once it has begun, the arm is stopped."""
-    since, started = session.state().tick + 1, None
+    since = session.state().tick + 1
+    started = None
     try:
         started = session.follow(points, **fields)
         ending, ticks = session.record(started, since, ("motion", "q", "tau_acting"))
@@ -58,7 +59,8 @@ def warnings(fit: Fit, torque: Array, payload_only: bool) -> list[str]:
         if left > _POOR * limit
     ]
     levers = np.array([1.0 if joint.slides else chain.model[0].reach for joint in chain.joints])
-    doubt, whole = np.max(fit.after / (9.81 * levers)), sum(joint.body.mass for joint in chain.joints)
+    doubt = np.max(fit.after / (9.81 * levers))
+    whole = sum(joint.body.mass for joint in chain.joints)
     if payload_only and doubt > max(0.05 * fit.found.payload.mass, 0.002 * whole):
         found.append(
             f"what the fit leaves unexplained weighs as much as {doubt:.2g} kg at the tool, so the payload "

@@ -20,7 +20,8 @@ def recorded_motion(path: Path, start: float | None, end: float | None) -> tuple
     recording = read_recording(path)
     if "model" not in recording.run:
         raise InputError(f"{path}: does not describe the arm's model")
-    model, ticks = read_description(recording.run["model"]), recording.ticks
+    model = read_description(recording.run["model"])
+    ticks = recording.ticks
     time = ticks["time"]
     within = (time >= (-math.inf if start is None else start)) & (time <= (math.inf if end is None else end))
     kept = within & (ticks["motion"] != 0) & ticks["inputs.feedback.powered"]

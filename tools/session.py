@@ -46,10 +46,14 @@ class Session:
 
     def __init__(self, arm: Arm, progress: Callable[[float], None] = lambda seconds: None) -> None:
         """`progress` is told the seconds of the arm's time that have passed."""
-        self.arm, self._progress = arm, progress
-        described, state = arm.describe(), arm.state()
-        self.period, self._lockstep = 1 / described.rate, described.lockstep
-        self._stops, self._began = state.stops, state.time
+        self.arm = arm
+        self._progress = progress
+        described = arm.describe()
+        state = arm.state()
+        self.period = 1 / described.rate
+        self._lockstep = described.lockstep
+        self._stops = state.stops
+        self._began = state.time
 
     @contextlib.contextmanager
     def stopping_on_error(self) -> Iterator[None]:
@@ -115,11 +119,15 @@ class Session:
 
     def record(self, started: Reply, since: int, fields: Sequence[str]) -> tuple[Reply, Ticks]:
         """Wait for the motion that was `started`. Gives how it ended, and the ticks from `since` on."""
-        parts, ending, began = [], None, self.arm.state().time
+        parts = []
+        ending = None
+        began = self.arm.state().time
         while ending is None:
-            ending, past = self._ending(started.motion), self.history(since, ("time", *fields))
+            ending = self._ending(started.motion)
+            past = self.history(since, ("time", *fields))
             if len(past["tick"]):
-                since, now = int(past["tick"][-1]) + 1, float(past["time"][-1])
+                since = int(past["tick"][-1]) + 1
+                now = float(past["time"][-1])
                 parts.append(past)
                 self._progress(now - self._began)
                 if now - began > _PATIENCE * max(started.duration, _POLL):

@@ -36,12 +36,16 @@ def excitation(
     No joint goes farther from `start` than `span` radians, or a quarter as many metres if it slides, nor
     uses more than the share `speed` of its velocity and acceleration limits.
     """
-    chain, random, careful = robot.chain, np.random.default_rng(seed), careful_robot(robot, start)
+    chain = robot.chain
+    random = np.random.default_rng(seed)
+    careful = careful_robot(robot, start)
     unit = chain.scale
     inset = _INSET * np.minimum(chain.upper - chain.lower, unit)
     lower = np.maximum(start - span * unit, np.minimum(chain.lower + inset, start))
     upper = np.minimum(start + span * unit, np.maximum(chain.upper - inset, start))
-    times, poses, refusal = [0.0], [start], None
+    times = [0.0]
+    poses = [start]
+    refusal = None
     while times[-1] < duration:
         for attempt in range(_TRIES):
             time = random.uniform(*_LEG_TIMES)
@@ -101,7 +105,9 @@ def _copy(records: Many[R]) -> Many[R]:
 
 def careful_robot(robot: Robot, start: Array) -> Robot:
     """The robot with less torque and wider margins."""
-    limits, solids, torque = _copy(robot.limits), _copy(robot.scene.solids), robot.limit("torque")
+    limits = _copy(robot.limits)
+    solids = _copy(robot.scene.solids)
+    torque = robot.limit("torque")
     weight = np.minimum(np.abs(gravity(robot.chain, start)), torque)
     limits[0].torque[: robot.chain.n] = np.maximum(_TORQUE_SHARE * torque, (weight + torque) / 2)
     for solid in solids[0].solid:

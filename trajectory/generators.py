@@ -70,7 +70,8 @@ def parabolic_blends(times: ArrayLike, q: ArrayLike, acceleration: ArrayLike, *,
     Raises `Refused` if two blends would overlap.
     """
     times, q = _points(times, q)
-    most, rest = _rows(q, acceleration=acceleration)[0], np.zeros(q.shape[1])
+    most = _rows(q, acceleration=acceleration)[0]
+    rest = np.zeros(q.shape[1])
     if not np.all(most > 0):
         raise InputError("acceleration must be above 0")
     if exact:

@@ -22,9 +22,12 @@ def past_points(times: Array, q: Array, acceleration: Array, first: Array, last:
     h = np.diff(times)
     leave = _end_blend(h[0], q[1] - q[0] - first * h[0], acceleration, 0)
     arrive = _end_blend(h[-1], q[-1] - q[-2] - last * h[-1], acceleration, len(h) - 1)
-    corner_times, corners = times.copy(), q.copy()
-    corner_times[0], corners[0] = times[0] + leave / 2, q[0] + first * leave / 2
-    corner_times[-1], corners[-1] = times[-1] - arrive / 2, q[-1] - last * arrive / 2
+    corner_times = times.copy()
+    corners = q.copy()
+    corner_times[0] = times[0] + leave / 2
+    corners[0] = q[0] + first * leave / 2
+    corner_times[-1] = times[-1] - arrive / 2
+    corners[-1] = q[-1] - last * arrive / 2
     slopes = np.vstack([first, np.diff(corners, axis=0) / np.diff(corner_times)[:, None], last])
     blends = _blend_times(np.diff(slopes, axis=0), acceleration)
     blends[0], blends[-1] = leave, arrive
@@ -43,7 +46,10 @@ def through_points(times: Array, q: Array, acceleration: Array, dq: Array) -> Pl
 
     A pseudo via point stands half a blend to either side of each point, in line with its velocity.
     """
-    h, rise, v0, v1 = np.diff(times), np.diff(q, axis=0), dq[:-1], dq[1:]
+    h = np.diff(times)
+    rise = np.diff(q, axis=0)
+    v0 = dq[:-1]
+    v1 = dq[1:]
 
     def slope(leave: Array, arrive: Array) -> Array:
         between = rise - (v0 * leave[:, None] + v1 * arrive[:, None]) / 2
@@ -51,18 +57,24 @@ def through_points(times: Array, q: Array, acceleration: Array, dq: Array) -> Pl
 
     # The blends set the line's slope, and the slope sets the blends. For one segment from rest to rest
     # this settles on Khatib's equation 5.28.
-    leave, arrive, unsettled = np.zeros(len(h)), np.zeros(len(h)), np.ones(len(h), bool)
+    leave = np.zeros(len(h))
+    arrive = np.zeros(len(h))
+    unsettled = np.ones(len(h), bool)
     for _ in range(_ROUNDS):
-        v, before = slope(leave, arrive), leave + arrive
-        leave, arrive = _blend_times(v - v0, acceleration), _blend_times(v1 - v, acceleration)
+        v = slope(leave, arrive)
+        before = leave + arrive
+        leave = _blend_times(v - v0, acceleration)
+        arrive = _blend_times(v1 - v, acceleration)
         fit = h / np.maximum(leave + arrive, h)
-        leave, arrive = leave * fit, arrive * fit
+        leave = leave * fit
+        arrive = arrive * fit
         unsettled = np.abs(leave + arrive - before) > 1e-13 * h
         if not unsettled.any():
             break
     # It settles slowly only where the two blends all but meet, so there they are made to.
     fill = np.where(unsettled, np.minimum(h / np.maximum(leave + arrive, _INSTANT), 1.05), 1.0)
-    leave, arrive = leave * fill, arrive * fill
+    leave = leave * fill
+    arrive = arrive * fill
     v = slope(leave, arrive)
     lacking = np.maximum(
         _blend_times(v - v0, acceleration) - leave, _blend_times(v1 - v, acceleration) - arrive
@@ -82,7 +94,8 @@ def trapezoid(start: Array, goal: Array, velocity: Array, acceleration: Array) -
     """The fastest blend, line and blend from rest to rest."""
     cruise, inertia = (float(np.max(np.abs(goal - start) / limit)) for limit in (velocity, acceleration))
     cruise = max(cruise, inertia**0.5)
-    blend, v = inertia / cruise, (goal - start) / cruise
+    blend = inertia / cruise
+    v = (goal - start) / cruise
     positions = np.array([start, start + v * blend / 2, goal - v * blend / 2, goal])
     return _parabolas(np.array([0, blend, cruise, cruise + blend]), positions, np.array([0 * v, v, v, 0 * v]))
 

@@ -85,7 +85,8 @@ def rate_within_torque(robot: Robot, plan: Plan, rate: float, fraction: float = 
         return rate
     weight = torque_at(0.0)
     allowed = np.maximum(fraction * limit, (weight + limit) / 2)
-    fits, fails = rate / 100, rate
+    fits = rate / 100
+    fails = rate
     if not np.all(torque_at(fits) <= allowed):
         return rate  # no speed fits, and verification will name the joint
     for _ in range(7):

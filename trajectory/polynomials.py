@@ -14,15 +14,21 @@ def cubics(times: Array, q: Array, dq: Array) -> Array:
     """The coefficients that meet every point's position and velocity."""
     h = np.diff(times)[:, None]
     slope = np.diff(q, axis=0) / h
-    v0, v1 = dq[:-1], dq[1:]
+    v0 = dq[:-1]
+    v1 = dq[1:]
     return np.stack([q[:-1], v0, (3 * slope - 2 * v0 - v1) / h, (v0 + v1 - 2 * slope) / h**2], axis=-1)
 
 
 def quintics(times: Array, q: Array, dq: Array, ddq: Array, before: Array | None = None) -> Array:
     """The coefficients that also meet every point's acceleration, which may step there from `before`."""
-    h, leaving, arriving = np.diff(times)[:, None], ddq[:-1], (ddq if before is None else before)[1:]
+    h = np.diff(times)[:, None]
+    leaving = ddq[:-1]
+    arriving = (ddq if before is None else before)[1:]
     slope = np.diff(q, axis=0) / h
-    v0, v1, a0, a1 = dq[:-1] - slope, dq[1:] - slope, leaving * (h / 2), arriving * (h / 2)
+    v0 = dq[:-1] - slope
+    v1 = dq[1:] - slope
+    a0 = leaving * (h / 2)
+    a1 = arriving * (h / 2)
     third = (a1 - 3 * a0 - 6 * v0 - 4 * v1) / h**2
     fourth = (3 * a0 - 2 * a1 + 8 * v0 + 7 * v1) / h**3
     fifth = (a1 - a0 - 3 * (v0 + v1)) / h**4

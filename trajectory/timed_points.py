@@ -78,7 +78,9 @@ def needed_by(interpolation: Interpolation | None, points: TimedPoints) -> tuple
 
 def curve_through(robot: Robot, points: TimedPoints, how: Interpolation, first: End, last: End) -> Plan:
     """The curve from the first point's time on. `first` and `last` stand in for velocities not given."""
-    times, q, dq = points.times - points.times[0], points.q, points.dq
+    times = points.times - points.times[0]
+    q = points.q
+    dq = points.dq
     if how in ("heuristic", "parabolic", "parabolic_exact"):
         slopes = np.diff(q, axis=0) / np.diff(times)[:, None]
         leave: Array = slopes[0] if isinstance(first, str) else first

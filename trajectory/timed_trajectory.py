@@ -22,7 +22,9 @@ from .robot import Robot
 from .smoothing import smoothed
 from .timed_points import Interpolation, TimedPoints, curve_through, merged, needed_by, unwrapped
 
-JOIN_AT_REST, JOIN_MOVING = 0.01, 0.05  # how far off the reference the points may start, by default
+# How far off the reference the points may start, by default
+JOIN_AT_REST = 0.01
+JOIN_MOVING = 0.05
 SMOOTHING = 0.002  # how far a smoothed curve may miss a point, by default
 
 _SAMPLED = 0.2001  # points no further apart in time are samples of a motion, rather than its waypoints
@@ -102,13 +104,15 @@ def _check_start(robot: Robot, start: JointState, points: TimedPoints, join: flo
 
 def _best(robot: Robot, candidates: Iterator[Candidate]) -> Candidate:
     """The first within the limits, or else the one that comes nearest, whose refusal says the most."""
-    best, least = None, np.inf
+    best = None
+    least = np.inf
     for candidate in candidates:
         over = excess(robot, candidate.plan) / candidate.slack
         if over <= 1 and len(candidate.plan.knots) <= MAX_SEGMENTS:
             return candidate
         if best is None or over <= 1.001 * least:
-            best, least = candidate, over
+            best = candidate
+            least = over
     assert best is not None
     return best
 
@@ -145,7 +149,8 @@ class _Curves:
     join: float
 
     def candidates(self) -> Iterator[Candidate]:
-        times, dq = self.points.times, self.points.dq
+        times = self.points.times
+        dq = self.points.dq
         if self.how.startswith("parabolic"):
             yield Candidate(self._direct(np.zeros(self.robot.chain.n)))
             return
@@ -169,7 +174,8 @@ class _Curves:
 
     def _direct(self, last: End) -> Plan:
         """From the start exactly through the points that are still ahead."""
-        start, ahead = self.start, self.points.take(self.points.times > 0)
+        start = self.start
+        ahead = self.points.take(self.points.times > 0)
         plan = curve_through(self.robot, ahead.after(start), self.how, start.dq, last)
         if not start.moving or self.how.startswith("parabolic"):
             return plan
@@ -201,7 +207,8 @@ class _Curves:
 
     def _joined(self, curve: Plan, slack: float, tolerance: float) -> Iterator[Candidate]:
         """The curve, with its difference from the start dying away."""
-        change, chosen = _difference(self.start, curve), None
+        change = _difference(self.start, curve)
+        chosen = None
         for duration in np.unique(np.minimum(_FADES, curve.duration)):
             fade = _fade(change, duration)
             off, _, push = (np.abs(x).max(axis=0) for x in sample(fade, np.linspace(0, duration, 33)))

@@ -16,7 +16,9 @@ MAX_WAYPOINTS = 10_000
 TORQUE_SHARE = 0.99
 
 _SAME = 1e-6  # waypoints this near each other are one
-_GRID, _GRID_A_WAYPOINT = 300, 40  # the duration is then within about 1% of that on an endless grid
+# The duration is then within about 1% of that on an endless grid
+_GRID = 300
+_GRID_A_WAYPOINT = 40
 _FINEST_GRID = 100_000
 
 

@@ -10,7 +10,8 @@ from armd.kinematics import Chain
 
 def pinocchio_model(chain: Chain) -> tuple[Any, int]:
     """The model of a chain whose joints all turn about z, and its tool's frame."""
-    model, parent = pin.Model(), 0
+    model = pin.Model()
+    parent = 0
     for joint in chain.joints:
         assert not joint.slides and np.array_equal(joint.axis, [0, 0, 1])
         parent = model.addJoint(parent, pin.JointModelRZ(), pin.SE3(joint.parent_from_joint), joint.name)

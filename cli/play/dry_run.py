@@ -59,7 +59,8 @@ def _plan(
     """The verified plan; or the refusal, with the curve that it speaks of if there is one."""
     op, fields = show.request(trajectory)
     try:
-        request, plan = parse({"op": op, **fields}), None
+        request = parse({"op": op, **fields})
+        plan = None
     except Refused as refusal:
         return None, trajectory.placed(refusal)
     assert isinstance(request, Follow | FollowPath)

@@ -16,12 +16,14 @@ from ...trajectory.plan import Plan
 from ...trajectory.robot import Robot
 
 _SAMPLES = 3000
-_WIDE, _HALF = (1100, 190), (545, 300)
+_WIDE = (1100, 190)
+_HALF = (545, 300)
 
 
 def plan_page(robot: Robot, plan: Plan, peaks: Array, title: str, about: str, refusal: Refused | None) -> str:
     """`peaks` are times that must be among the samples, so that no extreme is missed."""
-    chain, times = robot.chain, np.union1d(np.linspace(0, plan.duration, _SAMPLES), peaks)
+    chain = robot.chain
+    times = np.union1d(np.linspace(0, plan.duration, _SAMPLES), peaks)
     q, dq, ddq = sample(plan, times)
     tau = np.array([inverse_dynamics(chain, *state) for state in zip(q, dq, ddq, strict=True)])
     for loads, speeds in zip(tau, dq, strict=True):
@@ -48,7 +50,8 @@ def plan_page(robot: Robot, plan: Plan, peaks: Array, title: str, about: str, re
 
 
 def _over_time(times: Array, values: Array, unit: str, limit: float | None = None) -> str:
-    span, levels = (0.0, max(float(times[-1]), 1e-3)), [-limit, limit] if limit else []
+    span = (0.0, max(float(times[-1]), 1e-3))
+    levels = [-limit, limit] if limit else []
     chart = Chart(span, span_of(np.append(values, levels), 1e-3), _WIDE)
     for level in levels:
         chart.series(np.array(span), np.full(2, level), "limit")

@@ -25,12 +25,10 @@ from .shapes import skeleton, solid_mesh
 
 PLOT_SECONDS = 10.0
 
-_ARM, _REFERENCE, _CAPSULE, _OBSTACLE = (
-    ((70, 120, 190), (150, 165, 185)),
-    (255, 150, 20),
-    (40, 160, 90),
-    (200, 70, 60),
-)
+_ARM = ((70, 120, 190), (150, 165, 185))
+_REFERENCE = (255, 150, 20)
+_CAPSULE = (40, 160, 90)
+_OBSTACLE = (200, 70, 60)
 _MODE_COLOURS = {"disabled": "#666", "holding": "#2b7a3d", "moving": "#1c63b7", "stopping": "#b26a00"}
 _ALARM = "#c22"
 _LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
@@ -67,7 +65,9 @@ class Page:
     """One run of one daemon. A node's name is made of numbers, since viser splits it at each slash."""
 
     def __init__(self, server: Server, name: str, arm: Description, visuals: dict[int, Trimesh]) -> None:
-        self._server, self._robot, self._chain = server, arm.robot, arm.robot.chain
+        self._server = server
+        self._robot = arm.robot
+        self._chain = arm.robot.chain
         self._rows: deque[Array] = deque(maxlen=2000)
         server.scene.reset()
         server.gui.reset()
@@ -77,7 +77,8 @@ class Page:
         server.gui.set_panel_label(printable(name))
         self._status = server.gui.add_html("")
         self._look_at_the_arm()
-        self._arm, self._reference = self._linkage("/arm"), self._linkage("/reference")
+        self._arm = self._linkage("/arm")
+        self._reference = self._linkage("/reference")
         for joint in range(-1, self._chain.n):
             shape = visuals[joint] if joint in visuals else skeleton(self._chain, joint)
             self._mesh(f"{self._arm[joint + 1].name}/body", shape, _ARM[joint % 2], flat_shading=True)
@@ -89,7 +90,8 @@ class Page:
         self._plots = [self._plot(title) for title in _PLOTS]
 
     def show(self, state: Reply) -> None:
-        limit, newest = self._robot.limit, self._rows[-1][0] if self._rows else -math.inf
+        limit = self._robot.limit
+        newest = self._rows[-1][0] if self._rows else -math.inf
         words = f"{state.time:.1f} s" + (f": {state.fault}" if state.fault else "")
         self.tell(state.mode, words)
         if state.time == newest:
@@ -121,12 +123,15 @@ class Page:
         )
 
     def _look_at_the_arm(self) -> None:
-        chain, camera = self._chain, self._server.initial_camera
-        reach, shoulder = chain.model[0].reach, chain.joints[0].parent_from_joint[:3, 3]
+        chain = self._chain
+        camera = self._server.initial_camera
+        reach = chain.model[0].reach
+        shoulder = chain.joints[0].parent_from_joint[:3, 3]
         upright = along(-chain.gravity)
         self._server.scene.set_up_direction(upright[:, 2])
         size = reach + np.linalg.norm(shoulder)
-        camera.look_at, camera.up = shoulder, upright[:, 2]
+        camera.look_at = shoulder
+        camera.up = upright[:, 2]
         camera.position = shoulder + size * upright @ [0.9, 0.7, 0.5]
         self._server.scene.add_grid(
             "/grid", 3 * reach, 3 * reach, cell_size=0.1, **_placed(transform(upright))
@@ -134,7 +139,8 @@ class Page:
 
     def _linkage(self, root: str) -> list[viser.FrameHandle]:
         """The base's node, and inside it each joint's within the one before."""
-        scene, size = self._server.scene, 0.1 * self._chain.model[0].reach
+        scene = self._server.scene
+        size = 0.1 * self._chain.model[0].reach
         nodes = [scene.add_frame(root + "/next" * k, show_axes=False) for k in range(self._chain.n + 1)]
         tool = _placed(self._chain.last_from_tool)
         scene.add_frame(f"{nodes[-1].name}/tool", axes_length=size, axes_radius=size / 25, **tool)
@@ -145,7 +151,8 @@ class Page:
             axis = joint.axis / np.linalg.norm(joint.axis)
             moved = transform(position=value * axis) if joint.slides else transform(about(axis, value))
             placed = _placed(joint.parent_from_joint @ moved)
-            node.wxyz, node.position = placed["wxyz"], placed["position"]
+            node.wxyz = placed["wxyz"]
+            node.position = placed["position"]
 
     def _mesh(self, node: str, mesh: Trimesh, colour: tuple[int, int, int], **looks: Any) -> viser.MeshHandle:
         return self._server.scene.add_mesh_simple(
@@ -153,7 +160,9 @@ class Page:
         )
 
     def _draw_solids(self) -> None:
-        scene, capsules, obstacles = self._robot.scene, [], []
+        scene = self._robot.scene
+        capsules = []
+        obstacles = []
         for k, name in enumerate(scene.names):
             solid = scene.solids[0].solid[k]
             mesh = solid_mesh(self._chain, solid)

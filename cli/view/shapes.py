@@ -45,7 +45,8 @@ def solid_mesh(chain: Chain, solid: Solid) -> Trimesh:
     if solid.link >= 0:
         frame = joint_from_packed(chain.joints[solid.link]) @ frame
     if solid.half[0] == PLANE_HALF:  # the part of its face that is nearest the base
-        normal, side = frame[:3, 2], 2.0 * chain.model[0].reach
+        normal = frame[:3, 2]
+        side = 2.0 * chain.model[0].reach
         frame[:3, 3] = normal * (normal @ frame[:3, 3] + PLANE_HALF - side / 400)
         return creation.box((side, side, side / 200), frame)
     if solid.half[0] > 0:
@@ -89,7 +90,8 @@ def _numbers(element: Element | None, name: str, default: str = "") -> list[floa
 
 
 def _visual(visual: Element, folder: Path) -> Trimesh:
-    shape, origin = visual.find("geometry/*"), visual.find("origin")
+    shape = visual.find("geometry/*")
+    origin = visual.find("origin")
     if shape is None:
         raise ValueError("a visual has no geometry")
     match shape.tag:

@@ -19,7 +19,8 @@ _PATIENCE = 2.0  # seconds of silence, after which the picture is marked as old
 
 def draw(server: Server, arm: Arm, urdf: Path | None) -> Page:
     """A page for the daemon's arm, with the visuals of this URDF, or of its own if that is on this host."""
-    name, model = arm.describe().name, read_description(arm.request("model"))
+    name = arm.describe().name
+    model = read_description(arm.request("model"))
     if urdf is None and model.urdf and arm.endpoint.startswith("ipc://"):
         urdf = Path(model.urdf)
     visuals, faults = urdf_visuals(model.robot.chain, urdf) if urdf else ({}, [])

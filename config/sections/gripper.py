@@ -12,7 +12,8 @@ from ...drivers.gripper import GRIPPER, Gripper
 from .model import Range
 
 _GIVE = 0.1  # of the range: how far the default spring yields to the whole effort
-_DAMPING_TIME, _DAMPING_PERIODS = 0.03, 8  # kd / kp, which must well outlast the bus's delay
+_DAMPING_TIME = 0.03  # seconds: kd / kp, which must well outlast the bus's delay
+_DAMPING_PERIODS = 8  # the same, in periods, if that is longer
 
 
 class GripperSettings(Schema):
@@ -27,7 +28,8 @@ class GripperSettings(Schema):
     object: Coordinate | None = None  # simulated and emulated jaws meet one here
 
     def added_to(self, rig: Rig) -> Rig:
-        (lower, upper), chain = self.position, rig.robot.chain
+        (lower, upper) = self.position
+        chain = rig.robot.chain
         if chain.n >= MAX_JOINTS:
             raise ConfigError(
                 f"leaves room for {MAX_JOINTS - 1} joints, but the arm has {chain.n}", (GRIPPER,)
@@ -49,16 +51,22 @@ class GripperSettings(Schema):
 
 def fit_gripper(driver: Driver, setup: GripperSetup) -> None:
     """Tell the tick of the gripper, with the limits that its motor leaves it."""
-    gripper, slot = driver.rig.gripper, driver.rig.robot.chain.n
+    gripper = driver.rig.gripper
+    slot = driver.rig.robot.chain.n
     if gripper is None:
         return
     for name, gain, most in zip(("kp", "kd"), (gripper.kp, gripper.kd), driver.most_gains[slot], strict=True):
         if driver.has_pd[slot] and gain > most:
             fault = f"{gain:.4g} is more than the {most:.4g} that the gripper's drive takes. Set a lower one."
             raise ConfigError(fault, (GRIPPER, name))
-    setup.fitted, setup.has_pd = True, driver.has_pd[slot]
-    setup.lower, setup.upper, setup.kp, setup.kd = gripper.lower, gripper.upper, gripper.kp, gripper.kd
-    setup.velocity, setup.effort = gripper.velocity, gripper.effort
+    setup.fitted = True
+    setup.has_pd = driver.has_pd[slot]
+    setup.lower = gripper.lower
+    setup.upper = gripper.upper
+    setup.kp = gripper.kp
+    setup.kd = gripper.kd
+    setup.velocity = gripper.velocity
+    setup.effort = gripper.effort
 
 
 def gripper_limits(rig: Rig) -> dict[str, Any] | None:

@@ -71,7 +71,9 @@ def in_chain_order(
 
 def build_robot(chain: Chain, caps: Caps, settings: list[JointSettings]) -> Robot:
     chain = chain.with_joints([_fitted(*pair) for pair in zip(chain.joints, settings, strict=True)])
-    limits, friction, n = allocate(Limits), allocate(Friction), chain.n
+    limits = allocate(Limits)
+    friction = allocate(Friction)
+    n = chain.n
     limits[0].lower[:n], limits[0].upper[:n] = chain.lower, chain.upper
     for name in ("velocity", "acceleration", "torque", "jerk"):
         values = [_limit(name, joint, caps, own) for joint, own in zip(chain.joints, settings, strict=True)]

@@ -70,9 +70,11 @@ class ObstacleSettings(Schema):
 
     def shape(self, name: str) -> Shape:
         if self.box:
-            frame, half = transform(from_rpy(*self.box.rpy), self.box.center), np.array(self.box.size) / 2
+            frame = transform(from_rpy(*self.box.rpy), self.box.center)
+            half = np.array(self.box.size) / 2
         elif self.sphere:
-            frame, half = transform(position=self.sphere.center), np.zeros(3)
+            frame = transform(position=self.sphere.center)
+            half = np.zeros(3)
         else:
             assert self.plane
             frame, half = half_space(np.array(self.plane.point), np.array(self.plane.normal))
@@ -96,7 +98,8 @@ class CapsuleSettings(Schema):
         return self
 
     def shape(self, name: str, chain: Chain) -> Shape:
-        link, mounts = self.link or name, _mounts(chain)
+        link = self.link or name
+        mounts = _mounts(chain)
         if link not in mounts:
             words = f"there is no link {link!r}. {suggest(link, list(mounts))}"
             raise ConfigError(words, ("capsules", name, "link") if self.link else ("capsules", name))

@@ -52,7 +52,9 @@ class SafetySettings(Schema):
         """For commissioning: slow, and with little more torque than the arm's weight and friction take."""
         if not self.commissioning:
             return robot
-        limits, n, scale = allocate(Limits), robot.chain.n, robot.chain.scale
+        limits = allocate(Limits)
+        n = robot.chain.n
+        scale = robot.chain.scale
         raw(limits)[:] = raw(robot.limits)
         # A gear's friction is not yet known. It can take a fifth of the peak torque, and half of the load.
         weight, spare = (2.0, 0.25) if geared else (1.2, 0.1)
@@ -62,7 +64,8 @@ class SafetySettings(Schema):
         return replace(robot, limits=limits)
 
     def fill(self, robot: Robot, period: float, bounds: Bounds) -> None:
-        n, scale = robot.chain.n, robot.chain.scale
+        n = robot.chain.n
+        scale = robot.chain.scale
         bounds.tracking[:n] = self.tracking_error or 0.2 * scale
         bounds.position_margin[:n] = self.position_margin or 0.02 * scale
         bounds.speed[:n] = self.overspeed * robot.limit("velocity")
@@ -70,17 +73,22 @@ class SafetySettings(Schema):
         swing = _SWING if self.oscillation is None else self.oscillation
         bounds.swing[:n] = swing * scale
         bounds.torque_swing[:n] = swing / _SWING * _TORQUE_SWING * robot.limit("torque")
-        bounds.saturation_time, bounds.temperature = self.saturation_time, self.temperature
+        bounds.saturation_time = self.saturation_time
+        bounds.temperature = self.temperature
         bounds.feedback_age = self.feedback_age or max(0.02, 5 * period)
-        bounds.stall, bounds.late_share = self.longest_stall(period), self.late_share
+        bounds.stall = self.longest_stall(period)
+        bounds.late_share = self.late_share
         bounds.commissioning = self.commissioning
         if self.commissioning:
             bounds.tracking[:n] = self.tracking_error or _COMMISSIONING_TRACKING * scale
             bounds.speed[:n] *= 3  # at such speeds a joint sticks and slips, and its speed is read roughly
 
     def fill_resting(self, robot: Robot, park: Array | None, resting: RestSettings) -> None:
-        n, scale = robot.chain.n, robot.chain.scale
-        resting.has_park, resting.park[:n] = park is not None, 0.0 if park is None else park
-        resting.near[:n], resting.still[:n] = 0.05 * scale, 0.005 * scale
+        n = robot.chain.n
+        scale = robot.chain.scale
+        resting.has_park = park is not None
+        resting.park[:n] = 0.0 if park is None else park
+        resting.near[:n] = 0.05 * scale
+        resting.still[:n] = 0.005 * scale
         resting.sinking[:n] = (1.0 if self.commissioning else 0.25) * robot.limit("velocity")
         resting.after_estop = self.estop == "release"

@@ -15,11 +15,13 @@ _SERVO_LINK_SHARE = 0.8  # of the joint's whole inertia
 DATA_SHEET_UNCERTAINTY = 0.4  # the standard deviation of the logarithm of a rotor's inertia, until measured
 
 # Until they are measured, the current loop's lag and the bus's jitter are taken to add this to the delay.
-_UNMEASURED_LAG, _UNMEASURED_JITTER = 0.0006, 0.5  # seconds, and periods
+_UNMEASURED_LAG = 0.0006  # seconds
+_UNMEASURED_JITTER = 0.5  # periods
 
 # Where the rotors limit the damping, stiffness is traded against the damping ratio of the heaviest pose. A
 # joint too soft for its friction is worse than one that rings, which that same friction damps.
-_ZETA, _LEAST_ZETA = 0.35, 0.15
+_ZETA = 0.35
+_LEAST_ZETA = 0.15
 _NEEDED_STIFFNESS = 0.6  # of the torque limit, for each radian
 _TOP_OMEGA = 0.7  # of the largest allowed: nearer to that, a loop gains no stiffness and loses damping
 
@@ -64,7 +66,8 @@ def derated_rotor(loop: Loop, drivetrain: Drivetrain, heaviest: Array, torque: A
     drive's own loop damps it. A servo whose rotor rivals its link, in a loop that is weak beside its
     friction, is at more risk from being too soft, and gets less.
     """
-    rotor, most_damping = drivetrain.least_rotor, 2 * loop.largest_omega(1.0)
+    rotor = drivetrain.least_rotor
+    most_damping = 2 * loop.largest_omega(1.0)
     link_fraction = 1 - drivetrain.rotor / np.maximum(heaviest, drivetrain.rotor)
     resonance = loop.resonance_margin() * link_fraction * (drivetrain.drive_kd < most_damping * rotor)
     derated = rotor * GAIN_MARGIN / np.maximum(GAIN_MARGIN, resonance)
@@ -132,7 +135,8 @@ def _default_omega(loop: Loop, zeta: float, *figures: tuple[float, ...]) -> floa
 
     def works(omega: float) -> bool:
         sized = np.minimum(heaviest, loop.inertia_headroom(omega, zeta) * rotor)
-        stiffness, ratio = sized * omega**2, np.sqrt(sized / heaviest)
+        stiffness = sized * omega**2
+        ratio = np.sqrt(sized / heaviest)
         least = np.where(stiffness < _NEEDED_STIFFNESS * torque, _LEAST_ZETA, _ZETA)
         return bool(np.all(ratio >= least) and np.all(stiffness <= gear / 2))
 

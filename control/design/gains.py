@@ -87,16 +87,22 @@ class _Design:
     def __init__(
         self, settings: ControllerSettings, plant: DesignModel, params: LawParameters, lower: bool
     ) -> None:
-        self.settings, self.plant, self.tuning, self.lower = settings, plant, params, lower
-        self.robot, self.drivetrain = plant.rig.robot, plant.drivetrain
+        self.settings = settings
+        self.plant = plant
+        self.tuning = params
+        self.lower = lower
+        self.robot = plant.rig.robot
+        self.drivetrain = plant.drivetrain
         self.law = LAWS[Law[settings.law.upper()]]
         self.warnings: list[str] = []
         self.torque = self.robot.limit("torque") / self.robot.chain.scale  # for each radian, or its length
 
     def run(self) -> None:
-        settings, params = self.settings, self.tuning
+        settings = self.settings
+        params = self.tuning
         given = settings.model_dump(exclude_unset=True, exclude_none=True)
-        params.n, params.law = self.robot.chain.n, Law[settings.law.upper()]
+        params.n = self.robot.chain.n
+        params.law = Law[settings.law.upper()]
         params.chosen = sum(1 << k for k, key in enumerate(ControllerSettings.model_fields) if key in given)
         params.yielding = self.law.compliant
         params.forces = self.law.force_axes and bool(settings.force_axes)
@@ -118,18 +124,17 @@ class _Design:
             self._warn_of_softness()
 
     def _sensing(self) -> Loop:
-        settings, params, drivetrain, period = (
-            self.settings,
-            self.tuning,
-            self.drivetrain,
-            self.plant.rig.period,
-        )
+        settings = self.settings
+        params = self.tuning
+        drivetrain = self.drivetrain
+        period = self.plant.rig.period
         estimated = settings.velocity == "estimated" or (
             settings.velocity is None and drivetrain.coarse_velocity
         )
         usual = min(400.0, (1.2 if drivetrain.geared else 0.8) / period)
         bandwidth = settings.velocity_bandwidth or drivetrain.velocity_bandwidth or usual
-        params.estimates_velocity, params.velocity_bandwidth = estimated, bandwidth
+        params.estimates_velocity = estimated
+        params.velocity_bandwidth = bandwidth
         params.resonance = settings.resonance or 0.0
         usual = _GEARED_OBSERVER if drivetrain.geared else _OBSERVER
         params.observer_bandwidth = settings.observer_bandwidth or min(usual, 0.8 / period)
@@ -171,7 +176,8 @@ class _Design:
         return min(omega, self.loop.largest_omega(zeta, integral))
 
     def _checked_omega(self, key: str, value: float, integral: bool) -> float:
-        loop, zeta = self.loop, self.settings.zeta
+        loop = self.loop
+        zeta = self.settings.zeta
         if loop.has_margin(value, zeta, integral):
             return value
         where = f"{loop}, zeta {zeta:g}" + (" and integral action" if integral else "")
@@ -184,13 +190,11 @@ class _Design:
         raise NoMargin(f"{value:g} rad/s leaves too little margin {where}. Use {most:g} or less.", (key,))
 
     def _gains(self) -> None:
-        settings, params, loop, law, zeta = (
-            self.settings,
-            self.tuning,
-            self.loop,
-            self.law,
-            self.settings.zeta,
-        )
+        settings = self.settings
+        params = self.tuning
+        loop = self.loop
+        law = self.law
+        zeta = self.settings.zeta
         # The disturbance observer is an integrator too, and two in one loop would hunt.
         integral = settings.integral and not law.compliant and not self._observes
         if min(loop.largest_omega(zeta, integral), loop.largest_omega(1.0)) < 0.1:
@@ -198,7 +202,9 @@ class _Design:
         omega = self._checked_omega("omega", settings.omega or self._default_omega(zeta, integral), integral)
         posture = settings.posture_omega or (min(omega, 10.0) if law.spring == "tool" else omega)
         posture = self._checked_omega("posture_omega", posture, integral)
-        params.omega, params.zeta, params.posture_omega = omega, zeta, posture
+        params.omega = omega
+        params.zeta = zeta
+        params.posture_omega = posture
         params.integral = settings.integral
         params.integral_rate = integral * integral_rate(min(omega, posture), zeta)
         _set(params.loop, omega, zeta)
@@ -232,12 +238,10 @@ class _Design:
 
     def _limit_inertia(self, spring_headroom: float) -> None:
         """Tell the tick how much inertia each of its loops may be sized for."""
-        params, loop, zeta, integral = (
-            self.tuning,
-            self.loop,
-            self.settings.zeta,
-            self.tuning.integral_rate > 0,
-        )
+        params = self.tuning
+        loop = self.loop
+        zeta = self.settings.zeta
+        integral = self.tuning.integral_rate > 0
         params.firm.headroom = loop.inertia_headroom(math.sqrt(params.firm.kp), 1.0)
         params.lowering.headroom = self._most_damping / params.lowering.kv
         damping = self._most_damping / max(params.damping, 1e-9)
@@ -294,7 +298,10 @@ class _Design:
             )
 
     def _disturbance_observer(self) -> None:
-        settings, params, drivetrain, n = self.settings, self.tuning, self.drivetrain, self.tuning.n
+        settings = self.settings
+        params = self.tuning
+        drivetrain = self.drivetrain
+        n = self.tuning.n
         scale = self.robot.chain.scale
         if not self._observes:
             params.dead_band[:n] = settings.per_joint("dead_band", _DEAD_BAND * scale)
@@ -326,8 +333,11 @@ class _Design:
         params.dead_band[:n] = settings.per_joint("dead_band", np.array([rounded_down(x) for x in band]))
 
     def _axes(self) -> None:
-        settings, params, rig = self.settings, self.tuning, self.plant.rig
-        chain, turned = rig.robot.chain, settings.frame == "tool"
+        settings = self.settings
+        params = self.tuning
+        rig = self.plant.rig
+        chain = rig.robot.chain
+        turned = settings.frame == "tool"
         axes = [AXES.index(axis) for axis in settings.axes or ()] or pose_samples.natural_axes(
             chain, rig.start, turned
         )
@@ -345,7 +355,8 @@ class _Design:
                 raise ConfigError(f"{axis} is not among the `axes`, which are {among}", ("force_axes",))
             params.force_axes[AXES.index(axis)] = True
         params.axes[axes] = True
-        params.max_speed, params.max_turn_rate = settings.max_speed, settings.max_turn_rate
+        params.max_speed = settings.max_speed
+        params.max_turn_rate = settings.max_turn_rate
         transposes = self.law.task_space and self.law.diagonal_gains
         params.singular = _SLACK if transposes else _SINGULAR
         # Gains for one axis at a time fit best along the tool's own axes, one of which is often very light.
@@ -353,19 +364,26 @@ class _Design:
 
     def _springs(self) -> float:
         """Set an impedance law's stiffness, and give the headroom of its damping."""
-        settings, params, chain, n = self.settings, self.tuning, self.robot.chain, self.tuning.n
-        torque, scale = self.robot.limit("torque"), self.robot.chain.scale
+        settings = self.settings
+        params = self.tuning
+        chain = self.robot.chain
+        n = self.tuning.n
+        torque = self.robot.limit("torque")
+        scale = self.robot.chain.scale
         params.joint_stiffness[:n] = settings.per_joint("joint_stiffness", np.zeros(n))
         params.tool_stiffness[:] = settings.tool_stiffness or 0.0
         if self.law.spring == "joint":
-            key, stiffness, used = "joint_stiffness", params.joint_stiffness[:n], np.ones(n)
-            usual, jacobians = torque / (_GIVE * scale), np.eye(n)[None]
+            key = "joint_stiffness"
+            stiffness = params.joint_stiffness[:n]
+            used = np.ones(n)
+            usual = torque / (_GIVE * scale)
+            jacobians = np.eye(n)[None]
         elif self.law.spring == "tool":
-            key, stiffness, used = "tool_stiffness", params.tool_stiffness, params.axes.astype(float)
-            reach, jacobians = (
-                chain.model[0].reach,
-                pose_samples.tool_jacobians(chain, bool(params.in_tool_axes)),
-            )
+            key = "tool_stiffness"
+            stiffness = params.tool_stiffness
+            used = params.axes.astype(float)
+            reach = chain.model[0].reach
+            jacobians = pose_samples.tool_jacobians(chain, bool(params.in_tool_axes))
             force = np.max(torque / np.where(scale == 1, reach, 1))
             usual = np.repeat([force / (0.1 * reach), torque.min() / _GIVE], 3)
         else:
@@ -374,7 +392,8 @@ class _Design:
         def seen_by_spring(mobilities: Array) -> Array:
             return jacobians @ mobilities @ jacobians.transpose(0, 2, 1)
 
-        most, drivetrain = self.loop.largest_omega(settings.zeta), self.drivetrain
+        most = self.loop.largest_omega(settings.zeta)
+        drivetrain = self.drivetrain
         if drivetrain.geared:
             # A drive that damps its joint lets the host be stiffer, as a heavier rotor would.
             lead = drivetrain.delay + self.loop.period / 2
@@ -414,14 +433,13 @@ class _Design:
         return np.clip(lacking, needed * self.drivetrain.drive_kd, self.drivetrain.drive_kd)
 
     def _potentials(self) -> None:
-        settings, params = self.settings, self.tuning
+        settings = self.settings
+        params = self.tuning
         params.avoid_limits = _either(settings.avoid_limits, 0.1)
         params.avoid_obstacles = _either(settings.avoid_obstacles, 0.03)
         params.avoid_singularities = settings.avoid_singularities
-        params.clears_limits, params.clears_obstacles = (
-            bool(settings.avoid_limits),
-            bool(settings.avoid_obstacles),
-        )
+        params.clears_limits = bool(settings.avoid_limits)
+        params.clears_obstacles = bool(settings.avoid_obstacles)
         ranges = self.robot.limit("upper") - self.robot.limit("lower")
         params.limit_margin[: params.n] = np.minimum(params.avoid_limits * self.robot.chain.scale, ranges / 4)
 

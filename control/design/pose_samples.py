@@ -84,7 +84,8 @@ def natural_axes(chain: Chain, home: Array, in_tool_axes: bool) -> list[int]:
     """As many as the arm can govern: translations first, and then the turns that are easiest at home."""
     if can_move(chain, list(range(6)), in_tool_axes):
         return list(range(6))
-    at_home, axes = _jacobians(chain, home[None], in_tool_axes), []
+    at_home = _jacobians(chain, home[None], in_tool_axes)
+    axes = []
     for left in ([0, 1, 2], [3, 4, 5]):
         while left := [k for k in left if k not in axes and can_move(chain, [*axes, k], in_tool_axes)]:
             axes.append(max(left, key=lambda k: _least_singular_values(chain, at_home, [*axes, k])[0]))

@@ -60,7 +60,8 @@ class ControllerSettings(PerJoint):
     @classmethod
     def of(cls, params: LawParameters) -> "ControllerSettings":
         """The settings that a running controller has, with the defaults worked out."""
-        held, chosen = _held(params), chosen_keys(params)
+        held = _held(params)
+        chosen = chosen_keys(params)
         for key in {"avoid_limits", "avoid_obstacles"} - chosen:  # giving these a value changes what they do
             del held[key]
         return cls.model_validate(held)
@@ -80,7 +81,8 @@ def _held(params: LawParameters) -> dict[str, Any]:
     """The value of each key, read back."""
     names = LawParameters.dtype.names or ()
     held = {key: getattr(params, key).tolist() for key in ControllerSettings.model_fields if key in names}
-    joints, tool = held["joint_stiffness"][: params.n], held["tool_stiffness"]
+    joints = held["joint_stiffness"][: params.n]
+    tool = held["tool_stiffness"]
     return held | {
         "law": Law(params.law).name.lower(),
         "resonance": held["resonance"] or None,

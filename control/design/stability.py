@@ -68,7 +68,10 @@ class Loop:
         being carried forward to when the force acts. They crowd around 1, so x = z − 1 is solved for.
         """
         h = max(self.period, self.delay / _MOST_TICKS)
-        w, x, z, mean = omega * h, [1.0, 0.0], [1.0, 1.0], [0.5, 1.0]
+        w = omega * h
+        x = [1.0, 0.0]
+        z = [1.0, 1.0]
+        mean = [0.5, 1.0]
         if w > 2 or zeta * w > 1:  # unstable whatever else, and these would overflow
             return False
         whole = math.ceil(self.delay / h - 1e-9)
@@ -82,13 +85,15 @@ class Loop:
         lag = np.ones(1)
         if self.velocity_bandwidth:
             k = 1 - math.exp(-self.velocity_bandwidth * h)
-            lag, speed = _product([1.0, k], [1.0, k]), k * k * _product(mean, z, x)
+            lag = _product([1.0, k], [1.0, k])
+            speed = k * k * _product(mean, z, x)
         plant = _product(x, x, lag, *[z] * whole)
         damping = 2 * zeta * w + w * omega * (self.delay + self.period / 2)
         feedback = gain * np.polyadd(w * w * _product(mean, lag), damping * speed).astype(float)
         if integral:
             rate = integral_rate(w, zeta)
-            plant, feedback = _product(plant, x), _product(feedback, [1 + rate, rate])
+            plant = _product(plant, x)
+            feedback = _product(feedback, [1 + rate, rate])
         roots = np.roots(np.polyadd(plant, feedback))
         return bool(np.all(2 * roots.real + np.abs(roots) ** 2 < 0))
 
@@ -122,7 +127,8 @@ class Loop:
 
 @functools.lru_cache(maxsize=16)
 def _resonance_margin(loop: Loop) -> float:
-    omega, lead = loop.largest_omega(1.0) / 2, loop.delay + loop.period / 2
+    omega = loop.largest_omega(1.0) / 2
+    lead = loop.delay + loop.period / 2
     s = 1j * np.linspace(0.002, 1, 500) * math.pi / loop.period
     speed = 1 / (1 + s / (loop.velocity_bandwidth or math.inf)) ** 2
     hold = np.sinc(s.imag * loop.period / math.tau) * np.exp(-lead * s)

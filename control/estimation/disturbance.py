@@ -76,7 +76,8 @@ def move_estimate(
             step = band.side[i] * friction * dt / _BREAKAWAY_TIME
         band.wound[i] += step
         return step
-    unwound, band.wound[i] = clamp(band.wound[i], -friction, friction), 0.0
+    unwound = clamp(band.wound[i], -friction, friction)
+    band.wound[i] = 0.0
     return step - unwound
 
 
@@ -95,7 +96,10 @@ def _tool_velocity(terms: Terms, i: int) -> Vec3:
 @kernel
 def undeclared_mass(setup: Setup, terms: Terms, estimate: Array) -> float:
     """The mass at the tool whose weight explains the estimate best."""
-    gravity, explained, squared, strongest = vec(setup.model.gravity), 0.0, 0.0, 0.0
+    gravity = vec(setup.model.gravity)
+    explained = 0.0
+    squared = 0.0
+    strongest = 0.0
     for i in range(setup.model.n):
         limit = setup.limits.torque[i]
         weight = -dot(gravity, _tool_velocity(terms, i)) / limit

@@ -66,7 +66,8 @@ def track(n: int, params: LawParameters, tracker: Tracker, ref: Reference, dt: f
                 miss = sensed.q[i] - (tracker.q[i] + (tracker.dq[i] + 0.5 * ref.ddq[i] * dt) * dt)
                 tracker.q[i] = sensed.q[i] - pole * pole * miss
                 tracker.dq[i] += ref.ddq[i] * dt + (1.0 - pole) ** 2 * miss / dt
-                tracker.plain[i], tracker.measured[i] = (sensed.q[i] - tracker.measured[i]) / dt, sensed.q[i]
+                tracker.plain[i] = (sensed.q[i] - tracker.measured[i]) / dt
+                tracker.measured[i] = sensed.q[i]
             sensed.dq[i] = tracker.dq[i]
     tracker.primed = True
 
@@ -88,7 +89,8 @@ def forget(n: int, observer: Observer, tracker: Tracker) -> None:
 @inline
 def _friction(setup: Setup, i: int, dq: float, load: float, sticking: float) -> tuple[float, float]:
     """What joint i loses to friction, and by how much that may be wrong."""
-    friction, dry = setup.friction, dry_friction(setup.friction, i, dq, load)
+    friction = setup.friction
+    dry = dry_friction(setup.friction, i, dq, load)
     lost = friction.viscous[i] * dq + dry * clamp(dq / sticking, -1.0, 1.0) + friction.offset[i]
     return lost, dry * clamp(2.0 - abs(dq) / sticking, 0.0, 1.0)
 
@@ -108,9 +110,12 @@ def observe(
     Over a period, the change of M dq less what Ṁ explains is M Δdq, so no acceleration is needed and M is
     never inverted. That surplus is smoothed twice, and once more if the speed is itself a difference.
     """
-    n, estimated, gain = setup.model.n, params.estimates_velocity, 1.0 - params.observer_pole
+    n = setup.model.n
+    estimated = params.estimates_velocity
+    gain = 1.0 - params.observer_pole
     sticking = _STICKING_ESTIMATED if estimated else _STICKING_REPORTED
-    residual, residual_gain = observer.residual, 1.0 - params.residual_pole
+    residual = observer.residual
+    residual_gain = 1.0 - params.residual_pole
     # A difference of positions is the speed of half a period ago.
     delay = min(setup.lead / setup.period - (0.0 if estimated else 0.5), MEMORY - 2.0)
     whole = int(delay)
@@ -120,7 +125,8 @@ def observe(
     for _ in range(min(periods, MEMORY)):
         observer.periods += 1
         observer.age += setup.period
-        newest, acted = observer.periods % MEMORY, (observer.periods - whole) % MEMORY
+        newest = observer.periods % MEMORY
+        acted = (observer.periods - whole) % MEMORY
         for i in range(n):
             observer.net[newest, i] = last_tau[i] - observer.spent[i]
             net = observer.net[acted, i]

@@ -44,7 +44,8 @@ def tool_wrenches(chain: Chain, q: Array, tau: Array) -> Array:
 
 @kernel
 def _tool_wrenches(models: Many[Model], works: Many[_Work], q: Array, tau: Array, out: Array) -> None:
-    model, work = models[0], works[0]
+    model = models[0]
+    work = works[0]
     for k in range(len(q)):
         copy_first(model.n, q[k], work.q)
         place(model, work.q, work.frames)

@@ -107,7 +107,8 @@ def _change_controller(state: State, command: ControlCommand, events: EventQueue
 @inline
 def _move_gripper(state: State, command: GripperCommand) -> Status:
     """A hot gripper latches a fault, and must still be able to let go."""
-    refusal, machine = motion_refusal(state), state.machine
+    refusal = motion_refusal(state)
+    machine = state.machine
     health = check_grip(state.grip, state.setup.model.n, state.guard.bounds, state.report.inputs.feedback)
     held = machine.power == Power.ON and machine.releasing == Release.NONE
     if refusal.cause == Cause.IS_FAULTED and health.cause == Cause.HOT and held:

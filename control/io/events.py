@@ -141,7 +141,9 @@ def load_status(reason: StatusRecord) -> Status:
 @kernel
 def post_event(events: EventQueue, kind: EventType, subject: int, status: Status) -> None:
     event = events.slot[events.head % CAPACITY]
-    event.tick, event.kind, event.subject = events.tick, kind, subject
+    event.tick = events.tick
+    event.kind = kind
+    event.subject = subject
     store_status(status, event.reason)
     fence()
     events.head += 1

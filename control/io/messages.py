@@ -96,7 +96,8 @@ _REFUSAL_CODES = {
 
 def format_reason(reason: StatusRecord, chain: Chain, drive_fault: Callable[[int, int], str]) -> str | None:
     """None if there is no cause. `drive_fault` words a drive's code, or for joint −1 the driver's error."""
-    cause, i = Cause(reason.cause), int(reason.joint)
+    cause = Cause(reason.cause)
+    i = int(reason.joint)
     if cause == Cause.NONE:
         return None
     drive = drive_fault(i, int(reason.value)) if cause in (Cause.DRIVE_FAULT, Cause.DRIVER_FAILED) else ""

@@ -148,7 +148,9 @@ def apply_control_command(setup: Setup, controller: Controller, command: Control
 @inline
 def restart_controller(controller: Controller) -> None:
     """At enabling: the first torque is the law's own, which at the measured pose is gravity's."""
-    controller.fresh, controller.gave_way, controller.pressing = True, False, False
+    controller.fresh = True
+    controller.gave_way = False
+    controller.pressing = False
 
 
 @inline
@@ -216,7 +218,10 @@ def estimate_state(
     sensed: Sensed,
 ) -> None:
     """Take good feedback up: estimate the speed, and the outside torque if a law is `driving` the arm."""
-    n, params, tracker, observer = setup.model.n, controller.tuning, controller.tracker, controller.observer
+    n = setup.model.n
+    params = controller.tuning
+    tracker = controller.tracker
+    observer = controller.observer
     track(n, params, tracker, ref, periods * setup.period, sensed)
     if driving and not controller.fresh:
         observe(setup, params, observer, tracker, controller.arm.terms, last_tau, periods)
@@ -238,8 +243,13 @@ def _regime(controller: Controller) -> Regime:
 @kernel
 def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) -> None:
     """Fill the view's `forward` and `feedback`."""
-    model, context, params, regime = setup.model, controller.arm, controller.tuning, controller.regime
-    yielding, floating, damping = is_compliant(controller), is_hand_guided(controller), 0.0
+    model = setup.model
+    context = controller.arm
+    params = controller.tuning
+    regime = controller.regime
+    yielding = is_compliant(controller)
+    floating = is_hand_guided(controller)
+    damping = 0.0
     repelled = has_potentials(params, yielding)
     headroom = params.firm.headroom if regime >= Regime.REFLEX else params.loop.headroom
     limit_inertia(setup, params, context.terms, controller.payload, headroom, context.sized)
@@ -280,7 +290,8 @@ def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) ->
 @inline
 def _lacking_damping(setup: Setup, controller: Controller, i: int) -> float:
     """What a compliant law would give joint i beyond what the stability rule lets the host give."""
-    params, context = controller.tuning, controller.arm
+    params = controller.tuning
+    context = controller.arm
     if not setup.geared:
         return 0.0
     if controller.regime == Regime.LAW and not is_hand_guided(controller):
@@ -296,12 +307,10 @@ def _set_drive_gains(setup: Setup, controller: Controller, ahead: Reference) -> 
     Under a stiff law they are a floor, which holds a light wrist against friction. A law that gives way
     must not be made stiffer than it was told to be.
     """
-    demand, context, params, yielding = (
-        controller.demand,
-        controller.arm,
-        controller.tuning,
-        is_compliant(controller),
-    )
+    demand = controller.demand
+    context = controller.arm
+    params = controller.tuning
+    yielding = is_compliant(controller)
     gains = controller.hold if controller.firm else params.loop
     for i in range(setup.model.n):
         kp, kd = softening(controller) * setup.drive_kp[i], derating(controller) * setup.drive_kd[i]
@@ -315,7 +324,10 @@ def _set_drive_gains(setup: Setup, controller: Controller, ahead: Reference) -> 
             context.feedback[i] += added * context.rate[i]
             kp = min(kp, params.joint_stiffness[i]) if springs else 0.0
             kd = kd if springs and not setup.geared else added
-        demand.position[i], demand.velocity[i], demand.kp[i], demand.kd[i] = ahead.q[i], ahead.dq[i], kp, kd
+        demand.position[i] = ahead.q[i]
+        demand.velocity[i] = ahead.dq[i]
+        demand.kp[i] = kp
+        demand.kd[i] = kd
 
 
 @inline
@@ -331,7 +343,10 @@ def _integrate(setup: Setup, controller: Controller, last_tau: Joints) -> None:
 
     It does not grow while the guard cuts any joint's torque, and stands still while a force is exerted.
     """
-    n, params, context, integral = setup.model.n, controller.tuning, controller.arm, controller.integral
+    n = setup.model.n
+    params = controller.tuning
+    context = controller.arm
+    integral = controller.integral
     cut = False
     for i in range(n):
         cut |= abs(last_tau[i] - controller.tau[i] - controller.skew[i]) > 1e-9 * setup.limits.torque[i]
@@ -347,8 +362,10 @@ def _observe_disturbance(
     setup: Setup, controller: Controller, now: Reference, sensed: Sensed, dt: float
 ) -> None:
     """Move the estimate toward the residual. It is frozen while a client's effort may press on something."""
-    params, estimate = controller.tuning, controller.integral
-    terms, fastest = controller.arm.terms, softening(controller) * params.disturbance_bandwidth
+    params = controller.tuning
+    estimate = controller.integral
+    terms = controller.arm.terms
+    fastest = softening(controller) * params.disturbance_bandwidth
     mass = undeclared_mass(setup, terms, estimate)
     still = is_resting(setup.model.n, now)
     for i in range(setup.model.n):
@@ -356,7 +373,8 @@ def _observe_disturbance(
             controller.dead_band, i, params.dead_band[i], now.q[i] - sensed.q[i], now, still
         )
         if controller.takes_over or (corrected and not controller.pushed):
-            most, step = _most_integral(setup, params, i), -disturbance(controller.observer, i) - estimate[i]
+            most = _most_integral(setup, params, i)
+            step = -disturbance(controller.observer, i) - estimate[i]
             dry = params.friction_compensation * dry_friction(setup.friction, i, 0.0, terms.bias[i])
             bandwidth = bandwidth_under_load(terms, i, mass, _joint_gains(setup, controller, i)[1], fastest)
             gain = 1.0 if controller.takes_over else min(1.0, bandwidth * dt)
@@ -369,7 +387,8 @@ def _compensate(
     setup: Setup, controller: Controller, now: Reference, sensed: Sensed, last_tau: Joints, dt: float
 ) -> bool:
     """Bring `controller.integral` up to date. True if it is at work, and not only kept."""
-    params, regime = controller.tuning, controller.regime
+    params = controller.tuning
+    regime = controller.regime
     observes = (
         params.disturbance_bandwidth > 0.0
         and controller.compensates
@@ -394,7 +413,8 @@ def _friction(setup: Setup, controller: Controller, ref: Reference, load: float,
 
     A floating arm has only that speed. There it sets in gently, and as a share that leaves some friction.
     """
-    friction, fraction = setup.friction, controller.tuning.friction_compensation
+    friction = setup.friction
+    fraction = controller.tuning.friction_compensation
     if is_hand_guided(controller):
         dq = controller.arm.dq[i] if controller.regime == Regime.LAW else 0.0
         sliding = dq / math.sqrt(dq * dq + _SLIDING * _SLIDING)
@@ -406,7 +426,8 @@ def _friction(setup: Setup, controller: Controller, ref: Reference, load: float,
 
 @kernel
 def _add_client_effort(n: int, controller: Controller) -> None:
-    terms, wrench = controller.arm.terms, controller.push.wrench
+    terms = controller.arm.terms
+    wrench = controller.push.wrench
     moment = add((wrench[3], wrench[4], wrench[5]), cross(vec(terms.frames.tool.origin), vec(wrench)))
     for i in range(n):
         controller.forcing[i] += controller.push.tau[i] + along_joint(terms.link[i], vec(wrench), moment)
@@ -414,7 +435,8 @@ def _add_client_effort(n: int, controller: Controller) -> None:
 
 @kernel
 def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: bool, dt: float) -> None:
-    n, params = setup.model.n, controller.tuning
+    n = setup.model.n
+    params = controller.tuning
     if controller.fresh or controller.abrupt:
         falls = controller.regime == Regime.LAW and omits_gravity(params)
         controller.blend = 1.0 if falls else 0.0
@@ -425,7 +447,8 @@ def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: 
         for i in range(n):
             controller.step[i] = last_tau[i] - controller.skew[i] - controller.tau[i]
             if controller.reweighed and integrating:  # it has been bearing what the model now bears
-                most, before = _most_integral(setup, params, i), controller.integral[i]
+                most = _most_integral(setup, params, i)
+                before = controller.integral[i]
                 controller.integral[i] = clamp(before + controller.step[i], -most, most)
                 controller.step[i] -= controller.integral[i] - before
                 controller.tau[i] += controller.integral[i] - before
@@ -442,14 +465,14 @@ def _rise_together(setup: Setup, controller: Controller, guard: Guard) -> None:
 
     If only that one were held back, the others' torque would throw the light joints about.
     """
-    n, tau, fraction = setup.model.n, controller.tau, 1.0
+    n = setup.model.n
+    tau = controller.tau
+    fraction = 1.0
     for i in range(n):
         if setup.geared and setup.has_pd[i]:  # its damping must not wait for the others
             return
-        change, step = (
-            abs(tau[i] + controller.skew[i] - guard.tau[i]),
-            guard.bounds.torque_rate[i] * setup.period,
-        )
+        change = abs(tau[i] + controller.skew[i] - guard.tau[i])
+        step = guard.bounds.torque_rate[i] * setup.period
         if fraction * change > step:
             fraction = step / change
     for i in range(n):
@@ -459,9 +482,11 @@ def _rise_together(setup: Setup, controller: Controller, guard: Guard) -> None:
 @kernel
 def _split_torque(setup: Setup, controller: Controller, sensed: Sensed, bounds: Bounds) -> None:
     """Send as a torque whatever the drives' own loops will not give."""
-    context, demand = controller.arm, controller.demand
+    context = controller.arm
+    demand = controller.demand
     for i in range(setup.model.n):
-        moved, gained = context.q[i] - sensed.q[i], context.dq[i] - sensed.dq[i]
+        moved = context.q[i] - sensed.q[i]
+        gained = context.dq[i] - sensed.dq[i]
         counted = abs(controller.tau[i]) + abs(demand.kp[i] * moved) + abs(demand.kd[i] * gained)
         most = most_drive_kp(setup, bounds, i, counted, demand.position[i] - sensed.q[i])
         demand.kp[i] = min(demand.kp[i], most)
@@ -476,7 +501,8 @@ def _limit_pull(setup: Setup, controller: Controller) -> None:
     """A lightly damped spring that saturates the torque would leave none to its damping, and swing on."""
     error = controller.arm.error
     for i in range(setup.model.n):
-        kp, most = _joint_gains(setup, controller, i)[0], _LONGEST_PULL * setup.limits.torque[i]
+        kp = _joint_gains(setup, controller, i)[0]
+        most = _LONGEST_PULL * setup.limits.torque[i]
         if kp * abs(error[i]) > most:
             error[i] = math.copysign(most / kp, error[i])
 
@@ -492,9 +518,12 @@ def control(
     dt: float,
 ) -> None:
     """Fill `controller.demand`."""
-    n, context, regime = setup.model.n, controller.arm, _regime(controller)
+    n = setup.model.n
+    context = controller.arm
+    regime = _regime(controller)
     if regime != controller.regime or controller.fresh:
-        controller.regime, controller.rebase = regime, True
+        controller.regime = regime
+        controller.rebase = True
         if controller.firm:
             controller.gave_way = controller.pressing = False
     # The torque acts a lead from now. By then the arm will have accelerated as the reference has.

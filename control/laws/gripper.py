@@ -79,12 +79,15 @@ def refusal_when_hot(grip: Grip, command: GripperCommand) -> Status:
 
 @inline
 def apply_gripper_command(grip: Grip, command: GripperCommand, stops: int) -> None:
-    setup, goal = grip.setup, grip.goal
+    setup = grip.setup
+    goal = grip.goal
     if math.isfinite(command.position + command.effort + command.velocity):
         grip.now.target = goal.position = clamp(command.position, setup.lower, setup.upper)
         goal.effort = clamp(command.effort, 0.0, setup.effort)
         goal.velocity = clamp(command.velocity, 0.0, setup.velocity)
-        grip.stops, grip.resting_for, grip.now.status = stops, 0.0, Grasp.MOVING
+        grip.stops = stops
+        grip.resting_for = 0.0
+        grip.now.status = Grasp.MOVING
 
 
 @kernel
@@ -100,16 +103,21 @@ def drive_gripper(
 ) -> None:
     """Fill the gripper's slot of `demand`."""
     live = gripper_is_live(slot, bounds, feedback, power)
-    setup, goal, now = grip.setup, grip.goal, grip.now
+    setup = grip.setup
+    goal = grip.goal
+    now = grip.now
     if math.isfinite(feedback.q[slot] + feedback.dq[slot]):
         now.position, now.velocity = feedback.q[slot], feedback.dq[slot]
     q = now.position
     demand.position[slot] = q
     demand.velocity[slot] = demand.kp[slot] = demand.kd[slot] = demand.torque[slot] = 0.0
     if not live or now.status == Grasp.LIMP:
-        goal.position, goal.effort, goal.velocity = q, setup.effort, setup.velocity
+        goal.position = q
+        goal.effort = setup.effort
+        goal.velocity = setup.velocity
         grip.ref = grip.resting_at = now.target = q
-        grip.stops, grip.resting_for = stops, _SETTLE_TIME
+        grip.stops = stops
+        grip.resting_for = _SETTLE_TIME
         now.status = Grasp.STILL if live else Grasp.LIMP
         return
 
@@ -119,7 +127,8 @@ def drive_gripper(
     if now.status != Grasp.MOVING and feedback.temperature[slot] > bounds.temperature:
         eased = max(goal.effort - setup.effort * period / _EASING_TIME, _EASED * setup.effort)
         goal.effort = min(goal.effort, eased)
-    lead, most = goal.effort / setup.kp, goal.velocity * period
+    lead = goal.effort / setup.kp
+    most = goal.velocity * period
     step = clamp(goal.position - grip.ref, -most, most)
     free = grip.ref + step
     grip.ref = clamp(free, q - lead, q + lead)
@@ -133,7 +142,8 @@ def drive_gripper(
 
     stirred = abs(q - grip.resting_at) > _SETTLE_BAND * (setup.upper - setup.lower)
     if stirred or (step != 0.0 and grip.ref == free):
-        grip.resting_at, grip.resting_for = q, 0.0
+        grip.resting_at = q
+        grip.resting_for = 0.0
     grip.resting_for += period
     if grip.resting_for < _SETTLE_TIME:
         now.status = Grasp.MOVING

@@ -82,7 +82,8 @@ def limit_inertia(
     setup: Setup, params: LawParameters, terms: Terms, payload: Payload, headroom: float, out: FeedbackInertia
 ) -> None:
     """Fill `out.matrix`. A `headroom` of 0 stands for no limit, as on a rigid arm with an empty hand."""
-    n, out.fraction = setup.model.n, 1.0
+    n = setup.model.n
+    out.fraction = 1.0
     if headroom > 0.0 and setup.geared:
         _limit_to_rotors(n, params.rotor, terms, headroom, out)
         return

@@ -115,10 +115,12 @@ def damp_modes(n: int, spring: Spring, zeta: float) -> None:
     for modes of 5 to 500 rad/s, and stays finite along a direction that is lost.
     """
     for i in range(n):
-        spring.root[i], spring.damping[i] = math.sqrt(spring.stiffness[i]), 0.0
+        spring.root[i] = math.sqrt(spring.stiffness[i])
+        spring.damping[i] = 0.0
         for j in range(i + 1):
             spring.modes[i, j] = spring.root[i] * spring.mobility[i, j] * spring.root[j]
-    step, t = 1.5, 0.25
+    step = 1.5
+    t = 0.25
     for _ in range(8):
         for i in range(n):
             spring.part[i] = spring.root[i] * spring.rate[i]
@@ -147,7 +149,8 @@ def computed_torque(setup: Setup, context: LawContext, ref: Reference, params: L
 @kernel
 def pd(setup: Setup, context: LawContext, ref: Reference, params: LawParameters) -> None:
     """tau = m (kv de + kp e) + g, a joint at a time. m is the effective inertia, I_link + η² I_motor."""
-    n, slowness = setup.model.n, 0.0
+    n = setup.model.n
+    slowness = 0.0
     if params.gravity_compensation:
         gravity_feedforward(setup.model, context)
     _invert_mass(n, context)
@@ -165,11 +168,13 @@ def pd(setup: Setup, context: LawContext, ref: Reference, params: LawParameters)
 @kernel
 def joint_impedance(setup: Setup, context: LawContext, ref: Reference, params: LawParameters) -> None:
     """tau = K e + D de + M ddq_ref + v + g: a spring at each joint, on the arm's own inertia."""
-    n, spring = setup.model.n, context.spring
+    n = setup.model.n
+    spring = context.spring
     inverse_dynamics_feedforward(n, context, ref)
     _invert_mass(n, context)
     for i in range(n):
-        spring.stiffness[i], spring.rate[i] = params.joint_stiffness[i], context.rate[i]
+        spring.stiffness[i] = params.joint_stiffness[i]
+        spring.rate[i] = context.rate[i]
     damp_modes(n, spring, spring_zeta(params))
     for i in range(n):
         context.feedback[i] = spring.stiffness[i] * context.error[i] + spring.damping[i]
@@ -197,7 +202,9 @@ def resist_speed(n: int, limits: Limits, context: LawContext, ref: Reference, kv
     It may always be as fast as its reference.
     """
     for i in range(n):
-        q, dq, sense = context.q[i], context.dq[i], math.copysign(1.0, context.dq[i])
+        q = context.q[i]
+        dq = context.dq[i]
+        sense = math.copysign(1.0, context.dq[i])
         room = max(0.0, limits.upper[i] - q if dq > 0.0 else q - limits.lower[i])
         allowed = min(_GUIDED * limits.velocity[i], math.sqrt(0.5 * limits.acceleration[i] * room))
         context.ddq[i] = -sense * kv * max(0.0, abs(dq) - max(allowed, sense * ref.dq[i]))

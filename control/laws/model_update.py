@@ -49,8 +49,12 @@ def commit_model(setup: Setup, update: ModelUpdate, command: ModelCommand) -> No
     for i in range(setup.model.n):
         joint = update.joint[i]
         assign(setup.model.link[i], joint.link)
-        friction.viscous[i], friction.coulomb[i] = joint.viscous, joint.coulomb
-        friction.load[i], friction.offset[i] = joint.load_friction, joint.offset
+        friction.viscous[i] = joint.viscous
+        friction.coulomb[i] = joint.coulomb
+        friction.load[i] = joint.load_friction
+        friction.offset[i] = joint.offset
         friction.stribeck[i] = joint.stribeck
-        setup.drive_kp[i], setup.drive_kd[i] = joint.drive_kp, joint.drive_kd
-    update.number, setup.lead = command.number, command.lead
+        setup.drive_kp[i] = joint.drive_kp
+        setup.drive_kd[i] = joint.drive_kd
+    update.number = command.number
+    setup.lead = command.lead

@@ -50,7 +50,8 @@ class Field(Record):
 def age_field(field: Field, fresh: bool) -> None:
     """At the start of each tick."""
     for wall in (field.limit_wall, field.obstacle_wall, field.singularity_wall):
-        wall.acted, wall.acts = wall.acts and not fresh, False
+        wall.acted = wall.acts and not fresh
+        wall.acts = False
     if fresh:
         field.depth = 0.0
 
@@ -67,13 +68,16 @@ def _repel(
     """Add the spring along `field.gradient`. Its damping sets in with depth, and it never pulls."""
     copy_first(n, field.gradient, field.whitened)
     solve_lower(n, context.sized.factor, field.whitened)
-    slope, mobility, opening = 0.0, 0.0, 0.0
+    slope = 0.0
+    mobility = 0.0
+    opening = 0.0
     for i in range(n):
         slope += field.gradient[i] ** 2
         mobility += field.whitened[i] ** 2
         opening += field.gradient[i] * context.dq[i]
     if mobility > 0.0:
-        fraction, mass = min(1.0, 4.0 * depth / margin), min(1.0, slope / _GENTLE_SLOPE**2) / mobility
+        fraction = min(1.0, 4.0 * depth / margin)
+        mass = min(1.0, slope / _GENTLE_SLOPE**2) / mobility
         force = mass * max(0.0, params.firm.kp * depth - fraction * params.firm.kv * opening)
         field.crowd += fraction
         for i in range(n):
@@ -90,15 +94,20 @@ def _limits(
     floating: bool,
     dt: float,
 ) -> None:
-    n, limits, easing = setup.model.n, setup.limits, dt if params.clears_limits else 0.0
+    n = setup.model.n
+    limits = setup.limits
+    easing = dt if params.clears_limits else 0.0
     for i in range(n):
-        lower, upper, margin = limits.lower[i], limits.upper[i], params.limit_margin[i]
+        lower = limits.lower[i]
+        upper = limits.upper[i]
+        margin = params.limit_margin[i]
         if floating or params.clears_limits:
             field.below[i] = _widened(field.limit_wall, field.below[i], margin, context.q[i] - lower, easing)
             field.above[i] = _widened(field.limit_wall, field.above[i], margin, upper - context.q[i], easing)
         else:  # a wall that was not asked for stands back to let the reference by
             field.below[i], field.above[i] = min(margin, ref.q[i] - lower), min(margin, upper - ref.q[i])
-        under, over = field.below[i] - (context.q[i] - lower), field.above[i] - (upper - context.q[i])
+        under = field.below[i] - (context.q[i] - lower)
+        over = field.above[i] - (upper - context.q[i])
         if max(under, over) > 0.0:
             fill_first(n, 0.0, field.gradient)
             field.gradient[i] = 1.0 if under > over else -1.0
@@ -107,7 +116,9 @@ def _limits(
 
 @kernel
 def _obstacles(setup: Setup, context: LawContext, params: LawParameters, field: Field, dt: float) -> None:
-    n, gaps, margin = setup.model.n, field.gaps, params.avoid_obstacles
+    n = setup.model.n
+    gaps = field.gaps
+    margin = params.avoid_obstacles
     find_gaps(setup.model, setup.solids, context.terms.frames, margin, gaps)
     nearest = margin
     for k in range(gaps.count):
@@ -132,7 +143,9 @@ def singularity_gradient(model: Model, frames: Frames, task: Task, gradient: Arr
     ∂s/∂q_k = s³ Σ_i ((J Jᵀ)⁻² J_i) · ∂J_i/∂q_k, and a column (v_i, w_i) changes by (w_k × v_i, w_k × w_i)
     with a joint k before it, and by (w_i × v_k, 0) with one after it.
     """
-    tool, base_from_axes, b = vec(frames.tool.origin), transpose(mat(task.axes_from_base)), task.column
+    tool = vec(frames.tool.origin)
+    base_from_axes = transpose(mat(task.axes_from_base))
+    b = task.column
     fill_first(model.n, 0.0, gradient)
     if not factor_square(task.square, 0.0, task.square_factor):
         return
@@ -154,7 +167,8 @@ def singularity_gradient(model: Model, frames: Frames, task: Task, gradient: Arr
 def _singularities(
     model: Model, context: LawContext, params: LawParameters, task: Task, field: Field, dt: float
 ) -> None:
-    frames, margin = context.terms.frames, params.avoid_singularities
+    frames = context.terms.frames
+    margin = params.avoid_singularities
     choose_axes(model, context.terms, params, frames.tool, params.in_tool_axes, task)
     clearance = math.sqrt(task.least)
     field.singularities = _widened(field.singularity_wall, field.singularities, margin, clearance, dt)

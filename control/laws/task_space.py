@@ -57,7 +57,9 @@ class TaskError(Record):
 def _update_task_error(
     setup: Setup, terms: Terms, ref: Reference, params: LawParameters, task_error: TaskError
 ) -> None:
-    model, task, turned = setup.model, task_error.task, params.in_tool_axes
+    model = setup.model
+    task = task_error.task
+    turned = params.in_tool_axes
     place(model, ref.q, task_error.frames)
     propagate(model, task_error.frames, ref.dq, ref.ddq, task_error.motions)
     choose_axes(model, terms, params, task_error.frames.tool, turned, task)
@@ -96,7 +98,9 @@ def _bring_goal_near(setup: Setup, params: LawParameters, task_error: TaskError)
 @kernel
 def _servo_posture(setup: Setup, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
     """Fill `view.ddq`, and `aim.wanted` with what takes its effect off the tool again."""
-    n, gains, excess = setup.model.n, params.posture, 1.0
+    n = setup.model.n
+    gains = params.posture
+    excess = 1.0
     for i in range(n):
         speed = abs(context.error[i]) * gains.kp / gains.kv
         if speed > excess * _POSTURE_SPEED * setup.limits.velocity[i]:
@@ -130,7 +134,8 @@ def _motion_and_force(
     The servo of the other axes goes through their own inertia. Through the whole of Λ, whatever it
     does against the drag of a surface would press on that surface too.
     """
-    n, task = setup.model.n, task_error.task
+    n = setup.model.n
+    task = task_error.task
     for row in range(6):
         task_error.wanted[row] += task_error.drift[row]
         task_error.effort[row] = pd_acceleration(params.loop, task_error.error[row], task_error.rate[row])
@@ -146,7 +151,8 @@ def _motion_and_force(
         if params.force_axes[row]:
             for other in range(6):
                 task.mobility[row, other] = task.mobility[other, row] = 0.0
-            task.mobility[row, row], task_error.effort[row] = 1.0, 0.0
+            task.mobility[row, row] = 1.0
+            task_error.effort[row] = 0.0
     factor_mobility(task)
     solve_square(task.mobility_factor, task_error.effort)
     add_transposed(n, task, task_error.effort, context.feedback)
@@ -168,7 +174,9 @@ def _resolved_rate(n: int, context: LawContext, params: LawParameters, task_erro
 @kernel
 def _jacobian_transpose(n: int, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
     """tau = Jᵀ m (kv de + kp e) + g, an axis at a time. m is the mass that a push along that axis meets."""
-    task, mobility, slowness = task_error.task, context.spring.mobility, 0.0
+    task = task_error.task
+    mobility = context.spring.mobility
+    slowness = 0.0
     for row in range(6):
         task_error.effort[row] = 0.0
         if task.scale[row] > 0.0 and task.mobility[row, row] > 0.0:
@@ -189,7 +197,8 @@ def _jacobian_transpose(n: int, context: LawContext, params: LawParameters, task
 @kernel
 def _cartesian_impedance(n: int, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
     """tau = Jᵀ (K e + D de) + M ddq_ref + v + g: a spring at the tool, on the arm's own inertia."""
-    spring, scale = context.spring, task_error.task.scale
+    spring = context.spring
+    scale = task_error.task.scale
     for row in range(6):
         spring.stiffness[row] = params.tool_stiffness[row] / scale[row] ** 2 if scale[row] > 0.0 else 0.0
         spring.rate[row] = task_error.rate[row]

@@ -73,7 +73,9 @@ def ramp_within_torque(
     It grows from the `last` ramp, and dies away over the `remaining` change of rate, no faster than torque
     may change. An arm that fell behind here would have no torque left to catch up with.
     """
-    n, rise, steepest = setup.model.n, _RISE_FRACTION / setup.torque_rise_time, math.inf
+    n = setup.model.n
+    rise = _RISE_FRACTION / setup.torque_rise_time
+    steepest = math.inf
     for i in range(n):
         push = direction * row_dot(n, terms.mass, i, path.dq)
         if push == 0.0:
@@ -94,7 +96,9 @@ def ramp_within_torque(
 @kernel
 def usable_fraction(setup: Setup, terms: Terms, dq: Array, torque_fraction: float) -> float:
     """How much of their acceleration limits all joints can use at once, in any direction."""
-    n, limits, fraction = setup.model.n, setup.limits, 1.0
+    n = setup.model.n
+    limits = setup.limits
+    fraction = 1.0
     for i in range(n):
         limit = limits.torque[i]
         load = abs(terms.bias[i] + friction_torque(setup.friction, i, dq[i], terms.bias[i]))
@@ -123,7 +127,9 @@ def _room(setup: Setup, ref: Reference, i: int) -> float:
 
 @kernel
 def _steepest(setup: Setup, braking: Braking, last: float) -> float:
-    terms, dq, path = braking.terms, braking.dq, braking.path
+    terms = braking.terms
+    dq = braking.dq
+    path = braking.path
     by_torque = ramp_within_torque(setup, terms, dq, path, 1.0, -1.0, last, 1.0)
     return min(ramp_within_acceleration(setup, path, 1.0, -1.0), by_torque, 1.0 / setup.period)
 
@@ -131,9 +137,11 @@ def _steepest(setup: Setup, braking: Braking, last: float) -> float:
 @kernel
 def _can_step(setup: Setup, terms: Terms, old: Array, new: Array) -> bool:
     """Can the torque follow this step of acceleration soon enough, and with some left to catch up?"""
-    n, fraction = setup.model.n, max(_STEP_TIME, setup.period) / setup.torque_rise_time
+    n = setup.model.n
+    fraction = max(_STEP_TIME, setup.period) / setup.torque_rise_time
     for i in range(n):
-        tau, limit = row_dot(n, terms.mass, i, new), setup.limits.torque[i]
+        tau = row_dot(n, terms.mass, i, new)
+        limit = setup.limits.torque[i]
         if abs(tau - row_dot(n, terms.mass, i, old)) > fraction * limit:
             return False
         if abs(tau + terms.bias[i]) > (_STEP_TORQUE - _GEARED_RESERVE * setup.geared) * limit:
@@ -154,7 +162,10 @@ def halt(setup: Setup, now: Reference, braking: Braking) -> None:
 
     A joint that the line would take past a position limit brakes harder, and so leaves the line.
     """
-    n, path, squared, slowing = setup.model.n, braking.path, 0.0, 0.0
+    n = setup.model.n
+    path = braking.path
+    squared = 0.0
+    slowing = 0.0
     for i in range(n):
         braking.dq[i], path.dq[i], path.ddq[i] = now.dq[i], now.dq[i], 0.0
         squared += now.dq[i] ** 2
@@ -163,7 +174,8 @@ def halt(setup: Setup, now: Reference, braking: Braking) -> None:
     evaluate(setup.model, now.q, now.dq, braking.terms)
     full = _steepest(setup, braking, math.inf)
     for i in range(n):
-        speed, room = abs(now.dq[i]), _room(setup, now, i)
+        speed = abs(now.dq[i])
+        room = _room(setup, now, i)
         if speed > 2.0 * full * max(room, 0.0):
             path.dq[i], path.ddq[i] = (
                 0.0,
@@ -233,7 +245,10 @@ def _top_speed(setup: Setup, dq: Array) -> float:
 @kernel
 def is_clear(setup: Setup, start: Reference, distance: float, braking: Braking) -> bool:
     """Can the arm go this far along the line without closing on anything inside its margin?"""
-    n, gaps, frames, speed = setup.model.n, braking.gaps, braking.terms.frames, _top_speed(setup, start.dq)
+    n = setup.model.n
+    gaps = braking.gaps
+    frames = braking.terms.frames
+    speed = _top_speed(setup, start.dq)
     if setup.solids.count == 0:
         return True
     along = distance  # from the far end, which is the likeliest to be blocked
@@ -243,7 +258,8 @@ def is_clear(setup: Setup, start: Reference, distance: float, braking: Braking) 
         find_gaps(setup.model, setup.solids, frames, MAX_GAP, gaps)
         nearest = MAX_GAP
         for k in range(gaps.count):
-            gap, opening = gaps.gap[k], 0.0
+            gap = gaps.gap[k]
+            opening = 0.0
             for i in range(n):
                 opening += gap.gradient[i] * start.dq[i]
             if gap.clearance < 0.0 and opening < -NOT_CLOSING:
@@ -271,7 +287,8 @@ def has_way_to_rest(setup: Setup, start: Reference, most_load: float, braking: B
 
     On the way, gravity and speed may take `most_load` of a joint's torque limit.
     """
-    n, fastest = setup.model.n, 0.0
+    n = setup.model.n
+    fastest = 0.0
     for i in range(n):
         fastest = max(fastest, abs(start.dq[i]))
     braking.distance = braking.duration = 0.0
@@ -283,7 +300,8 @@ def has_way_to_rest(setup: Setup, start: Reference, most_load: float, braking: B
     ramp = _ramp_at(setup, start, delay, 1.0, braking)
     spacing = max(_SPACING / fastest, 1.0 / (ramp * _MOST_POSES))
     usable = usable_fraction(setup, braking.terms, braking.dq, BRAKING_TORQUE)
-    distance, squared_rate = delay, 1.0
+    distance = delay
+    squared_rate = 1.0
     for _ in range(_MOST_POSES):
         if heaviest_load(setup, braking.terms) > most_load:
             return False
@@ -292,7 +310,8 @@ def has_way_to_rest(setup: Setup, start: Reference, most_load: float, braking: B
         step = min(spacing, 0.5 * squared_rate / ramp)
         distance += step
         rate = math.sqrt(max(0.0, squared_rate - 2.0 * ramp * step))
-        before, ramp = ramp, _ramp_at(setup, start, distance, rate, braking)
+        before = ramp
+        ramp = _ramp_at(setup, start, distance, rate, braking)
         usable = min(usable, usable_fraction(setup, braking.terms, braking.dq, BRAKING_TORQUE))
         slower = max(0.0, squared_rate - 2.0 * min(before, ramp) * step)
         braking.duration += 2.0 * step / (math.sqrt(squared_rate) + math.sqrt(slower))
@@ -302,7 +321,8 @@ def has_way_to_rest(setup: Setup, start: Reference, most_load: float, braking: B
     braking.distance = distance + 0.5 * squared_rate / ramp
     braking.duration += math.sqrt(squared_rate) / ramp
     for i in range(n):
-        speed, room = abs(start.dq[i]), max(0.0, _room(setup, start, i))
+        speed = abs(start.dq[i])
+        room = max(0.0, _room(setup, start, i))
         leaves_line = usable < 1.0 and speed * braking.distance > room
         if leaves_line and speed * speed > 2.0 * usable * setup.limits.acceleration[i] * room + 1e-12:
             return False

@@ -81,9 +81,12 @@ def _orthogonalise(n: int, rows: Array, rest: Array, first: int, end: int) -> No
                 aa = bb = ab = 0.0
                 for i in range(n):
                     x, y = rows[a, i], rows[b, i]
-                    aa, bb, ab = aa + x * x, bb + y * y, ab + x * y
+                    aa = aa + x * x
+                    bb = bb + y * y
+                    ab = ab + x * y
                 if ab * ab > 1e-14 * aa * bb + 1e-40:
-                    ratio, turned = 0.5 * (bb - aa) / ab, True
+                    ratio = 0.5 * (bb - aa) / ab
+                    turned = True
                     tangent = 1.0 / (ratio + math.copysign(math.sqrt(1.0 + ratio * ratio), ratio))
                     c = 1.0 / math.sqrt(1.0 + tangent * tangent)
                     s = c * tangent
@@ -98,14 +101,21 @@ def _orthogonalise(n: int, rows: Array, rest: Array, first: int, end: int) -> No
 @kernel
 def _resolve(n: int, tool: DifferentialIk, limiter: RateLimiter, dq: Array) -> None:
     """Add to the free joints' `dq` the least that gives the twist."""
-    rows, rest, lever, count = tool.rows, tool.rest, tool.lever, 6 if n >= 6 else 3
+    rows = tool.rows
+    rest = tool.rest
+    lever = tool.lever
+    count = 6 if n >= 6 else 3
     for k in range(6):
         weight = 1.0 if k < 3 else _TURN * lever
         rest[k] = weight * (tool.twist[k] - row_dot(n, tool.jacobian, k, dq))
         for i in range(n):
             rows[k, i] = weight * tool.jacobian[k, i] * tool.free[i]
     needed = _ASTRAY * _TURN * lever * _extent(tool.twist, lever)
-    slope, weakest, tool.least, tool.exact, tool.safe = _SLOPE * lever, lever, math.inf, 1.0, 1.0
+    slope = _SLOPE * lever
+    weakest = lever
+    tool.least = math.inf
+    tool.exact = 1.0
+    tool.safe = 1.0
     for k in range(6):
         if k % count == 0:
             _orthogonalise(n, rows, rest, k, k + count)
@@ -114,13 +124,15 @@ def _resolve(n: int, tool: DifferentialIk, limiter: RateLimiter, dq: Array) -> N
         sigma = math.sqrt(row_dot(n, rows, k, rows[k]))
         if sigma < 1e-9:
             continue
-        weakest, inverse = min(weakest, sigma), 1.0 / max(sigma, _DAMPED * lever) ** 2
+        weakest = min(weakest, sigma)
+        inverse = 1.0 / max(sigma, _DAMPED * lever) ** 2
         braking = BRAKING * sigma / stopping_time(n, rows[k], limiter)
         fastest = closing_speed(sigma / slope, limiter.gain, braking) / sigma
         step = clamp(rest[k] * inverse, -fastest, fastest)
         if k < count and abs(rest[k]) > needed:
             safe = closing_speed((sigma - _STANDOFF * lever) / slope, limiter.gain, braking)
-            tool.least, tool.safe = min(tool.least, sigma), min(tool.safe, safe * sigma / abs(rest[k]))
+            tool.least = min(tool.least, sigma)
+            tool.safe = min(tool.safe, safe * sigma / abs(rest[k]))
             tool.exact = min(tool.exact, fastest * sigma * sigma / abs(rest[k]))
         for i in range(n):
             dq[i] += rows[k, i] * step
@@ -134,7 +146,8 @@ def _resolve(n: int, tool: DifferentialIk, limiter: RateLimiter, dq: Array) -> N
 @inline
 def _add_posture(n: int, now: Reference, tool: DifferentialIk, extent: float, dq: Array) -> None:
     """Move toward the posture, along what `_resolve` found to leave the tool alone."""
-    pull, largest = tool.pull, _POSTURE_PULL / _POSTURE_GAIN
+    pull = tool.pull
+    largest = _POSTURE_PULL / _POSTURE_GAIN
     for i in range(n):
         pull[i] = tool.free[i] * (tool.posture[i] - now.q[i])
     for k in range(6):
@@ -156,7 +169,9 @@ def _slow_before_singularity(
     n = setup.model.n
     fill_first(n, 0.0, limiter.wanted)
     _resolve(n, tool, limiter, limiter.wanted)
-    least, safe, leaving = tool.least, tool.safe, max(tool.exact, _ASTRAY)
+    least = tool.least
+    safe = tool.safe
+    leaving = max(tool.exact, _ASTRAY)
     if safe < 1.0:
         look_ahead(setup, now, limiter, tool, 1e-5)
         fill_first(n, 0.0, limiter.wanted)
@@ -187,7 +202,10 @@ def resolve_rates(
     The other joints make up for one that nears its position limit. Where they cannot, a pose is
     approached as nearly as may be, but a twist slows to a stop: it must not turn into another.
     """
-    n, dq, fraction, holding = setup.model.n, limiter.wanted, 1.0, 0
+    n = setup.model.n
+    dq = limiter.wanted
+    fraction = 1.0
+    holding = 0
     fill_first(n, 1.0, tool.free)
     if tool.time_left == math.inf:
         _slow_before_singularity(setup, now, limiter, tool)
@@ -200,15 +218,14 @@ def resolve_rates(
             _add_posture(n, now, tool, extent, dq)
         if attempt == 0:
             copy_first(n, dq, tool.unheld)
-        fraction, before = _share_within_limits(setup, limiter, tool, speed), holding
+        fraction = _share_within_limits(setup, limiter, tool, speed)
+        before = holding
         for i in range(n):
             allowed = allowed_speed(setup, now, limiter, i, dq[i])
             if tool.free[i] > 0.0 and fraction * abs(dq[i]) > allowed:
-                tool.free[i], tool.held[i], holding = (
-                    0.0,
-                    math.copysign(allowed / fraction, dq[i]),
-                    holding + 1,
-                )
+                tool.free[i] = 0.0
+                tool.held[i] = math.copysign(allowed / fraction, dq[i])
+                holding = holding + 1
         if holding == before:
             break
     if holding > 0 and tool.time_left == math.inf:

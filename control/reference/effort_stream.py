@@ -36,7 +36,8 @@ def apply_effort_command(efforts: EffortStream, command: EffortCommand) -> None:
 
 @inline
 def _fade(effort: TimedEffort, dt: float, out: Array) -> None:
-    effort.left, effort.fresh = effort.left if effort.fresh else effort.left - dt, False
+    effort.left = effort.left if effort.fresh else effort.left - dt
+    effort.fresh = False
     fraction = clamp(effort.left / FADE_TIME, 0.0, 1.0)
     for i in range(len(out)):
         out[i] = fraction * effort.values[i]

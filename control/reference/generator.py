@@ -139,12 +139,12 @@ def rest_at(n: int, motion: ReferenceGenerator, q: Array) -> None:
     for i in range(n):
         motion.now.q[i], motion.now.dq[i], motion.now.ddq[i] = q[i], 0.0, 0.0
     assign(motion.ahead, motion.now)
-    motion.stream.target.feed, motion.takeover.feed, motion.departing = (
-        TargetType.NONE,
-        TargetType.NONE,
-        False,
-    )
-    motion.activity, motion.settling, motion.paused = Activity.REST, 0.0, False
+    motion.stream.target.feed = TargetType.NONE
+    motion.takeover.feed = TargetType.NONE
+    motion.departing = False
+    motion.activity = Activity.REST
+    motion.settling = 0.0
+    motion.paused = False
 
 
 @kernel
@@ -153,23 +153,28 @@ def apply_motion_command(
 ) -> Status:
     if command.epoch != motion.epoch:
         return failure(Cause.STOPPED_MEANWHILE)
-    paused, departs = motion.paused, is_streaming(motion.stream) and command.slot.parent == 0
+    paused = motion.paused
+    departs = is_streaming(motion.stream) and command.slot.parent == 0
     assign(motion.start, motion.now)
     if departs:
         evaluate_slot(pool, command.slot, -1.0, motion.start)
-    takeover, motion.takeover.feed = motion.takeover.feed, TargetType.NONE
+    takeover = motion.takeover.feed
+    motion.takeover.feed = TargetType.NONE
     _set_speed(motion, paused and command.slot.queued)
     refusal = splice(setup, pool, motion.line, motion.start, command.slot, events)
     if refusal.cause != Cause.NONE:
         motion.takeover.feed = takeover
         _set_speed(motion, paused)
         return refusal
-    motion.activity, motion.last_motion = Activity.RUN, command.slot.motion
+    motion.activity = Activity.RUN
+    motion.last_motion = command.slot.motion
     if motion.line.count == 1:
         motion.settling = 0.0
     if departs:
-        motion.stream.target.feed, motion.departing = TargetType.NONE, True
-        motion.way_there.feed, motion.way_there.timeout = TargetType.Q, math.inf
+        motion.stream.target.feed = TargetType.NONE
+        motion.departing = True
+        motion.way_there.feed = TargetType.Q
+        motion.way_there.timeout = math.inf
         copy_first(setup.model.n, motion.start.q, motion.way_there.values)
         retarget(setup, motion.stream, motion.now, motion.way_there)
         motion.stream.quiet = math.inf
@@ -180,14 +185,20 @@ def apply_motion_command(
 @kernel
 def _hand_over(setup: Setup, motion: ReferenceGenerator) -> None:
     """Let the stream that waits take the reference, unless only the plan's path leads safely to rest."""
-    line, stream = motion.line, motion.stream
+    line = motion.line
+    stream = motion.stream
     on_path = follows_plan(motion) and line.slot[0].rows > 0 and line.rate > 0.0
     if on_path and not has_way_to_rest(setup, motion.now, BRAKING_TORQUE, stream.braking):
         return
-    motion.departing, line.waiting, line.slot[0].rows, line.slot[0].duration = False, False, 0, 0.0
+    motion.departing = False
+    line.waiting = False
+    line.slot[0].rows = 0
+    line.slot[0].duration = 0.0
     retarget(setup, stream, motion.now, motion.takeover)
-    stream.quiet, stream.fresh = motion.takeover_age, motion.takeover_age == 0.0
-    motion.takeover.feed, motion.settling = TargetType.NONE, 0.0
+    stream.quiet = motion.takeover_age
+    stream.fresh = motion.takeover_age == 0.0
+    motion.takeover.feed = TargetType.NONE
+    motion.settling = 0.0
     _set_speed(motion, motion.paused)
 
 
@@ -200,9 +211,12 @@ def apply_target(setup: Setup, motion: ReferenceGenerator, target: Target, event
             end_motion(line.slot[k], EventType.PREEMPTED, failure(Cause.REPLACED), events)
         if line.count == 0:
             line.slot[0].rows = 0
-        motion.epoch, motion.last_motion = motion.epoch + 1, motion.last_motion + 1
-        motion.activity, motion.paused = Activity.RUN, False
-        line.count, line.slot[0].motion = 1, motion.last_motion
+        motion.epoch = motion.epoch + 1
+        motion.last_motion = motion.last_motion + 1
+        motion.activity = Activity.RUN
+        motion.paused = False
+        line.count = 1
+        line.slot[0].motion = motion.last_motion
     assign(motion.takeover, target)
     motion.takeover_age = 0.0
     _set_speed(motion, motion.paused)
@@ -224,11 +238,14 @@ def apply_speed_command(motion: ReferenceGenerator, command: SpeedCommand) -> No
 @kernel
 def stop(motion: ReferenceGenerator, why: Status, events: EventQueue) -> None:
     """Come to rest along the path, and forget what was to follow."""
-    motion.epoch, motion.stops, motion.stream.has_posture = motion.epoch + 1, motion.stops + 1, False
+    motion.epoch = motion.epoch + 1
+    motion.stops = motion.stops + 1
+    motion.stream.has_posture = False
     motion.takeover.feed = TargetType.NONE
     clear_efforts(motion.pushes, motion.push)
     if motion.activity == Activity.RUN:
-        motion.activity, motion.line.goal_rate = Activity.STOP, 0.0
+        motion.activity = Activity.STOP
+        motion.line.goal_rate = 0.0
         store_status(why, motion.stopped_by)
         drop_from(motion.line, 1, EventType.STOPPED, why, events)
 
@@ -237,7 +254,9 @@ def stop(motion: ReferenceGenerator, why: Status, events: EventQueue) -> None:
 def brake(motion: ReferenceGenerator, why: Status, events: EventQueue) -> None:
     """Fail every motion, and brake from the present reference."""
     drop_from(motion.line, 0, EventType.FAILED, why, events)
-    motion.activity, motion.stream.target.feed, motion.in_the_open = Activity.BRAKE, TargetType.NONE, False
+    motion.activity = Activity.BRAKE
+    motion.stream.target.feed = TargetType.NONE
+    motion.in_the_open = False
     stop(motion, why, events)
 
 
@@ -269,7 +288,9 @@ def brake_soonest(
 
 @inline
 def _follow_brake(setup: Setup, motion: ReferenceGenerator, dt: float) -> None:
-    n, now, braking = setup.model.n, motion.now, motion.stream.braking
+    n = setup.model.n
+    now = motion.now
+    braking = motion.stream.braking
     for _ in range(min(int(dt / setup.period + 0.5), MOST_PERIODS)):
         motion.in_the_open = motion.in_the_open or is_in_the_open(setup, now, braking)
         if motion.in_the_open:
@@ -320,7 +341,9 @@ def _outcome_of_stop(motion: ReferenceGenerator) -> EventType:
 def _follow_stream(
     setup: Setup, motion: ReferenceGenerator, sensed: Sensed, dt: float, events: EventQueue
 ) -> None:
-    line, target, stopping = motion.line, motion.stream.target, motion.activity == Activity.STOP
+    line = motion.line
+    target = motion.stream.target
+    stopping = motion.activity == Activity.STOP
     over, why = advance_stream(setup, motion.stream, motion.now, line.goal_rate, stopping, dt)
     integrate(setup, motion.now, setup.lead, motion.ahead)
     if not over:
@@ -339,10 +362,12 @@ def _follow_stream(
             start_passed(line, line.slot[0]) if has_arrived(motion.stream) else failure(Cause.STREAM_BLOCKED)
         )
         if why.cause == Cause.NONE:
-            motion.stream.target.feed, motion.departing = TargetType.NONE, False
+            motion.stream.target.feed = TargetType.NONE
+            motion.departing = False
             start_from_rest(setup, line)
             return
-        outcome, motion.epoch = EventType.FAILED, motion.epoch + 1
+        outcome = EventType.FAILED
+        motion.epoch = motion.epoch + 1
     drop_from(line, 0, outcome, why, events)
     rest_at(setup.model.n, motion, motion.now.q)
 
@@ -352,7 +377,8 @@ def advance(
     setup: Setup, pool: Pool, motion: ReferenceGenerator, sensed: Sensed, dt: float, events: EventQueue
 ) -> None:
     """Move `now` and `ahead` on by dt, and end the motions that are over."""
-    line, n = motion.line, setup.model.n
+    line = motion.line
+    n = setup.model.n
     line.tick_time += dt
     if motion.pushes.live:
         fade_efforts(motion.pushes, dt, motion.push)

@@ -43,10 +43,12 @@ def _find_gaps_ahead(setup: Setup, now: Reference, time: float, scratch: Braking
 @inline
 def _turn_aside(n: int, limiter: RateLimiter, gaps: Gaps) -> None:
     """Bend the wanted velocity past what it would only graze, so that the arm can move along a surface."""
-    wanted, speed = limiter.wanted, math.sqrt(_dot(n, limiter.wanted, limiter.wanted))
+    wanted = limiter.wanted
+    speed = math.sqrt(_dot(n, limiter.wanted, limiter.wanted))
     for k in range(gaps.count):
         gap = gaps.gap[k]
-        squared, closing = _dot(n, gap.gradient, gap.gradient), -_dot(n, gap.gradient, wanted)
+        squared = _dot(n, gap.gradient, gap.gradient)
+        closing = -_dot(n, gap.gradient, wanted)
         most = _GLANCING * math.sqrt(squared) * speed
         excess = min(closing - _CLOSING * limiter.gain * (gap.clearance - _GLIDE), 2.0 * most - closing)
         if excess > 0.0 and squared > 1e-12:
@@ -59,21 +61,26 @@ def track_velocity_safely(
     setup: Setup, now: Reference, limiter: RateLimiter, together: bool, scratch: Braking
 ) -> bool:
     """As `follow`, but keep the runway clear. False if it is blocked already."""
-    n, period, gaps = setup.model.n, setup.period, scratch.gaps
+    n = setup.model.n
+    period = setup.period
+    gaps = scratch.gaps
     drift = scratch.path.dq  # the velocity of the runway's end
-    time, length = braking_segment_time(n, now.dq, limiter), 0.0
+    time = braking_segment_time(n, now.dq, limiter)
+    length = 0.0
     _find_gaps_ahead(setup, now, time, scratch)
     _turn_aside(n, limiter, gaps)
     track_velocity(setup, now, limiter, together)
 
     for i in range(n):
-        scratch.dq[i], length = now.dq[i] + now.ddq[i] * period, max(length, abs(now.dq[i]) * time)
+        scratch.dq[i] = now.dq[i] + now.ddq[i] * period
+        length = max(length, abs(now.dq[i]) * time)
     next_time = braking_segment_time(n, scratch.dq, limiter)
     for i in range(n):
         moved = scratch.dq[i] * (next_time + 0.5 * period) - now.dq[i] * (time - 0.5 * period)
         drift[i] = moved / period
 
-    poses, kept = int(clamp(length / _SPACING + 1.0, 1.0, _MOST_POSES)), 1.0
+    poses = int(clamp(length / _SPACING + 1.0, 1.0, _MOST_POSES))
+    kept = 1.0
     for pose in range(poses, 0, -1):
         if pose < poses:
             _find_gaps_ahead(setup, now, time * pose / poses, scratch)

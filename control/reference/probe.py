@@ -34,12 +34,15 @@ class Probe(Record):
 @inline
 def start_probe(probe: Probe, signal: ProbeSignal) -> None:
     assign(probe.signal, signal)
-    probe.running, probe.time, probe.phase = True, 0.0, 0.0
+    probe.running = True
+    probe.time = 0.0
+    probe.phase = 0.0
 
 
 @inline
 def end_probe(probe: Probe) -> None:
-    probe.running, probe.torque = False, 0.0
+    probe.running = False
+    probe.torque = 0.0
 
 
 @kernel

@@ -55,7 +55,10 @@ def set_bandwidth(setup: Setup, limiter: RateLimiter) -> None:
 @kernel
 def update_accel_limits(setup: Setup, now: Reference, limiter: RateLimiter, scratch: Braking) -> None:
     """Find the accelerations that fit the torque limits, even if every joint uses its own at once."""
-    n, limits, q, terms = setup.model.n, setup.limits, scratch.path.q, scratch.terms
+    n = setup.model.n
+    limits = setup.limits
+    q = scratch.path.q
+    terms = scratch.terms
     evaluate(setup.model, now.q, now.dq, limiter.terms)
     here = worst = usable_fraction(setup, limiter.terms, now.dq, _TORQUE_FRACTION)
     length = 0.0
@@ -110,13 +113,16 @@ def _toward_wanted(
     setup: Setup, now: Reference, limiter: RateLimiter, together: bool, limits: Array, ddq: Array
 ) -> None:
     """Joints that go `together` keep the direction, but none waits for the others to brake for its limit."""
-    n, gain, fraction = setup.model.n, 4.0 * limiter.gain, 1.0
+    n = setup.model.n
+    gain = 4.0 * limiter.gain
+    fraction = 1.0
     for i in range(n):
         gap = abs(limiter.wanted[i] - now.dq[i])
         if together and gap > 1e-9:
             fraction = min(fraction, _own_acceleration(limiter, limits[i], gap) / (gain * gap))
     for i in range(n):
-        gap, heading = limiter.wanted[i] - now.dq[i], math.copysign(1.0, now.dq[i])
+        gap = limiter.wanted[i] - now.dq[i]
+        heading = math.copysign(1.0, now.dq[i])
         if together:
             ddq[i] = fraction * gain * gap
             excess = abs(now.dq[i]) - allowed_speed(setup, now, limiter, i, heading)
@@ -129,7 +135,10 @@ def _toward_wanted(
 @inline
 def _brake_harder(setup: Setup, now: Reference, limiter: RateLimiter, together: bool) -> None:
     """`available` holds in the worst direction. Slowing down may use the torque left in its own."""
-    n, asked, extra, power = setup.model.n, limiter.harder.ddq, limiter.harder.dq, 0.0
+    n = setup.model.n
+    asked = limiter.harder.ddq
+    extra = limiter.harder.dq
+    power = 0.0
     _toward_wanted(setup, now, limiter, together, setup.limits.acceleration, extra)
     for i in range(n):
         power += extra[i] * now.dq[i]
@@ -144,7 +153,8 @@ def _brake_harder(setup: Setup, now: Reference, limiter: RateLimiter, together: 
 @kernel
 def track_velocity(setup: Setup, now: Reference, limiter: RateLimiter, together: bool) -> None:
     """Choose the acceleration toward the wanted velocity."""
-    asked, limits = limiter.harder.ddq, setup.limits.acceleration
+    asked = limiter.harder.ddq
+    limits = setup.limits.acceleration
     _toward_wanted(setup, now, limiter, together, limiter.available, asked)
     if limiter.available[0] < limits[0]:
         _brake_harder(setup, now, limiter, together)
@@ -167,9 +177,11 @@ def _fastest(room: float, dq: float, limit: float, period: float) -> float:
 @kernel
 def clamp_to_limits(setup: Setup, now: Reference) -> None:
     """Change the chosen acceleration as little as keeps each joint within its limits, now and later."""
-    limits, period = setup.limits, setup.period
+    limits = setup.limits
+    period = setup.period
     for i in range(setup.model.n):
-        dq, most = now.dq[i], limits.acceleration[i]
+        dq = now.dq[i]
+        most = limits.acceleration[i]
         up = min(_fastest(limits.upper[i] - now.q[i], dq, most, period), limits.velocity[i])
         down = min(_fastest(now.q[i] - limits.lower[i], -dq, most, period), limits.velocity[i])
         now.ddq[i] = clamp(clamp(now.ddq[i], (-down - dq) / period, (up - dq) / period), -most, most)

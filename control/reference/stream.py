@@ -130,7 +130,10 @@ def retarget(setup: Setup, stream: Stream, now: Reference, target: Target) -> No
         for k in range(3, 7):
             stream.aim[k] *= math.copysign(1.0, alike)
     assign(stream.target, target)
-    stream.aim_time, stream.quiet, stream.fresh, stream.idle = stream.interval, 0.0, True, 0.0
+    stream.aim_time = stream.interval
+    stream.quiet = 0.0
+    stream.fresh = True
+    stream.idle = 0.0
     stream.distance.least = stream.angle.least = math.inf
 
 
@@ -145,7 +148,10 @@ def _interpolate_target(stream: Stream, period: float) -> None:
 @inline
 def _find_destination(setup: Setup, stream: Stream, now: Reference) -> None:
     """The joints' target, or else where the wanted velocity leads."""
-    n, limits, limiter, time = setup.model.n, setup.limits, stream.steering, 0.0
+    n = setup.model.n
+    limits = setup.limits
+    limiter = stream.steering
+    time = 0.0
     if stream.target.feed == TargetType.Q:
         copy_first(n, stream.aim, limiter.destination)
         return
@@ -184,7 +190,9 @@ def _halt(setup: Setup, stream: Stream, now: Reference) -> None:
 
 @inline
 def _toward_joints(setup: Setup, stream: Stream, now: Reference, speed: float) -> None:
-    limiter, stream.distance.now, stream.angle.now = stream.steering, 0.0, 0.0
+    limiter = stream.steering
+    stream.distance.now = 0.0
+    stream.angle.now = 0.0
     for i in range(setup.model.n):
         gap = stream.aim[i] - now.q[i]
         closing = closing_speed(abs(gap), limiter.gain, BRAKING * limiter.usable[i])
@@ -212,7 +220,11 @@ def _close_gap(error: Array, gain: float, braking: float, most: float, twist: Ar
 
 @inline
 def _toward_pose(setup: Setup, stream: Stream, speed: float) -> None:
-    limiter, tool, aim, target, braking = stream.steering, stream.tool, stream.aim, stream.target, math.inf
+    limiter = stream.steering
+    tool = stream.tool
+    aim = stream.aim
+    target = stream.target
+    braking = math.inf
     store(vec(aim), stream.goal.origin)
     store_matrix(rotation_of((aim[3], aim[4], aim[5], aim[6])), stream.goal.rotation)
     pose_error(stream.goal, limiter.terms.frames.tool, stream.error)
@@ -230,7 +242,8 @@ def _toward_pose(setup: Setup, stream: Stream, speed: float) -> None:
 @kernel
 def _set_wanted_velocity(setup: Setup, stream: Stream, now: Reference, speed: float) -> None:
     """Fill the steering's wanted velocity, at `speed` of the full."""
-    feed, tool = stream.target.feed, stream.tool
+    feed = stream.target.feed
+    tool = stream.tool
     if feed == TargetType.Q:
         _toward_joints(setup, stream, now, speed)
     elif feed == TargetType.DQ:
@@ -257,7 +270,8 @@ def _came_nearer(remainder: Remainder) -> bool:
 @inline
 def _is_stuck(setup: Setup, stream: Stream, now: Reference, speed: float) -> bool:
     """Has the reference come no nearer to its target for longer than it could need to turn round?"""
-    limiter, crawling = stream.steering, True
+    limiter = stream.steering
+    crawling = True
     for i in range(setup.model.n):
         crawling = crawling and abs(now.dq[i]) <= _CRAWL * speed * setup.limits.velocity[i]
     turning = 0.0 if crawling else 1.0 + 3.0 * stopping_time(setup.model.n, setup.limits.velocity, limiter)
@@ -280,7 +294,9 @@ def advance_stream(
     setup: Setup, stream: Stream, now: Reference, speed: float, halting: bool, dt: float
 ) -> tuple[bool, Status]:
     """Move the reference on by dt. Once the stream is over and at rest: True, and what it fell short by."""
-    limiter, target, period = stream.steering, stream.target, setup.period
+    limiter = stream.steering
+    target = stream.target
+    period = setup.period
     periods = min(int(dt / period + 0.5), MOST_PERIODS)
     for _ in range(periods):
         integrate(setup, now, period, now)

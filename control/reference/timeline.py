@@ -125,7 +125,9 @@ def _steepest_ramp(
 @kernel
 def stops_within(setup: Setup, pool: Pool, line: Timeline, seconds: float) -> bool:
     """Would the running plan come to rest along its path in this time?"""
-    time, rate, dt = line.time, line.rate, seconds / _FORECAST_STEPS
+    time = line.time
+    rate = line.rate
+    dt = seconds / _FORECAST_STEPS
     for _ in range(_FORECAST_STEPS):
         evaluate_slot(pool, line.slot[0], time, line.path)
         slower = rate - dt * _steepest_ramp(setup, line, rate, -1.0, math.inf, math.inf)
@@ -140,7 +142,9 @@ def stops_within(setup: Setup, pool: Pool, line: Timeline, seconds: float) -> bo
 def advance_clock(line: Timeline, dt: float) -> None:
     if line.waiting:
         early = line.slot[0].start_at - line.tick_time
-        line.time, line.rate, line.waiting = -early * line.goal_rate, line.goal_rate, early > 0.0
+        line.time = -early * line.goal_rate
+        line.rate = line.goal_rate
+        line.waiting = early > 0.0
     else:
         line.time, line.rate, line.ramp = _clock_after(line, dt)
 
@@ -150,7 +154,9 @@ def fit_ramp(setup: Setup, pool: Pool, line: Timeline) -> None:
     """Lessen the ramp to what the joints allow at the end of the coming period, and on average over it."""
     if line.ramp == 0.0:
         return
-    direction, mean, end = math.copysign(1.0, line.ramp), line.path, line.other
+    direction = math.copysign(1.0, line.ramp)
+    mean = line.path
+    end = line.other
     time, rate, _ = _clock_after(line, setup.period)
     evaluate_path(pool, line, time, end)
     fastest = min(_ramp_left(setup, end, rate, direction), _ramp_left(setup, end, line.rate, direction))
@@ -166,7 +172,8 @@ def fit_ramp(setup: Setup, pool: Pool, line: Timeline) -> None:
 @kernel
 def choose_ramp(setup: Setup, pool: Pool, line: Timeline) -> None:
     """Head for the goal rate as fast as the joints allow."""
-    last, line.ramp = line.ramp, 0.0
+    last = line.ramp
+    line.ramp = 0.0
     if line.rate == line.goal_rate:
         return
     wanted = (line.goal_rate - line.rate) / setup.period
@@ -198,7 +205,9 @@ def start_passed(line: Timeline, slot: PlanSlot) -> Status:
 @inline
 def start_from_rest(setup: Setup, line: Timeline) -> None:
     """Wind the clock back, so that the led feed-forward meets the plan's first instant."""
-    line.rate, line.ramp, line.waiting = line.goal_rate, 0.0, line.slot[0].start_at > 0.0
+    line.rate = line.goal_rate
+    line.ramp = 0.0
+    line.waiting = line.slot[0].start_at > 0.0
     line.time = -(setup.lead + 0.5 * setup.period) * line.rate
 
 
@@ -239,7 +248,9 @@ def splice(
     setup: Setup, pool: Pool, line: Timeline, rest: Reference, new: PlanSlot, events: EventQueue
 ) -> Status:
     """Join a plan on to its parent, or to `rest` if it has none. A refusal changes nothing."""
-    parent, splice_at, late = -1, new.splice_at, start_passed(line, new)
+    parent = -1
+    splice_at = new.splice_at
+    late = start_passed(line, new)
     if late.cause != Cause.NONE:
         return late
     if line.count == 0 or new.parent == 0:

@@ -25,7 +25,8 @@ class Commissioning(Record):
 @inline
 def restart_commissioning(n: int, commissioning: Commissioning, sensed: Sensed) -> None:
     for i in range(n):
-        commissioning.reached[i], commissioning.reversed_for[i] = sensed.q[i], 0.0
+        commissioning.reached[i] = sensed.q[i]
+        commissioning.reversed_for[i] = 0.0
 
 
 @kernel

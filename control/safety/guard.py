@@ -108,7 +108,8 @@ def check_gripper(slot: int, bounds: Bounds, feedback: Feedback) -> Status:
 @kernel
 def check_tracking(n: int, bounds: Bounds, sensed: Sensed, ref: Reference, factor: float) -> Status:
     for i in range(n):
-        error, limit = abs(ref.q[i] - sensed.q[i]), factor * bounds.tracking[i]
+        error = abs(ref.q[i] - sensed.q[i])
+        limit = factor * bounds.tracking[i]
         if error > limit:
             return failure_at(Cause.TRACKING, i, error, limit)
     return ok()
@@ -137,7 +138,9 @@ def check_position(setup: Setup, guard: Guard, sensed: Sensed, ref: Reference) -
     for i in range(setup.model.n):
         guard.lower[i] = clamp(ref.q[i], guard.lower[i], limits.lower[i])
         guard.upper[i] = clamp(ref.q[i], limits.upper[i], guard.upper[i])
-        q, dq, margin = sensed.q[i], sensed.dq[i], guard.bounds.position_margin[i]
+        q = sensed.q[i]
+        dq = sensed.dq[i]
+        margin = guard.bounds.position_margin[i]
         lower, upper = guard.lower[i] - margin, guard.upper[i] + margin
         if not lower <= q <= upper:
             return failure_at(Cause.POSITION, i, q, clamp(q, limits.lower[i], limits.upper[i]))
@@ -158,10 +161,13 @@ def check_saturation(n: int, guard: Guard) -> Status:
 @kernel
 def cut(n: int, guard: Guard, power: Power, command: DriveCommand) -> None:
     """The command for drives that are off, or left to damp by themselves."""
-    command.power, guard.primed = power, False
+    command.power = power
+    guard.primed = False
     for i in range(n):
         command.velocity[i] = command.kp[i] = command.kd[i] = command.torque[i] = 0.0
-        guard.tau[i], guard.saturated[i], guard.saturated_for[i] = 0.0, False, 0.0
+        guard.tau[i] = 0.0
+        guard.saturated[i] = False
+        guard.saturated_for[i] = 0.0
 
 
 @inline
@@ -183,7 +189,8 @@ def most_drive_kp(setup: Setup, bounds: Bounds, i: int, tau: float, error: float
 @kernel
 def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: DriveCommand, command: DriveCommand) -> Status:
     """Pass the demand on to the drives, within the limits. If it is not finite, nothing is passed."""
-    n, bounds = setup.model.n, guard.bounds
+    n = setup.model.n
+    bounds = guard.bounds
     for i in range(n):
         if not math.isfinite(demand.torque[i] + _pd(demand, sensed, i)):
             return failure_at(Cause.COMMAND_NOT_FINITE, i, 0.0, 0.0)
@@ -194,7 +201,8 @@ def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: DriveCommand, comm
         exempt = setup.geared and setup.has_pd[i]
         damping = demand.kd[i] * (demand.velocity[i] - sensed.dq[i]) if exempt else 0.0
         if guard.primed:
-            last, step = guard.tau[i] + damping - guard.damping[i], bounds.torque_rate[i] * setup.period
+            last = guard.tau[i] + damping - guard.damping[i]
+            step = bounds.torque_rate[i] * setup.period
             tau = clamp(tau, last - step, last + step)
         guard.damping[i] = damping
         guard.tau[i] = tau = clamp(tau, -limit, limit)
@@ -207,7 +215,8 @@ def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: DriveCommand, comm
             most = most_drive_kp(setup, bounds, i, tau, demand.position[i] - sensed.q[i])
             command.kp[i], command.kd[i] = min(demand.kp[i], most), demand.kd[i]
         command.torque[i] = tau - _pd(command, sensed, i)
-    command.power, guard.primed = Power.ON, True
+    command.power = Power.ON
+    guard.primed = True
     return ok()
 
 
@@ -241,6 +250,7 @@ def admit_gripper(
         return 0.0
     effort = command.torque[slot] = clamp(demand.torque[slot] + loop, -limit, limit)
     if has_pd:
-        command.velocity[slot], command.torque[slot] = demand.velocity[slot], effort - loop
+        command.velocity[slot] = demand.velocity[slot]
+        command.torque[slot] = effort - loop
         command.kp[slot], command.kd[slot] = demand.kp[slot], demand.kd[slot]
     return effort

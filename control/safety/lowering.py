@@ -49,13 +49,11 @@ def parked(n: int, resting: RestSettings, sensed: Sensed) -> bool:
 @kernel
 def begin_lowering(n: int, lowering: Lowering, sensed: Sensed, tau: Joints) -> None:
     """`tau` is the torque that holds the arm now."""
-    lowering.active, lowering.over, lowering.share, lowering.still_for, lowering.elapsed = (
-        True,
-        False,
-        1.0,
-        0.0,
-        0.0,
-    )
+    lowering.active = True
+    lowering.over = False
+    lowering.share = 1.0
+    lowering.still_for = 0.0
+    lowering.elapsed = 0.0
     lowering.starting = True
     copy_first(n, sensed.q, lowering.anchor)
     copy_first(n, tau, lowering.unexplained)
@@ -69,8 +67,12 @@ def lowering_torque(
 
     `weight` holds the terms at rest.
     """
-    n, too_fast, lifting = setup.model.n, False, 0.0
-    gains, inertia, demand = controller.tuning.lowering, controller.arm.sized, controller.demand
+    n = setup.model.n
+    too_fast = False
+    lifting = 0.0
+    gains = controller.tuning.lowering
+    inertia = controller.arm.sized
+    demand = controller.demand
     limit_inertia(setup, controller.tuning, weight, controller.payload, gains.headroom, inertia)
     for i in range(n):
         too_fast |= abs(sensed.dq[i]) > lowering.resting.sinking[i]
@@ -95,7 +97,8 @@ def monitor_lowering(n: int, lowering: Lowering, sensed: Sensed, blind: bool, dt
     lowering.still_for = 0.0 if lowering.share > 0.0 else lowering.still_for + dt
     for i in range(n):
         if abs(sensed.q[i] - lowering.anchor[i]) > lowering.resting.still[i]:
-            lowering.anchor[i], lowering.still_for = sensed.q[i], 0.0
+            lowering.anchor[i] = sensed.q[i]
+            lowering.still_for = 0.0
     lowering.over = (
         lowering.still_for > (_BLIND_TIME if blind else _STILL_TIME) or lowering.elapsed > _LONGEST
     )

@@ -89,7 +89,8 @@ def hold_measured_pose(state: State) -> None:
 @inline
 def _measured_state(state: State, out: Reference) -> None:
     """In commissioning it is at rest: a gentle ramp would carry a wrongly signed joint far."""
-    bounds, sensed = state.guard.bounds, state.report.sensed
+    bounds = state.guard.bounds
+    sensed = state.report.sensed
     for i in range(state.setup.model.n):
         fastest = 0.0 if bounds.commissioning else bounds.speed[i]
         out.q[i], out.dq[i], out.ddq[i] = sensed.q[i], clamp(sensed.dq[i], -fastest, fastest), 0.0
@@ -111,11 +112,11 @@ def _brakes_from_measured(state: State, kp: float) -> bool:
 
     Only the reference's way to rest is known to be clear. It is left only for another that is clear.
     """
-    setup, motion, controller = state.setup, state.motion, state.controller
-    strayed, compliant = (
-        spring_exceeds_braking(setup, kp, motion.now, state.report.sensed),
-        is_compliant(controller),
-    )
+    setup = state.setup
+    motion = state.motion
+    controller = state.controller
+    strayed = spring_exceeds_braking(setup, kp, motion.now, state.report.sensed)
+    compliant = is_compliant(controller)
     if is_hand_guided(controller) or (strayed and compliant):
         return True
     if not (strayed or compliant):
@@ -126,7 +127,8 @@ def _brakes_from_measured(state: State, kp: float) -> bool:
 
 @kernel
 def _update_stiff_hold(state: State, events: EventQueue) -> None:
-    machine, controller = state.machine, state.controller
+    machine = state.machine
+    controller = state.controller
     if machine.changing_law and state.motion.activity == Activity.REST:
         machine.changing_law = False
         start_damping(controller)
@@ -137,12 +139,16 @@ def _update_stiff_hold(state: State, events: EventQueue) -> None:
         brake_from_measured(state, load_status(state.motion.stopped_by), events)
     controller.firm = firm
     if not faulted(state):
-        controller.deratings, controller.spared, controller.compensates = 0, 0, True
+        controller.deratings = 0
+        controller.spared = 0
+        controller.compensates = True
 
 
 @inline
 def _has_room_to_coast(state: State) -> bool:
-    setup, now, braking = state.setup, state.motion.now, state.motion.stream.braking
+    setup = state.setup
+    now = state.motion.now
+    braking = state.motion.stream.braking
     if setup.solids.count == 0:
         return True
     if not has_way_to_rest(setup, now, 1.0, braking):
@@ -167,9 +173,12 @@ def prepare_law(state: State, new: LawParameters, events: EventQueue) -> None:
 @inline
 def _release(state: State) -> None:
     """The reference is at rest. Brakes can take over at once; without them the arm is let down first."""
-    machine, lowering = state.machine, state.let_down
+    machine = state.machine
+    lowering = state.let_down
     if machine.power == Power.OFF or machine.waking or lowering.resting.brakes or lowering.over:
-        machine.power, machine.releasing, machine.waking = Power.OFF, Release.NONE, False
+        machine.power = Power.OFF
+        machine.releasing = Release.NONE
+        machine.waking = False
         lowering.active = lowering.over = False
     elif not lowering.active:
         begin_lowering(state.setup.model.n, lowering, state.report.sensed, state.guard.tau)
@@ -179,7 +188,8 @@ def _release(state: State) -> None:
 def update_mode(state: State, events: EventQueue) -> None:
     """Go on with a release that was waiting for rest, and derive the mode."""
     _update_stiff_hold(state, events)
-    machine, activity = state.machine, state.motion.activity
+    machine = state.machine
+    activity = state.motion.activity
     if machine.releasing != Release.NONE and (activity == Activity.REST or machine.power != Power.ON):
         _release(state)
     if faulted(state):
@@ -220,7 +230,9 @@ def emergency_stop(state: State, pool: Pool, why: Status, events: EventQueue) ->
 
     `estop` does so whenever the arm follows closely, which is smoother. The others do so near an obstacle.
     """
-    setup, motion, controller = state.setup, state.motion, state.controller
+    setup = state.setup
+    motion = state.motion
+    controller = state.controller
     if _brakes_from_measured(state, controller.tuning.firm.kp if why.cause == Cause.ESTOP else math.inf):
         fault(state, why, events)
     else:
@@ -257,7 +269,9 @@ def motion_refusal(state: State) -> Status:
 @kernel
 def _hold_refusal(state: State) -> Status:
     """Why the arm cannot be taken hold of as it stands, if there is a reason."""
-    n, report, limits = state.setup.model.n, state.report, state.setup.limits
+    n = state.setup.model.n
+    report = state.report
+    limits = state.setup.limits
     if state.machine.blind.cause != Cause.NONE:
         return load_status(state.machine.blind)
     why = check_grip(state.grip, n, state.guard.bounds, report.inputs.feedback)
@@ -265,7 +279,8 @@ def _hold_refusal(state: State) -> Status:
         return why
     weight = gravity_terms(state).bias
     for i in range(n):
-        speed, still = abs(report.sensed.dq[i]), _STILL * state.guard.bounds.speed[i]
+        speed = abs(report.sensed.dq[i])
+        still = _STILL * state.guard.bounds.speed[i]
         if speed > still:
             return failure_at(Cause.IS_MOVING, i, speed, still)
         if abs(weight[i]) > limits.torque[i]:
@@ -275,7 +290,8 @@ def _hold_refusal(state: State) -> Status:
 
 @inline
 def _enable(state: State) -> Status:
-    machine, refusal = state.machine, motion_refusal(state)
+    machine = state.machine
+    refusal = motion_refusal(state)
     if refusal.cause != Cause.IS_DISABLED:
         return ok() if refusal.cause == Cause.IS_FLOATING else refusal
     refusal = _hold_refusal(state)
@@ -283,7 +299,10 @@ def _enable(state: State) -> Status:
         hold_measured_pose(state)
         restart_controller(state.controller)
         state.commissioning.moved = False
-        machine.power, machine.waking, machine.waited, state.guard.late_share = Power.ON, True, 0.0, 0.0
+        machine.power = Power.ON
+        machine.waking = True
+        machine.waited = 0.0
+        state.guard.late_share = 0.0
     return refusal
 
 
@@ -301,14 +320,16 @@ def _reset(state: State) -> Status:
         if refusal.cause != Cause.NONE:
             return refusal
         hold_measured_pose(state)
-        state.controller.rebase, state.guard.late_share = True, 0.0
+        state.controller.rebase = True
+        state.guard.late_share = 0.0
     store_status(ok(), machine.fault)
     return ok()
 
 
 @inline
 def _would_fall(state: State) -> Status:
-    setup, resting = state.setup, state.let_down.resting
+    setup = state.setup
+    resting = state.let_down.resting
     if state.machine.power == Power.OFF or state.machine.releasing != Release.NONE or resting.brakes:
         return ok()
     if state.motion.activity == Activity.REST and parked(setup.model.n, resting, state.report.sensed):
@@ -323,7 +344,8 @@ def _would_fall(state: State) -> Status:
 @kernel
 def _cancel_lowering(state: State, why: Status, events: EventQueue) -> None:
     """Take hold again of an arm that `disable` is lowering, or is about to."""
-    machine, lowering = state.machine, state.let_down
+    machine = state.machine
+    lowering = state.let_down
     if machine.releasing != Release.REQUESTED or machine.power != Power.ON or lowering.resting.brakes:
         return
     machine.releasing = Release.NONE
@@ -349,7 +371,8 @@ def _estop(state: State, pool: Pool, events: EventQueue) -> None:
 
 @kernel
 def apply_mode_command(state: State, pool: Pool, command: ModeCommand, events: EventQueue) -> Status:
-    change, refusal = command.change, ok()
+    change = command.change
+    refusal = ok()
     if change == ModeChange.ENABLE:
         refusal = _enable(state)
     elif change == ModeChange.RESET:
@@ -373,15 +396,19 @@ def apply_mode_command(state: State, pool: Pool, command: ModeCommand, events: E
 @kernel
 def handle_signals(state: State, events: EventQueue) -> None:
     """Each signal stops the arm once, when it changes."""
-    heeded, signals, cause = state.machine.heeded, state.report.inputs.signals, Cause.NONE
+    heeded = state.machine.heeded
+    signals = state.report.inputs.signals
+    cause = Cause.NONE
     lease_ended = heeded.lease_ends
     if 0 < signals.lease_ends < state.periods and signals.lease_ends != lease_ended:
-        cause, lease_ended = Cause.LEASE_LAPSED, signals.lease_ends
+        cause = Cause.LEASE_LAPSED
+        lease_ended = signals.lease_ends
         post_event(events, EventType.LEASE, 0, failure(cause))
     if signals.gateways_lost != heeded.gateways_lost:
         cause = Cause.GATEWAY_LOST
     if signals.shutdown != heeded.shutdown or signals.let_go != heeded.let_go:
-        cause, state.motion.slowed_by = Cause.SHUTTING_DOWN, 0.0  # a speed of 0 would never park
+        cause = Cause.SHUTTING_DOWN
+        state.motion.slowed_by = 0.0  # a speed of 0 would never park
     if cause != Cause.NONE:
         stop(state.motion, failure(cause), events)
         assign(heeded, signals)

@@ -65,8 +65,11 @@ _AHEAD = 0.1  # of its speed limit: how much faster than a joint its reference m
 @kernel
 def sense(state: State, dt: float) -> None:
     """Take the feedback up if it is good, and else keep why it is not."""
-    n, machine, bounds = state.setup.model.n, state.machine, state.guard.bounds
-    feedback, sensed = state.report.inputs.feedback, state.report.sensed
+    n = state.setup.model.n
+    machine = state.machine
+    bounds = state.guard.bounds
+    feedback = state.report.inputs.feedback
+    sensed = state.report.sensed
     blind = check_feedback(n, bounds, feedback)
     if blind.cause == Cause.NONE and machine.power == Power.ON and not machine.waking:
         blind = check_jump(n, bounds, feedback, sensed, dt)
@@ -87,7 +90,9 @@ def sense(state: State, dt: float) -> None:
 @kernel
 def monitor_drives(state: State, dt: float, events: EventQueue) -> None:
     """Is there still feedback, and power, to control with?"""
-    machine, feedback, lowering = state.machine, state.report.inputs.feedback, state.let_down
+    machine = state.machine
+    feedback = state.report.inputs.feedback
+    lowering = state.let_down
     blind = machine.blind.cause != Cause.NONE
     if machine.power != Power.ON:
         lowering.share = 0.0
@@ -100,7 +105,8 @@ def monitor_drives(state: State, dt: float, events: EventQueue) -> None:
         # Until torque is really on the arm can be moved by hand, and must not snap back.
         if state.motion.activity == Activity.REST:
             hold_measured_pose(state)
-        machine.waking, machine.waited = not feedback.powered, machine.waited + state.setup.period
+        machine.waking = not feedback.powered
+        machine.waited = machine.waited + state.setup.period
         if machine.waking and machine.waited > _WAKING_TIME:
             lose_control(state, failure_at(Cause.NOT_POWERED, -1, machine.waited, _WAKING_TIME), events)
     elif not feedback.powered:
@@ -116,7 +122,9 @@ def _lag_factor(state: State) -> float:
 
 @kernel
 def _check_first_run(state: State) -> Status:
-    setup, first_run, gravity = state.setup, state.commissioning, state.controller.arm.terms.bias
+    setup = state.setup
+    first_run = state.commissioning
+    gravity = state.controller.arm.terms.bias
     first_run.moved |= state.motion.activity == Activity.RUN
     why = check_drift(
         setup.model.n, first_run, state.guard.bounds.tracking, state.report.sensed, state.motion.now
@@ -129,11 +137,15 @@ def _check_first_run(state: State) -> Status:
 @kernel
 def _monitor_oscillation(state: State, events: EventQueue) -> None:
     """After a fault too: each time that it is found, the hold's gains are lowered."""
-    controller, bounds, ref = state.controller, state.guard.bounds, state.motion.now
-    n, dt = state.setup.model.n, state.report.inputs.timing.periods * state.setup.period
+    controller = state.controller
+    bounds = state.guard.bounds
+    ref = state.motion.now
+    n = state.setup.model.n
+    dt = state.report.inputs.timing.periods * state.setup.period
     longest = _SLOWEST_WHEN_COMPLIANT if is_compliant(controller) else _SLOWEST_HALF_CYCLE
     for i in range(n):
-        error, feedback = ref.q[i] - state.report.sensed.q[i], controller.arm.feedback[i]
+        error = ref.q[i] - state.report.sensed.q[i]
+        feedback = controller.arm.feedback[i]
         forced = controller.pushed or controller.probe != 0.0
         slow = sustained_frequency(
             state.oscillation.error[i], 0.0 if forced else error, ref.q[i], bounds.swing[i], longest, dt
@@ -150,7 +162,10 @@ def _monitor_oscillation(state: State, events: EventQueue) -> None:
 
 @inline
 def _first_fault(state: State) -> Status:
-    n, guard, report, ref = state.setup.model.n, state.guard, state.report, state.motion.now
+    n = state.setup.model.n
+    guard = state.guard
+    report = state.report
+    ref = state.motion.now
     why = check_timing(guard, report.inputs.timing.periods, state.setup.period)
     if why.cause == Cause.NONE:
         why = check_speed(n, guard.bounds, report.sensed)
@@ -175,10 +190,15 @@ def _monitor_after_fault(state: State, events: EventQueue) -> None:
 
     A joint that overruns its brake is taken up again while it slows. Control ends only if it does not slow.
     """
-    n, bounds, sensed, ref = state.setup.model.n, state.guard.bounds, state.report.sensed, state.motion.now
-    peak, drags = state.machine.peak_speed, False
+    n = state.setup.model.n
+    bounds = state.guard.bounds
+    sensed = state.report.sensed
+    ref = state.motion.now
+    peak = state.machine.peak_speed
+    drags = False
     for i in range(n):
-        slack, dq = _AHEAD * bounds.speed[i], ref.dq[i]
+        slack = _AHEAD * bounds.speed[i]
+        dq = ref.dq[i]
         ref.dq[i] = clamp(dq, min(0.0, sensed.dq[i]) - slack, max(0.0, sensed.dq[i]) + slack)
         drags |= ref.dq[i] != dq
         peak[i] = max(peak[i], abs(sensed.dq[i]))
@@ -210,7 +230,8 @@ def _monitor_collision(state: State, events: EventQueue) -> Status:
 @inline
 def _monitor_efforts(state: State, events: EventQueue) -> None:
     """Force takes the tool away from its reference. When it ends, the arm stops and stays where it is."""
-    controller, motion = state.controller, state.motion
+    controller = state.controller
+    motion = state.motion
     pressing = controller.tuning.forces and motion.pushes.wrench.left > 0.0
     if controller.pressing and not pressing:
         if motion.activity == Activity.RUN:
@@ -218,7 +239,8 @@ def _monitor_efforts(state: State, events: EventQueue) -> None:
         elif motion.activity == Activity.REST:
             rest_at(state.setup.model.n, motion, state.report.sensed.q)
         pressing = controller.tuning.forces and motion.activity == Activity.STOP
-    controller.pressing, controller.pushed = pressing, motion.pushes.live
+    controller.pressing = pressing
+    controller.pushed = motion.pushes.live
     controller.calming -= state.setup.period
     if controller.pushed:
         start_damping(controller)

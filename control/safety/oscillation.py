@@ -36,7 +36,9 @@ class Oscillation(Record):
 
 @inline
 def _begin(cycles: HalfCycles, start: float, value: float, forcing: float) -> None:
-    cycles.start, cycles.peak, cycles.age = start, value, 0.0
+    cycles.start = start
+    cycles.peak = value
+    cycles.age = 0.0
     cycles.input_low = cycles.input_high = forcing
 
 
@@ -49,8 +51,10 @@ def sustained_frequency(
     A half-cycle counts if it swings by more than `least` within `longest` seconds.
     """
     cycles.age += dt
-    cycles.input_low, cycles.input_high = min(cycles.input_low, forcing), max(cycles.input_high, forcing)
-    swing, age = abs(cycles.peak - cycles.start), cycles.age
+    cycles.input_low = min(cycles.input_low, forcing)
+    cycles.input_high = max(cycles.input_high, forcing)
+    swing = abs(cycles.peak - cycles.start)
+    age = cycles.age
     if age > longest:
         cycles.count = 0
         _begin(cycles, value, value, forcing)
@@ -62,14 +66,17 @@ def sustained_frequency(
     counts = swing > least and cycles.input_high - cycles.input_low < _FORCED * swing
     _begin(cycles, cycles.peak, value, forcing)
     if not counts or cycles.count == 0:
-        cycles.count, cycles.lasted, cycles.first = 0, 0.0, swing
+        cycles.count = 0
+        cycles.lasted = 0.0
+        cycles.first = swing
     if not counts:
         return 0.0
     cycles.count += 1
     cycles.lasted += age
     if cycles.count < _HALF_CYCLES or cycles.lasted < _LEAST_TIME:
         return 0.0
-    frequency, cycles.count = 0.5 * cycles.count / cycles.lasted, 0
+    frequency = 0.5 * cycles.count / cycles.lasted
+    cycles.count = 0
     return frequency if swing >= _SUSTAINED * cycles.first else 0.0
 
 

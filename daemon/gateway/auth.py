@@ -9,11 +9,13 @@ class Authenticator:
     """Make it before the sockets are bound. Call `answer` whenever `socket` is readable."""
 
     def __init__(self, sockets: zmq.Context[zmq.Socket[bytes]], keyring: Keyring) -> None:
-        self._keyring, self.socket = keyring, sockets.socket(zmq.REP)
+        self._keyring = keyring
+        self.socket = sockets.socket(zmq.REP)
         self.socket.bind("inproc://zeromq.zap.01")
 
     def guard(self, socket: zmq.Socket[bytes]) -> None:
-        socket.curve_secretkey, socket.curve_server = self._keyring.secret, True
+        socket.curve_secretkey = self._keyring.secret
+        socket.curve_server = True
 
     def answer(self) -> None:
         version, number, _domain, _address, _identity, mechanism, *keys = self.socket.recv_multipart()

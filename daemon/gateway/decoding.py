@@ -33,7 +33,8 @@ def decode_request(frame: bytes | memoryview) -> Message:
     """A header can claim any length, so a frame with room to claim much is walked before it is built."""
     if len(frame) <= 256:
         return decode(frame)
-    walker, count = msgpack.Unpacker(max_buffer_size=len(frame)), _Count()
+    walker = msgpack.Unpacker(max_buffer_size=len(frame))
+    count = _Count()
     walker.feed(frame)
     try:
         walker.skip()

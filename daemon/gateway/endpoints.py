@@ -74,7 +74,9 @@ def _claimed_path(endpoint: str, path: Path) -> Iterator[None]:
 
 def bind(socket: zmq.Socket[bytes], endpoint: str) -> None:
     """An ipc socket is open to its owner and group only."""
-    usual, socket.linger, socket.ipv6 = os.umask(0o117), 0, endpoint.startswith("tcp://[")
+    usual = os.umask(0o117)
+    socket.linger = 0
+    socket.ipv6 = endpoint.startswith("tcp://[")
     try:
         socket.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
     except zmq.ZMQError as error:

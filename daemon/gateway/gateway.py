@@ -26,7 +26,8 @@ from .telemetry import Telemetry
 
 log = logging.getLogger("armd")
 
-MOST_WAITING, MOST_WAITING_EACH = 512, 64  # requests: of all clients, and of one
+MOST_WAITING = 512  # requests, of all clients
+MOST_WAITING_EACH = 64  # requests, of one client
 _LONGEST_ROUTE = 8
 _TRACKED = 128 * 1024  # a reply this large counts as bulky until its client has taken it
 _LONGEST_SLEEP = 0.02
@@ -43,16 +44,17 @@ class Launch(NamedTuple):
 
 class Gateway:
     def __init__(self, config: Config, shared: SharedMemory, launch: Launch, servo_pid: int) -> None:
-        planner, channel = (
-            PlannerProcess(PlannerContext(config, shared, launch.lockstep)),
-            ServoChannel(config, shared, launch.lockstep),
-        )
+        planner = PlannerProcess(PlannerContext(config, shared, launch.lockstep))
+        channel = ServoChannel(config, shared, launch.lockstep)
         sockets = zmq.Context()
         self._authenticator = Authenticator(sockets, config.keyring) if config.keyring else None
-        self._commands, self._topics = sockets.socket(zmq.ROUTER), sockets.socket(zmq.PUB)
+        self._commands = sockets.socket(zmq.ROUTER)
+        self._topics = sockets.socket(zmq.PUB)
         # Each limit counts messages, for each client. A client that reconnects keeps its identity.
-        self._commands.rcvhwm, self._commands.maxmsgsize = 4, LARGEST_FRAME + LARGEST_FRAME // 2
-        self._commands.router_handover, self._topics.maxmsgsize = True, 4096
+        self._commands.rcvhwm = 4
+        self._commands.maxmsgsize = LARGEST_FRAME + LARGEST_FRAME // 2
+        self._commands.router_handover = True
+        self._topics.maxmsgsize = 4096
         for socket, endpoint in zip((self._commands, self._topics), launch.endpoints, strict=True):
             if self._authenticator:
                 self._authenticator.guard(socket)
@@ -68,22 +70,27 @@ class Gateway:
         self._tasks: list[Steps[None]] = []
         self._waiting: Counter[bytes] = Counter()  # requests, by client
         self._unsent: list[zmq.MessageTracker] = []  # bulky replies
-        self._state_period, self._state_due = 1 / config.settings.endpoints.state_rate, 0.0
+        self._state_period = 1 / config.settings.endpoints.state_rate
+        self._state_due = 0.0
         channel.listeners.append(self._announce)
         if launch.lockstep and shared.ports[0].inputs.signals.gateways_lost:
             self._tasks.append(self._let_tick_hear_of_loss())
 
     def serve(self) -> None:
         """For ever. In lockstep one request runs to its end before the next is read."""
-        channel, planner, authenticator = self._context.channel, self._context.planner, self._authenticator
-        beats, poller = cell(channel.shared.statuses, "gateway_beats"), zmq.Poller()
+        channel = self._context.channel
+        planner = self._context.planner
+        authenticator = self._authenticator
+        beats = cell(channel.shared.statuses, "gateway_beats")
+        poller = zmq.Poller()
         for source in (
             channel.shared.event_fd,
             planner.fileno(),
             *([authenticator.socket] if authenticator else []),
         ):
             poller.register(source, zmq.POLLIN)
-        hurry, closing = True, False
+        hurry = True
+        closing = False
         while True:
             beats[0] += 1
             poller.register(self._commands, 0 if channel.lockstep and self._tasks else zmq.POLLIN)
@@ -126,7 +133,8 @@ class Gateway:
     def _answer(self, frames: list[zmq.Frame]) -> Steps[None]:
         """A REQ client's frames end their route with an empty one. A DEALER's need not."""
         body = next((k + 1 for k in range(1, min(len(frames) - 1, _LONGEST_ROUTE)) if not len(frames[k])), 1)
-        route, client = [frame.bytes for frame in frames[:body] if len(frame) < 256], frames[0].bytes
+        route = [frame.bytes for frame in frames[:body] if len(frame) < 256]
+        client = frames[0].bytes
         if len(frames) != body + 1 or len(route) != body:
             wrong = Refused("bad_request", f"a request is one frame, not {max(2, len(frames) - body)}")
             self._commands.send_multipart([*route, encode(refusal(wrong))])

@@ -25,7 +25,8 @@ class Lease:
     """A client is known by its socket's identity."""
 
     def __init__(self, channel: ServoChannel) -> None:
-        self._channel, self._ends = channel, cell(channel.shared.ports, "inputs.signals.lease_ends")
+        self._channel = channel
+        self._ends = cell(channel.shared.ports, "inputs.signals.lease_ends")
         self._holder, self._length = (
             cell(channel.shared.statuses, f"lease_{x}") for x in ("holder", "length")
         )

@@ -11,7 +11,8 @@ COUNTED_OPS = {"stop", "estop", "disable", "enable", "reset", "set_controller", 
 
 class OwnStops:
     def __init__(self, channel: ServoChannel, telemetry: Telemetry) -> None:
-        self._telemetry, self._stops = telemetry, cell(channel.shared.states, "motion.stops")
+        self._telemetry = telemetry
+        self._stops = cell(channel.shared.states, "motion.stops")
         self._begun = self._running = 0
 
     def counted(self, op: str, steps: Steps[Message]) -> Steps[Message]:
@@ -19,7 +20,8 @@ class OwnStops:
 
         A request that overlapped another gets none, as the stop may have been the other's.
         """
-        alone, first = not self._running, 0 if self._restarts(op) else self._stops[0]
+        alone = not self._running
+        first = 0 if self._restarts(op) else self._stops[0]
         self._begun = place = self._begun + 1
         self._running += 1
         try:

@@ -43,7 +43,8 @@ class Context:
     own_stops: OwnStops = field(init=False)
 
     def __post_init__(self) -> None:
-        self.lease, self.own_stops = Lease(self.channel), OwnStops(self.channel, self.telemetry)
+        self.lease = Lease(self.channel)
+        self.own_stops = OwnStops(self.channel, self.telemetry)
 
     def holding_bulk(self, steps: Steps[Message]) -> Steps[Message]:
         """Run steps that hold much memory, unless too many others do."""

@@ -16,7 +16,8 @@ _SETTLING = 5.0
 
 
 def shut_down(context: Context) -> Steps[None]:
-    signals, why_not = context.channel.shared.ports[0].inputs.signals, None
+    signals = context.channel.shared.ports[0].inputs.signals
+    why_not = None
     context.lease.end()
     if context.config.park is not None and context.channel.snapshot().machine.mode != Mode.DISABLED:
         try:

@@ -19,7 +19,8 @@ _TAKEN_UP = 0.1  # and one that would pull it further than this takes the arm up
 
 def must_move_reference(config: Config, state: State, new: LawParameters) -> bool:
     """Must the reference move to the arm, so that these gains do not pull it back? Refuses a large pull."""
-    controller, n = state.controller, config.chain.n
+    controller = state.controller
+    n = config.chain.n
     if (
         state.machine.power != Power.ON
         or controller.firm
@@ -27,7 +28,8 @@ def must_move_reference(config: Config, state: State, new: LawParameters) -> boo
         or guides_by_hand(new)
     ):
         return False
-    q, tracking = state.report.sensed.q[:n], state.guard.bounds.tracking[:n]
+    q = state.report.sensed.q[:n]
+    tracking = state.guard.bounds.tracking[:n]
     error = state.report.ref.q[:n] - q
     pull = _pull(config, controller, new, q, error)
     for i in np.flatnonzero(pull > _REFUSED * tracking):
@@ -48,7 +50,8 @@ def _regained(old: Array | float, new: Array | float) -> Array:
 
 def _pull(config: Config, controller: Controller, new: LawParameters, q: Array, error: Array) -> Array:
     """About how far each joint would move toward its reference."""
-    old, n = controller.tuning, config.chain.n
+    old = controller.tuning
+    n = config.chain.n
     if new.law != old.law:
         return np.abs(error) * (is_compliant(controller) or not new.yielding)
     if new.gravity_compensation > old.gravity_compensation:
@@ -61,7 +64,8 @@ def _pull(config: Config, controller: Controller, new: LawParameters, q: Array, 
         return np.abs(error)
     turned = pose(config.chain, q)[:3, :3].T if new.in_tool_axes else np.eye(3)
     to_tool = np.kron(np.eye(2), turned) @ jacobian(config.chain, q)
-    to_joints, chosen = np.linalg.pinv(to_tool, rcond=0.01), to_tool * new.axes[:, None]
+    to_joints = np.linalg.pinv(to_tool, rcond=0.01)
+    chosen = to_tool * new.axes[:, None]
     by_tool = to_joints @ (
         _regained(*(_tool_stiffness(t, controller) for t in (old, new))) * (to_tool @ error)
     )

@@ -51,25 +51,21 @@ def _poses(channel: ServoChannel, q: Array) -> Iterator[Message]:
 
 class Telemetry:
     def __init__(self, channel: ServoChannel) -> None:
-        self._channel, n = channel, channel.config.chain.n
+        self._channel = channel
+        n = channel.config.chain.n
         reports = cast(Many[Report], column(channel.copies, "report"))
-        self._report, self._mode, self._cause = (
-            reports[0],
-            cell(reports, "mode"),
-            cell(reports, "fault.cause"),
-        )
+        self._report = reports[0]
+        self._mode = cell(reports, "mode")
+        self._cause = cell(reports, "fault.cause")
         self._numbers = [(name, cell(reports, path)) for name, path in NUMBERS.items()]
         self._vectors = [(name, column(reports, path)[0, :n]) for name, path in JOINT_VECTORS.items()]
-        self._paused, self._slowed_by = (
-            cell(channel.copies, "motion.paused"),
-            cell(channel.copies, "motion.slowed_by"),
-        )
+        self._paused = cell(channel.copies, "motion.paused")
+        self._slowed_by = cell(channel.copies, "motion.slowed_by")
         self._stops = cell(channel.copies, "motion.stops")
-        self._q, self._saturated = column(reports, "sensed.q")[:, :n], column(reports, "saturated")[0, :n]
-        self._tau_ext, self._gave_way = (
-            column(reports, "tau_ext")[:, :n],
-            cell(channel.copies, "controller.gave_way"),
-        )
+        self._q = column(reports, "sensed.q")[:, :n]
+        self._saturated = column(reports, "saturated")[0, :n]
+        self._tau_ext = column(reports, "tau_ext")[:, :n]
+        self._gave_way = cell(channel.copies, "controller.gave_way")
 
     def state(self) -> Message:
         self._channel.shared.snapshot(self._channel.copies, brief=True)
@@ -93,7 +89,8 @@ class Telemetry:
 
     def _drives(self) -> Message:
         """What the drives say of themselves: an entry a joint, and one for the gripper."""
-        driver, feedback = self._channel.config.driver, self._report.inputs.feedback
+        driver = self._channel.config.driver
+        feedback = self._report.inputs.feedback
         count = len(driver.has_pd)
         drives: Message = {
             name: [x if math.isfinite(x) else None for x in getattr(feedback, name)[:count].tolist()]
@@ -104,7 +101,9 @@ class Telemetry:
 
     def history(self, since: int, fields: Sequence[str] = USUAL_HISTORY) -> Steps[Message]:
         """A little at a time, so that no `estop` waits behind it."""
-        channel, ring, packer = self._channel, raw(self._channel.shared.ring), msgpack.Packer()
+        channel = self._channel
+        ring = raw(self._channel.shared.ring)
+        packer = msgpack.Packer()
         end = channel.ticks
         first = min(max(since, end - round(HISTORY_SECONDS / channel.config.period), 0), end)
         parts = {name: Packed([packer.pack_array_header(end - first)]) for name in ("tick", *fields)}

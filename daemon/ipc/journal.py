@@ -19,7 +19,8 @@ from ...control.reference.timeline import PlanSlot
 from ...core.jit.fence import fence
 from ...core.records import Array, Many, raw
 
-_COMMAND_BYTES, _REQUEST_BYTES = 8 << 20, 2 << 20
+_COMMAND_BYTES = 8 << 20
+_REQUEST_BYTES = 2 << 20
 _PLAN_BYTES = 1 << 20  # the gateway copies no more of a plan, so that `estop` never waits for it
 _FRAME_BYTES = 64 << 10
 _REPLY_FIELDS = ("ok", "error", "motion", "duration", "outcome", "reason")
@@ -60,11 +61,13 @@ class RingBuffer:
     _WRITTEN, _CLAIMED, _READ = range(3)  # counts of bytes
 
     def __init__(self, size: int) -> None:
-        self._size, self._counts = size, _integers(3)
+        self._size = size
+        self._counts = _integers(3)
         self._bytes = mmap.mmap(-1, size, mmap.MAP_SHARED | mmap.MAP_POPULATE)  # so that memory stays flat
 
     def append(self, entry: list[Any]) -> None:
-        data, counts = encode(entry), self._counts
+        data = encode(entry)
+        counts = self._counts
         start = counts[self._WRITTEN] % self._size
         part = min(len(data), self._size - start)
         counts[self._CLAIMED] = end = counts[self._WRITTEN] + len(data)
@@ -76,7 +79,8 @@ class RingBuffer:
     def take(self) -> list[list[Any]] | None:
         """The entries since the last call, or None if some were overwritten first."""
         counts = self._counts
-        read, written = counts[self._READ], counts[self._WRITTEN]
+        read = counts[self._READ]
+        written = counts[self._WRITTEN]
         fence()
         start = read % self._size
         end = start + min(written - read, self._size)
@@ -101,10 +105,14 @@ class Journal:
     _REQUESTS, _ORDERS, _TICKS_SAVED, _ORDERS_SAVED, _ALIVE_AT, _FINISH = range(6)
 
     def __init__(self, knots: Array, coefficients: Array, period: float) -> None:
-        self.orders, self.requests = RingBuffer(_COMMAND_BYTES), RingBuffer(_REQUEST_BYTES)
+        self.orders = RingBuffer(_COMMAND_BYTES)
+        self.requests = RingBuffer(_REQUEST_BYTES)
         self.event_fd = os.eventfd(0, os.EFD_NONBLOCK)  # wakes the recorder early
-        self._knots, self._coefficients, self._period = knots, coefficients, period
-        self._counts, self._slots = _integers(6), list(slot_offsets(TickCommand.dtype))
+        self._knots = knots
+        self._coefficients = coefficients
+        self._period = period
+        self._counts = _integers(6)
+        self._slots = list(slot_offsets(TickCommand.dtype))
 
     def close(self) -> None:
         os.close(self.event_fd)
@@ -113,7 +121,8 @@ class Journal:
 
     def note_command(self, number: int, command: Many[TickCommand]) -> None:
         """Call this before the tick can see the order."""
-        record, plans = raw(command).tobytes(), []
+        record = raw(command).tobytes()
+        plans = []
         for first, rows in rows_named(record, self._slots):
             head = slice(first, first + min(rows, _PLAN_BYTES // self._coefficients[0].nbytes))
             plans.append([first, rows, self._knots[head].tobytes(), self._coefficients[head].tobytes()])

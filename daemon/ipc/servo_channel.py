@@ -28,16 +28,21 @@ _ROUND_SECONDS = 0.25  # of simulated time, between the gateway's looks at the r
 
 class ServoChannel:
     def __init__(self, config: Config, shared: SharedMemory, lockstep: bool) -> None:
-        self.config, self.shared, self.lockstep = config, shared, lockstep
+        self.config = config
+        self.shared = shared
+        self.lockstep = lockstep
         self.outcomes: OrderedDict[int, Message] = OrderedDict()
         self.listeners: list[Callable[[Message], None]] = []  # each is given every event
         self.copies = allocate(State)
         self.remodelling = False  # a new model is on its way to the tick
         self._state = self.copies[0]
         self._answers: dict[int, Refused | bool] = {}  # for each order that is awaited; True once taken
-        self._commands, self._events = raw(shared.queues[0].orders.slot), raw(shared.queues[0].notices.slot)
-        self._sent, self._taken = cell(shared.queues, "orders.head"), cell(shared.queues, "orders.tail")
-        self._posted, self._reports = cell(shared.queues, "notices.head"), cell(shared.states, "reports")
+        self._commands = raw(shared.queues[0].orders.slot)
+        self._events = raw(shared.queues[0].notices.slot)
+        self._sent = cell(shared.queues, "orders.head")
+        self._taken = cell(shared.queues, "orders.tail")
+        self._posted = cell(shared.queues, "notices.head")
+        self._reports = cell(shared.states, "reports")
         self._periods = cell(shared.states, "periods")
         self._shutdown, self._let_go = (
             cell(shared.ports, f"inputs.signals.{x}") for x in ("shutdown", "let_go")
@@ -124,7 +129,8 @@ class ServoChannel:
         status = self.shared.status
         while self.shared.journal.wait_for_recorder(self.ticks) and not self._let_go[0]:
             status.gateway_beats += 1
-        status.ticks_asked, status.asked = ticks, status.asked + 1
+        status.ticks_asked = ticks
+        status.asked = status.asked + 1
         os.eventfd_write(self.shared.step_fd, 1)
         while status.answered != status.asked:
             if self._let_go[0]:
@@ -147,7 +153,8 @@ class ServoChannel:
             self._events_read += 1
 
     def _take(self, posted_event: Event) -> None:
-        kind, subject = EventType(posted_event.kind), int(posted_event.subject)
+        kind = EventType(posted_event.kind)
+        subject = int(posted_event.subject)
         if kind == EventType.ANSWER:
             if subject in self._answers:
                 why = self.format_reason(posted_event.reason)

@@ -71,20 +71,26 @@ class SharedMemory:
     """Made before the processes are forked."""
 
     def __init__(self, config: Config) -> None:
-        self.states, self.ports, self.queues = _records(State), _records(Port), _records(Queues)
+        self.states = _records(State)
+        self.ports = _records(Port)
+        self.queues = _records(Queues)
         self.knots = _array(np.float64, _POOL_ROWS)
         self.coefficients = _array(np.float64, _POOL_ROWS, config.chain.n, ORDER)
         self.ring = _records(Report, math.ceil((HISTORY_SECONDS + _SPARE_SECONDS) / config.period))
-        self.stats, self.statuses = _records(Stats), _records(ProcessStatus)
+        self.stats = _records(Stats)
+        self.statuses = _records(ProcessStatus)
         # `set_model`'s JSON: that in effect, and that which the tick has yet to take.
-        self._config, self._measurements = config, _array(np.uint8, 2, _MEASUREMENT_BYTES)
+        self._config = config
+        self._measurements = _array(np.uint8, 2, _MEASUREMENT_BYTES)
         self.journal = Journal(self.knots, self.coefficients, config.period)
         self.status = self.statuses[0]
         self.event_fd = os.eventfd(0, os.EFD_NONBLOCK)  # the servo rings it when it has posted a notice
         self.step_fd = os.eventfd(0, os.EFD_NONBLOCK)  # lockstep: the gateway passes it to the servo
         raw(self.states)[:] = raw(config.initial)
         feedback = self.ports[0].inputs.feedback
-        feedback.age[:], feedback.temperature[:], feedback.voltage[:] = math.inf, math.nan, math.nan
+        feedback.age[:] = math.inf
+        feedback.temperature[:] = math.nan
+        feedback.voltage[:] = math.nan
 
     def close(self) -> None:
         os.close(self.event_fd)
@@ -118,7 +124,8 @@ class SharedMemory:
 def _copy_shown(state: State, copy: State) -> None:
     assign(copy.report, state.report)
     assign(copy.grip, state.grip)
-    copy.motion.paused, copy.motion.slowed_by = state.motion.paused, state.motion.slowed_by
+    copy.motion.paused = state.motion.paused
+    copy.motion.slowed_by = state.motion.slowed_by
     copy.motion.stops = state.motion.stops
     copy.controller.gave_way = state.controller.gave_way
 

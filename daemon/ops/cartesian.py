@@ -72,7 +72,8 @@ class MovePose(_ToPose):
 
     @classmethod
     def warm_up(cls, config: Config) -> None:
-        chain, q = config.chain, config.rig.start
+        chain = config.chain
+        q = config.rig.start
         solve_goal(chain, wire_poses(chain, q[None])[0], q, position_only=False)
 
 
@@ -85,7 +86,9 @@ class MoveLinear(_ToPose):
 
     def compose(self, plan_start: PlanStart) -> Planned:
         plan_start.refuse_if_late()
-        robot, start, before = plan_start.config.robot, plan_start.start, plan_start.blend()
+        robot = plan_start.config.robot
+        start = plan_start.start
+        before = plan_start.blend()
         corner = before.corner if before and start.queued else 0.0
         blending = corner > 0 and self.start_at is None and not plan_start.state.motion.paused
         stroke = move_along(

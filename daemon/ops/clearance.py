@@ -18,7 +18,8 @@ class Clearance(Request):
     q: list[Real] | None = None
 
     def run(self, context: Context) -> Message:
-        config, scene = context.config, context.config.robot.scene
+        config = context.config
+        scene = context.config.robot.scene
         q = context.telemetry.state()["q"] if self.q is None else joint_vector(config, "q", self.q)
         if not np.isfinite(q).all():
             raise Refused("not_ready", "the joints' positions are not known")

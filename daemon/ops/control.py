@@ -78,7 +78,8 @@ class SetPayload(Request, BodySettings):
     mass: Annotated[NotNegative, Field(le=_HEAVIEST)]  # pyright: ignore[reportGeneralTypeIssues]
 
     def run(self, context: Context) -> Steps[Message]:
-        state, payload = context.channel.snapshot(), self._checked_body()
+        state = context.channel.snapshot()
+        payload = self._checked_body()
         if state.motion.line.count > 0:
             raise Refused(
                 "busy", "the running motion was checked with the old payload. Wait, or send `stop`."
@@ -104,7 +105,8 @@ class SetPayload(Request, BodySettings):
 
 
 def check_can_hold(config: Config, state: State, change: str) -> None:
-    chain, limit = config.chain, config.robot.limit("torque")
+    chain = config.chain
+    limit = config.robot.limit("torque")
     q = state.report.sensed.q[: chain.n]
     try:
         require_inertia(chain, q)
@@ -129,18 +131,21 @@ class Disturb(Request):
     payload: PointMass | None = None
 
     def run(self, context: Context) -> Steps[Message]:
-        config, commands = context.config, allocate(TickCommand)
+        config = context.config
+        commands = allocate(TickCommand)
         if not config.driver.simulated:
             raise Refused(
                 "unsupported", f"the driver {config.driver_settings.type!r} is not a simulated plant"
             )
-        commands[0].to, push = CommandType.PLANT, commands[0].plant
+        commands[0].to = CommandType.PLANT
+        push = commands[0].plant
         assign(push, context.channel.shared.ports[0].disturbance)
         if self.tau is not None:
             push.tau[: config.chain.n] = joint_vector(config, "tau", self.tau)
         if self.wrench is not None:
             push.wrench[:] = self.wrench
         if self.payload is not None:
-            push.payload_mass, push.payload_com[:] = self.payload.mass, self.payload.com
+            push.payload_mass = self.payload.mass
+            push.payload_com[:] = self.payload.com
         yield from context.channel.send(commands)
         return {}

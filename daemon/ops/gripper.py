@@ -28,9 +28,12 @@ class MoveGripper(Request):
     wait: Flag = False
 
     def run(self, context: Context) -> Steps[Message]:
-        gripper, commands = self._checked(context.config.rig.gripper), allocate(TickCommand)
-        commands[0].to, command = CommandType.GRIPPER, commands[0].gripper
-        command.position, command.effort = self.position, self.effort or gripper.effort
+        gripper = self._checked(context.config.rig.gripper)
+        commands = allocate(TickCommand)
+        commands[0].to = CommandType.GRIPPER
+        command = commands[0].gripper
+        command.position = self.position
+        command.effort = self.effort or gripper.effort
         command.velocity = self.speed * gripper.velocity
         yield from context.channel.send(commands)
         if self.wait:

@@ -42,7 +42,8 @@ class SetModel(Request, Measurements):
     may_be_large = True
 
     def run(self, context: Context) -> Steps[Message]:
-        channel, state = context.channel, context.channel.snapshot()
+        channel = context.channel
+        state = context.channel.snapshot()
         if state.motion.line.count > 0 or channel.remodelling:
             raise Refused("busy", "the model changes only while the arm is at rest. Wait, or send `stop`.")
         measurements = Measurements(joints=self.joints, drivetrain=self.drivetrain)
@@ -54,7 +55,8 @@ class SetModel(Request, Measurements):
         config = carrying(config, payload_of(state.controller))
         check_can_hold(config, state, "this model")
         commands, lowered = retuned(config, state, {}, lower=True)
-        model, drivetrain = commands[0].control.model, config.plant.drivetrain
+        model = commands[0].control.model
+        drivetrain = config.plant.drivetrain
         model.number = state.model_update.number + 1
         model.lead = drivetrain.delay + config.period / 2
         channel.shared.store_measurements(
@@ -64,7 +66,8 @@ class SetModel(Request, Measurements):
         try:
             for i in range(config.chain.n):
                 joints = allocate(TickCommand)
-                joints[0].to, joints[0].joint.index = CommandType.JOINT, i
+                joints[0].to = CommandType.JOINT
+                joints[0].joint.index = i
                 _describe_joint(config.plant, i, joints[0].joint.joint)
                 channel.post(joints)
             yield from channel.send(commands)
@@ -74,13 +77,17 @@ class SetModel(Request, Measurements):
 
 
 def _describe_joint(plant: DesignModel, i: int, joint: JointModel) -> None:
-    robot, drivetrain = plant.rig.robot, plant.drivetrain
+    robot = plant.rig.robot
+    drivetrain = plant.drivetrain
     friction = robot.friction[0]
     assign(joint.link, robot.chain.model[0].link[i])
-    joint.viscous, joint.coulomb = friction.viscous[i], friction.coulomb[i]
+    joint.viscous = friction.viscous[i]
+    joint.coulomb = friction.coulomb[i]
     joint.stribeck = friction.stribeck[i]
-    joint.load_friction, joint.offset = friction.load[i], friction.offset[i]
-    joint.drive_kp, joint.drive_kd = drivetrain.drive_kp[i], drivetrain.drive_kd[i]
+    joint.load_friction = friction.load[i]
+    joint.offset = friction.offset[i]
+    joint.drive_kp = drivetrain.drive_kp[i]
+    joint.drive_kd = drivetrain.drive_kd[i]
 
 
 @op("probe")
@@ -95,22 +102,28 @@ class Probe(Request):
     stops: Stops | None = None
 
     def run(self, context: Context) -> Steps[Message]:
-        names, commands = context.config.chain.joint_names, allocate(TickCommand)
+        names = context.config.chain.joint_names
+        commands = allocate(TickCommand)
         if self.joint not in names:
             raise Refused("bad_request", f"joint: is not a joint of the arm. {suggest(self.joint, names)}")
         i = names.index(self.joint)
         self._check(context, i)
-        commands[0].to, signal = CommandType.PROBE, commands[0].probe
+        commands[0].to = CommandType.PROBE
+        signal = commands[0].probe
         commands[0].stops = -1 if self.stops is None else self.stops
-        signal.joint, signal.duration, signal.travel = i, self.duration, self.travel
+        signal.joint = i
+        signal.duration = self.duration
+        signal.travel = self.travel
         signal.first_torque, signal.last_torque = self.torque
         signal.first_frequency, signal.last_frequency = self.frequency
         yield from context.channel.send(commands)
         return {}
 
     def _check(self, context: Context, i: int) -> None:
-        config, bounds = context.config, context.config.initial[0].guard.bounds
-        joint, (first, last) = config.chain.joints[i], self.torque
+        config = context.config
+        bounds = context.config.initial[0].guard.bounds
+        joint = config.chain.joints[i]
+        (first, last) = self.torque
         if min(abs(first), abs(last)) < 1e-9 or (first > 0) != (last > 0):
             raise Refused("bad_request", "torque: the two must have the same sign, and neither may be 0")
         if max(self.frequency) > 0 and min(self.frequency) < 1e-3:
@@ -150,7 +163,9 @@ class GetModel(Request):
     def run(self, context: Context) -> Message:
         state = context.channel.snapshot()
         config = context.channel.shared.running_config(state)
-        bounds, drivetrain, n = state.guard.bounds, config.plant.drivetrain, config.chain.n
+        bounds = state.guard.bounds
+        drivetrain = config.plant.drivetrain
+        n = config.chain.n
         return describe_model(config, payload_of(state.controller)) | {
             "measurements": config.measurements.model_dump(exclude_none=True),
             "drives": {

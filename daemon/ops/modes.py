@@ -18,7 +18,8 @@ class ModeRequest(Request):
 
     def run(self, context: Context) -> Steps[Message]:
         commands = allocate(TickCommand)
-        commands[0].to, commands[0].mode.change = CommandType.MODE, self._change()
+        commands[0].to = CommandType.MODE
+        commands[0].mode.change = self._change()
         context.stops += self.access == "stop"
         yield from context.channel.send(commands, urgent=self.access == "stop")
         return {}
@@ -52,12 +53,14 @@ class Disable(ModeRequest):
 
 @op("stop")
 class Stop(ModeRequest):
-    access, change = "stop", ModeChange.STOP
+    access = "stop"
+    change = ModeChange.STOP
 
 
 @op("estop")
 class Estop(ModeRequest):
-    access, change = "stop", ModeChange.ESTOP
+    access = "stop"
+    change = ModeChange.ESTOP
 
 
 @op("reset")

@@ -97,7 +97,8 @@ class _Trajectory(MotionRequest):
         if self.approach_only is None:
             return self.compose_whole(plan_start)
         plan_start.refuse_if_late()
-        config, first = plan_start.config, self.first_point(plan_start.config)
+        config = plan_start.config
+        first = self.first_point(plan_start.config)
         self.plan(config, JointState.at_rest(first))
         try:
             return Planned(
@@ -134,11 +135,11 @@ class Follow(_Trajectory):
 
     def compose_whole(self, plan_start: PlanStart) -> Planned:
         """While it is planned the arm moves on, so a replacement joins its points a little way in."""
-        config, start, elapsed = plan_start.config, plan_start.start, plan_start.elapsed
-        points, tolerance = (
-            self.timed_points(config),
-            plan_start.state.guard.bounds.tracking[: config.chain.n],
-        )
+        config = plan_start.config
+        start = plan_start.start
+        elapsed = plan_start.elapsed
+        points = self.timed_points(config)
+        tolerance = plan_start.state.guard.bounds.tracking[: config.chain.n]
 
         def joined_at(skipped: float) -> Planned:
             plan = through(config.robot, start.state, points, self._manner(), skipped)
@@ -210,7 +211,8 @@ class Wait(Request):
     timeout: Annotated[NotNegative, Field(le=_LONGEST_WAIT)] | None = None
 
     def run(self, context: Context) -> Steps[Message]:
-        channel, motion = context.channel, context.channel.snapshot().motion
+        channel = context.channel
+        motion = context.channel.snapshot().motion
         slots = [motion.line.slot[k] for k in range(motion.line.count)]
         live = {int(slot.motion) for slot in slots}
         playing = sum(slot.duration for slot in slots) / (1 - motion.slowed_by or np.inf)

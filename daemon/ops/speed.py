@@ -15,7 +15,9 @@ from ..ipc.servo_channel import Steps
 
 def _change_pace(context: Context, change: SpeedChange, speed: float = 0.0) -> Steps[Message]:
     commands = allocate(TickCommand)
-    commands[0].to, commands[0].pace.change, commands[0].pace.speed = CommandType.SPEED, change, speed
+    commands[0].to = CommandType.SPEED
+    commands[0].pace.change = change
+    commands[0].pace.speed = speed
     yield from context.channel.send(commands, urgent=change == SpeedChange.PAUSE)
     return {}
 

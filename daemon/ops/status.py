@@ -23,10 +23,8 @@ class Describe(Request):
     access = "read"
 
     def run(self, context: Context) -> Message:
-        config, controller = (
-            context.config,
-            ControllerSettings.of(context.channel.snapshot().controller.tuning),
-        )
+        config = context.config
+        controller = ControllerSettings.of(context.channel.snapshot().controller.tuning)
         return {
             "protocol": PROTOCOL,
             **context.identity,

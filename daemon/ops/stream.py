@@ -33,7 +33,8 @@ _GOES_WITH = {
 }
 _PLANNED = MotionRequest.model_construct()  # for its defaults
 _TIMEOUT = 0.1
-_LINEAR_SPEED, _ANGULAR_SPEED = 0.5, 2.0
+_LINEAR_SPEED = 0.5
+_ANGULAR_SPEED = 2.0
 _FARTHEST = 4.0  # times the arm's reach: a pose beyond this is a mistake, and not a target to stretch toward
 _LARGEST = 1e6  # of any number, so that no square of one overflows in the tick
 
@@ -48,7 +49,8 @@ def _check_within(config: Config, name: str, values: Array, limit: str, words: s
 
 
 def _check_near_reach(chain: Chain, position: list[float]) -> None:
-    distance, reach = math.dist(position, chain.joints[0].parent_from_joint[:3, 3]), _reach(chain)
+    distance = math.dist(position, chain.joints[0].parent_from_joint[:3, 3])
+    reach = _reach(chain)
     if distance > _FARTHEST * reach:
         raise Refused(
             "unreachable",
@@ -93,7 +95,9 @@ class Stream(Request):
         given = [name for name in _FIELDS if getattr(self, name) is not None]
         if len(given) != 1:
             raise Refused("bad_request", f"give exactly one of {', '.join(_FIELDS)}, not {len(given)}")
-        name, commands, channel = given[0], allocate(TickCommand), context.channel
+        name = given[0]
+        commands = allocate(TickCommand)
+        channel = context.channel
         for option, names in _GOES_WITH.items():
             if option in self.model_fields_set and getattr(self, option) is not None and name not in names:
                 raise Refused("bad_request", f"{option}: goes only with {' or '.join(names)}")

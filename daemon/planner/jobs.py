@@ -43,7 +43,8 @@ class MotionRequest(Request):
         return Planned(self.plan(plan_start.config, plan_start.start.state), plan_start.start)
 
     def run(self, context: Context) -> Steps[Message]:
-        stops, arrived = context.stops, context.channel.time
+        stops = context.stops
+        arrived = context.channel.time
         with context.planner.place_in_line() as turn:
             return (yield from _unless_stopped(context, stops, _launch(context, turn, arrived, self, self)))
 
@@ -57,7 +58,8 @@ class RequestHeader(NamedTuple):
 
 def run_large(context: Context, frame: memoryview, admit: Callable[[RequestHeader], None]) -> Steps[Message]:
     """A frame so large that even decoding it is left to the planner."""
-    stops, arrived = context.stops, context.channel.time
+    stops = context.stops
+    arrived = context.channel.time
     with context.planner.place_in_line() as turn:
         yield from turn
         header = yield from context.planner.call(_keep_request, frame=frame)
@@ -87,9 +89,11 @@ def _launch(
     context: Context, turn: Steps[None], arrived: float, envelope: Request, request: MotionRequest | None
 ) -> Steps[Message]:
     yield from turn
-    lead, stops = 0.0 if context.channel.lockstep else _LEAD, context.stops
+    lead = 0.0 if context.channel.lockstep else _LEAD
+    stops = context.stops
     for _ in range(_TRIES):
-        began, commands = time.monotonic(), allocate(TickCommand)
+        began = time.monotonic()
+        commands = allocate(TickCommand)
         command, reply = yield from context.planner.call(_plan, request, lead, arrived)
         raw(commands).view("u1").data[:] = command
         envelope.check_fresh()
@@ -117,7 +121,8 @@ def _offer(context: Context, commands: Many[TickCommand]) -> Steps[None]:
 
 def _keep_request(planner: PlannerContext) -> RequestHeader:
     message = decode_request(planner.frame or b"")
-    echo, planner.kept = echoed_id(message), None
+    echo = echoed_id(message)
+    planner.kept = None
     try:
         planner.kept = request = parse(message)
     except Refused as refusal:
@@ -147,8 +152,10 @@ def _plan(
     slot.parent = planned.start.parent
     slot.splice_at = planned.start.splice_at
     slot.queued = planned.start.queued
-    slot.start_at, slot.blends = plan_start.wait_until, bool(planned.blended)
-    slot.goal_tolerance, slot.settle_time = request.goal_tolerance, request.settle_time
+    slot.start_at = plan_start.wait_until
+    slot.blends = bool(planned.blended)
+    slot.goal_tolerance = request.goal_tolerance
+    slot.settle_time = request.settle_time
     slot.path_tolerance = planned.path_tolerance if request.path_tolerance is None else request.path_tolerance
     remember_blend(planner, int(slot.motion), planned)
     reply: Message = {"motion": int(slot.motion), "duration": planned.plan.duration + planned.skipped}

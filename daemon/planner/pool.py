@@ -15,7 +15,8 @@ def plan_in(shared: SharedMemory, slot: PlanSlot) -> Plan:
 
 
 def _free_rows(shared: SharedMemory, state: State, rows: int) -> int:
-    line, first = state.motion.line, 0
+    line = state.motion.line
+    first = 0
     for used, count in sorted((line.slot[k].first, line.slot[k].rows) for k in range(line.count)):
         if used - first >= rows:
             break
@@ -28,10 +29,15 @@ def _free_rows(shared: SharedMemory, state: State, rows: int) -> int:
 def store_plan(shared: SharedMemory, state: State, plan: Plan) -> Many[TickCommand]:
     """Put a plan's rows where no live plan lies, and give the order that starts it."""
     commands = allocate(TickCommand)
-    command, slot = commands[0], commands[0].motion.slot
-    command.to, command.motion.epoch = CommandType.MOTION, state.motion.epoch
-    slot.motion, slot.duration, slot.rows = state.motion.last_motion + 1, plan.duration, len(plan.knots)
+    command = commands[0]
+    slot = commands[0].motion.slot
+    command.to = CommandType.MOTION
+    command.motion.epoch = state.motion.epoch
+    slot.motion = state.motion.last_motion + 1
+    slot.duration = plan.duration
+    slot.rows = len(plan.knots)
     slot.first = _free_rows(shared, state, slot.rows)
     stored = plan_in(shared, slot)
-    stored.knots[:], stored.coefficients[:] = plan.knots, plan.coefficients
+    stored.knots[:] = plan.knots
+    stored.coefficients[:] = plan.coefficients
     return commands

@@ -31,7 +31,9 @@ class PlannerContext:
     """What a job finds in the planner process."""
 
     def __init__(self, config: Config, shared: SharedMemory, lockstep: bool) -> None:
-        self.config, self.shared, self.lockstep = config, shared, lockstep
+        self.config = config
+        self.shared = shared
+        self.lockstep = lockstep
         self.frame: bytes | None = None  # that came with the job, undecoded
         self.kept: Any = None  # from one job for the next
 
@@ -44,7 +46,8 @@ class PlannerProcess:
         self._line: deque[object] = deque()
         self._owed = False  # an answer that nobody awaits any more
         self._asked_at: float | None = None
-        parent, self.pid = os.getpid(), os.fork()
+        parent = os.getpid()
+        self.pid = os.fork()
         if self.pid == 0:
             try:
                 self._pipe.close()

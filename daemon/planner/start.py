@@ -124,7 +124,9 @@ def find_plan_start(
 ) -> PlanStart:
     """`lead` is the time left for planning, and `arrived` is when the request did, on the tick's clock."""
     state = _movable_state(planner)
-    line, now, soonest = state.motion.line, state.periods * state.setup.period, lead + state.setup.lead
+    line = state.motion.line
+    now = state.periods * state.setup.period
+    soonest = lead + state.setup.lead
     if start_at is None:
         start = find_splice_point(planner.shared, state, lead, queue)
         elapsed = soonest * max(line.rate, line.goal_rate) + max(0.0, now - arrived) * line.rate
@@ -159,7 +161,8 @@ def find_plan_start(
 
 def _movable_state(planner: PlannerContext) -> State:
     """The tick's state, unless no motion could start from it."""
-    copies, reason = allocate(State), allocate(StatusRecord)[0]
+    copies = allocate(State)
+    reason = allocate(StatusRecord)[0]
     planner.shared.snapshot(copies)
     store_status(motion_refusal(copies[0]), reason)
     if why := format_reason(reason, planner.config.chain, planner.config.driver.explain):
@@ -173,9 +176,11 @@ def find_splice_point(shared: SharedMemory, state: State, lead: float, queue: bo
     if (rest := _start_at_rest(state, queue)) is not None:
         return SplicePoint(JointState.at_rest(rest), 0, 0.0, False)
     if queue:
-        k, time = line.count - 1, line.slot[line.count - 1].duration
+        k = line.count - 1
+        time = line.slot[line.count - 1].duration
     else:
-        k, time = 0, line.time + (lead + state.setup.lead) * max(line.rate, line.goal_rate)
+        k = 0
+        time = line.time + (lead + state.setup.lead) * max(line.rate, line.goal_rate)
         if time < 0:  # it has not begun, so the acceleration with which it begins is not the arm's
             return SplicePoint(JointState.at_rest(plan_in(shared, line.slot[0]).at(0.0).q), 0, 0.0, False)
         while k + 1 < line.count and not line.slot[k + 1].queued and time >= line.slot[k + 1].splice_at:
@@ -191,7 +196,8 @@ def time_on_last(state: State) -> float:
 
 def _start_at_rest(state: State, queue: bool) -> Array | None:
     """Where the next plan starts, at rest and with no parent. None if it continues a running plan."""
-    motion, line = state.motion, state.motion.line
+    motion = state.motion
+    line = state.motion.line
     if is_streaming(motion.stream):
         if queue and not motion.departing:
             raise Refused("not_ready", _ENDLESS)
@@ -206,7 +212,9 @@ def _start_at_rest(state: State, queue: bool) -> Array | None:
 
 def _end_of_braking(state: State) -> Array:
     """Where a stream could come gently to rest. It is what the stream keeps clear of obstacles."""
-    n, limits, limiter = state.setup.model.n, state.setup.limits, state.motion.stream.steering
+    n = state.setup.model.n
+    limits = state.setup.limits
+    limiter = state.motion.stream.steering
     q, dq = state.motion.now.q[:n], state.motion.now.dq[:n]
     end = q + braking_segment_time(n, dq, limiter) * dq
     return np.clip(end, np.minimum(limits.lower[:n], q), np.maximum(limits.upper[:n], q))

@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 Numbers = NDArray[np.float64]
 Span = tuple[float, float]
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 58, 24, 8, 38  # margins, in pixels
+# Margins, in pixels
+_LEFT = 58
+_RIGHT = 24
+_TOP = 8
+_BOTTOM = 38
 _FARTHEST = 1e12  # a wild value is drawn here, so that the arithmetic stays finite
 
 
@@ -32,8 +36,12 @@ class Chart:
     """Each shape takes a CSS class. On `logarithmic` axes every value is a power of ten."""
 
     def __init__(self, x: Span, y: Span, size: tuple[int, int], logarithmic: bool = False) -> None:
-        self._x, self._y, self._size, self._logarithmic = x, y, size, logarithmic
-        self._right, self._bottom = size[0] - _RIGHT, size[1] - _BOTTOM
+        self._x = x
+        self._y = y
+        self._size = size
+        self._logarithmic = logarithmic
+        self._right = size[0] - _RIGHT
+        self._bottom = size[1] - _BOTTOM
         self._shapes: list[str] = []
 
     @classmethod
@@ -41,7 +49,8 @@ class Chart:
         """With these ranges widened until a unit is as long on both axes."""
         width, height = size[0] - _LEFT - _RIGHT, size[1] - _TOP - _BOTTOM
         half = max((x[1] - x[0]) / width, (y[1] - y[0]) / height) / 2
-        x_mid, y_mid = sum(x) / 2, sum(y) / 2
+        x_mid = sum(x) / 2
+        y_mid = sum(y) / 2
         return cls(
             (x_mid - half * width, x_mid + half * width), (y_mid - half * height, y_mid + half * height), size
         )
@@ -54,7 +63,8 @@ class Chart:
 
     def series(self, x: Numbers, y: Numbers, style: str) -> None:
         """For rising x. Each column of pixels keeps its extremes, so a spike of one tick still shows."""
-        across, down = self._across(x), self._down(y)
+        across = self._across(x)
+        down = self._down(y)
         starts = np.flatnonzero(np.diff(across.astype(int), prepend=-1))
         if len(x) > 2 * len(starts):
             extremes = np.fmin.reduceat(down, starts), np.fmax.reduceat(down, starts)
@@ -75,7 +85,9 @@ class Chart:
 
     def box(self, x: Span, style: str, hint: str, top: float = math.inf) -> None:
         """From the foot of the chart up. It is never too thin to see."""
-        left, right, y = self._across(x[0]), self._across(x[1]), self._down(top)
+        left = self._across(x[0])
+        right = self._across(x[1])
+        y = self._down(top)
         self._shapes.append(
             f'<rect class="{style}" x="{left:.1f}" y="{y:.1f}" width="{max(right - left, 1.5):.1f}" '
             f'height="{self._bottom - y:.1f}"><title>{escape(hint)}</title></rect>'

@@ -54,7 +54,8 @@ class Collector:
     """It writes nothing that the servo reads."""
 
     def __init__(self, config: Config, shared: SharedMemory, restarted: bool) -> None:
-        self._shared, self._journal = shared, shared.journal
+        self._shared = shared
+        self._journal = shared.journal
         self._events = _EventReader(config, shared, restarted)
         self._copies = allocate(State)
         self._waiting: dict[int, tuple[bytes, list[Rows]]] = {}  # orders that the tick has yet to take
@@ -77,7 +78,8 @@ class Collector:
         if requests is None:
             self._lose("requests came faster than the recorder could take them, and some are missing")
         ticks, orders, consistent = self._look()
-        reports, taken = self._reports(ticks), self._orders(orders)
+        reports = self._reports(ticks)
+        taken = self._orders(orders)
         counts = reports["orders"]
         entries = [
             Entry(ticks - len(reports) + int(np.searchsorted(counts, number, "right")), number, *order)
@@ -86,7 +88,8 @@ class Collector:
         start = self._start if len(reports) == ticks - self.ticks else None
         if len(reports) or taken or self._start is None:
             self._start = self._snapshot(raw(self._copies)) if consistent else None
-        self.ticks, self.orders = ticks, orders
+        self.ticks = ticks
+        self.orders = orders
         if len(reports):
             self.time = float(reports["time"][-1])
         batch = Batch(start, self.time, reports, entries, events, requests or [], self._gaps[:])
@@ -101,7 +104,8 @@ class Collector:
         try:
             self._shared.snapshot(self._copies)
         except Refused:  # the servo stopped in the middle of a tick; those before it are whole
-            ticks, ring = self._events.ticks, raw(self._shared.ring)
+            ticks = self._events.ticks
+            ring = raw(self._shared.ring)
             return ticks, max(self.orders, int(ring["orders"][(ticks - 1) % len(ring)])), False
         return int(self._copies[0].reports), int(self._copies[0].report.orders), True
 
@@ -142,7 +146,8 @@ class Collector:
         fence()
         if pool[head.place].tobytes() != coefficients:
             self._lose("a long plan was replaced before its end could be recorded")
-            whole.knots[:], whole.coefficients[:] = np.inf, 0.0
+            whole.knots[:] = np.inf
+            whole.coefficients[:] = 0.0
             whole.knots[: len(head.knots)] = head.knots
             whole.coefficients[: len(head.knots)] = head.coefficients
         return whole
@@ -154,5 +159,6 @@ class Collector:
             place: self._plans.get(place) or self._from_pool(*place)
             for place in rows_named(live.tobytes(), _STATE_SLOTS)
         }
-        ticks, orders = int(states[0].reports), int(states[0].report.orders)
+        ticks = int(states[0].reports)
+        orders = int(states[0].report.orders)
         return Entry(ticks, orders, states.tobytes(), list(self._plans.values()))

@@ -8,9 +8,16 @@ from numpy.typing import NDArray
 
 FORMAT = 1
 
-TICKS, EVENTS, REQUESTS, GAPS = "/tick", "/event", "/request", "/gap"
-SNAPSHOTS, ORDERS, PLANS = "/replay/snapshot", "/replay/order", "/replay/plan"
-HEADER, CONFIGURATION, INITIAL_STATE = "armd", "configuration.json", "initial-state"
+TICKS = "/tick"
+EVENTS = "/event"
+REQUESTS = "/request"
+GAPS = "/gap"
+SNAPSHOTS = "/replay/snapshot"
+ORDERS = "/replay/order"
+PLANS = "/replay/plan"
+HEADER = "armd"
+CONFIGURATION = "configuration.json"
+INITIAL_STATE = "initial-state"
 
 BLOB_DEFINITION = "int64 tick\nint64 order\nuint8[] data\n"
 _BLOB = struct.Struct("<4sqqI")

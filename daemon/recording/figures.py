@@ -29,7 +29,8 @@ def format_event(event: Note) -> str:
 
 def format_request(note: Note) -> tuple[str, str]:
     """What was asked, and what was answered."""
-    request, reply = note.get("request"), note.get("reply")
+    request = note.get("request")
+    reply = note.get("reply")
     if isinstance(request, dict):
         asked = f"{str(request.get('op'))[:40]} {_brief(request, _ENVELOPE)}"
     else:
@@ -59,8 +60,10 @@ def _rounded(value: Any) -> Any:
 
 def figures(recording: Recording) -> dict[str, Any]:
     """The recording must have a tick."""
-    ticks, run = recording.ticks, recording.run
-    error, times = ticks["ref.q"] - ticks["sensed.q"], ticks["time"]
+    ticks = recording.ticks
+    run = recording.run
+    error = ticks["ref.q"] - ticks["sensed.q"]
+    times = ticks["time"]
     began = datetime.fromtimestamp(run["epoch_ns"] / 1e9 + times[0], UTC)
 
     def quantiles(name: str) -> dict[str, float]:

@@ -30,7 +30,8 @@ class GrowingFile:
         self._file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640)
         with contextlib.suppress(OSError):
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # so that no other daemon prunes it
-        self._stored, self._pending = 0, bytearray()
+        self._stored = 0
+        self._pending = bytearray()
 
     def write(self, data: bytes) -> None:
         self._pending += data
@@ -55,7 +56,9 @@ class GrowingFile:
 
     def _store(self, ending: bytes) -> None:
         """A reader stops at the old ending until the last, small write replaces it."""
-        data, start, old = memoryview(self._pending + ending), self._stored, len(_ENDING)
+        data = memoryview(self._pending + ending)
+        start = self._stored
+        old = len(_ENDING)
         try:
             self._put(_ENDING, start + max(old, len(data) - old))
             self._put(data[old:], start + old)
@@ -71,7 +74,8 @@ class GrowingFile:
     def _put(self, data: bytes | memoryview, offset: int) -> None:
         while data:
             done = os.pwrite(self._file, data, offset)
-            data, offset = data[done:], offset + done
+            data = data[done:]
+            offset = offset + done
 
 
 class Series:
@@ -81,7 +85,8 @@ class Series:
     """
 
     def __init__(self, folder: Path, arm: str, kind: str, estop: bool = False) -> None:
-        self.folder, self._ending = folder, "Z.estop.mcap" if estop else "Z.mcap"
+        self.folder = folder
+        self._ending = "Z.estop.mcap" if estop else "Z.mcap"
         self._prefix = f"{re.sub(r'[^A-Za-z0-9_]+', '-', arm).strip('-')[:60] or 'arm'}.{kind}-"
         self._pattern = re.compile(
             re.escape(self._prefix) + r"([0-9]{6,})-[0-9]{8}T[0-9]{6}Z(\.estop)?\.mcap"

@@ -108,5 +108,6 @@ class Flat:
         messages = np.empty(count, self._kind)
         messages["f0"] = self._LITTLE_ENDIAN_CDR
         fill({path: messages[path] for path in self.layout["fields"]}, columns)
-        data, size = messages.tobytes(), self._kind.itemsize
+        data = messages.tobytes()
+        size = self._kind.itemsize
         return [data[start : start + size] for start in range(0, len(data), size)]

@@ -166,7 +166,8 @@ class _Reader:
 
     def _mark_damage(self) -> None:
         recording = self._recording
-        numbers, times = (np.append(-1, recording.ticks["tick"]), np.append(0.0, recording.ticks["time"]))
+        numbers = np.append(-1, recording.ticks["tick"])
+        times = np.append(0.0, recording.ticks["time"])
         for position, why in self._damage:
             k = position // recording.run["layouts"]["tick"]["size"]
             recording.gaps.append({"time": float(times[k]), "tick": int(numbers[k]) + 1, "why": why})

@@ -35,8 +35,10 @@ class _Continuous:
     """Every batch, in files that rotate."""
 
     def __init__(self, run: Run, settings: RecordingSettings, series: Series) -> None:
-        self._run, self._series = run, series
-        self._file_bytes, self._total_bytes = settings.file_megabytes * 1e6, settings.total_megabytes * 1e6
+        self._run = run
+        self._series = series
+        self._file_bytes = settings.file_megabytes * 1e6
+        self._total_bytes = settings.total_megabytes * 1e6
         self._writer: RecordingWriter | None = None
         self._gap: Note | None = None
         self._retry_at = self._full_at = 0.0
@@ -94,7 +96,8 @@ class _Faults:
     """
 
     def __init__(self, run: Run, config: Config, folder: Path) -> None:
-        self._run, self._settings = run, config.settings.recording
+        self._run = run
+        self._settings = config.settings.recording
         self._series = {estop: Series(folder, config.name, "fault", estop) for estop in (False, True)}
         reason = allocate(StatusRecord)[0]
         reason.cause = Cause.ESTOP
@@ -139,7 +142,9 @@ class _Faults:
             self._save()
 
     def _save(self) -> None:
-        series, self._due, self._only_estop = self._series[self._only_estop], None, True
+        series = self._series[self._only_estop]
+        self._due = None
+        self._only_estop = True
         try:
             with contextlib.closing(RecordingWriter(self._run, series.begin())) as writer:
                 for batch in self._backlog:
@@ -155,7 +160,8 @@ class Recorder:
     def __init__(self, config: Config, shared: SharedMemory, lockstep: bool, restarted: bool = False) -> None:
         settings = config.settings.recording
         folder = settings.place(config.rig.folder)
-        self._shared, self._collector = shared, Collector(config, shared, restarted)
+        self._shared = shared
+        self._collector = Collector(config, shared, restarted)
         run = Run(config, shared, lockstep, time.time_ns() - round(self._collector.time * 1e9))
         self._faults = _Faults(run, config, folder)
         self._continuous = (
@@ -164,7 +170,8 @@ class Recorder:
 
     def look(self) -> bool:
         """Deal with all that has happened since the last look. True if there was a tick."""
-        collector, first_tick = self._collector, self._collector.ticks
+        collector = self._collector
+        first_tick = self._collector.ticks
         batch = collector.collect()
         if batch and self._continuous:
             self._continuous.add(batch, first_tick)
@@ -186,7 +193,8 @@ def record(config: Config, shared: SharedMemory, lockstep: bool, supervisor: int
     # This process outlives the others for a moment, and must not hold their locks meanwhile.
     os.closerange(3, journal.event_fd)
     os.closerange(journal.event_fd + 1, 4096)
-    recorder, last_tick = Recorder(config, shared, lockstep, restarted), time.monotonic()
+    recorder = Recorder(config, shared, lockstep, restarted)
+    last_tick = time.monotonic()
     while not journal.finished:
         if recorder.look():
             last_tick = time.monotonic()

@@ -48,7 +48,9 @@ def replay(recording: Recording, config: Config | None = None) -> Replay:
             f"{recording.run['armd']} can replay it. `armd report` still reads it."
         )
     bench = _Bench(recording, _changes(recording, config) if config else {})
-    rows, taus, first_other = [], [], None
+    rows = []
+    taus = []
+    first_other = None
     for snapshot, stretch in _stretches(recording):
         bench.restore(snapshot)
         for start in range(stretch.start, stretch.stop, _BLOCK):
@@ -59,7 +61,8 @@ def replay(recording: Recording, config: Config | None = None) -> Replay:
             first_other = first_other or _first_other(recording, block, reports)
     if not rows:
         raise InputError(f"{recording.path}: has no ticks that follow a snapshot, so nothing can be replayed")
-    warnings, changed = _warnings(recording), list(bench.changes)
+    warnings = _warnings(recording)
+    changed = list(bench.changes)
     return Replay(np.concatenate(rows), np.concatenate(taus), first_other, warnings, changed)
 
 
@@ -80,7 +83,8 @@ def _first_other(recording: Recording, block: slice, reports: Columns) -> tuple[
 
 def _stretches(recording: Recording) -> Iterator[tuple[Entry, slice]]:
     """Each snapshot, and the rows from there for which no tick and no order is missing."""
-    numbers, taken = recording.ticks["tick"], recording.ticks["orders"]
+    numbers = recording.ticks["tick"]
+    taken = recording.ticks["orders"]
     starts = [int(np.searchsorted(numbers, snapshot.tick)) for snapshot in recording.snapshots]
     for snapshot, start, end in zip(recording.snapshots, starts, [*starts[1:], len(numbers)], strict=False):
         known = snapshot.order
@@ -96,7 +100,9 @@ def _some(paths: list[str]) -> str:
 
 
 def _warnings(recording: Recording) -> list[str]:
-    run, now, warnings = recording.run, build(), []
+    run = recording.run
+    now = build()
+    warnings = []
     if run["code"] != now["code"]:
         warnings.append(f"it was recorded by other code (armd {run['armd']})")
     if run["processor"] != now["processor"]:
@@ -128,11 +134,18 @@ class _Bench:
     """The tick, with memory of its own."""
 
     def __init__(self, recording: Recording, changes: Columns) -> None:
-        self._recording, self._layouts, self.changes = recording, recording.run["layouts"], changes
-        self._states, self._ports, self._queues = allocate(State), allocate(Port), allocate(Queues)
-        self._knots, self._coefficients = np.zeros(recording.run["pool"][0]), np.zeros(recording.run["pool"])
-        self._ring, self._order = allocate(Report, _BLOCK), allocate(TickCommand)
-        self._state_fields, self._order_fields = columns_of(raw(self._states)), columns_of(raw(self._order))
+        self._recording = recording
+        self._layouts = recording.run["layouts"]
+        self.changes = changes
+        self._states = allocate(State)
+        self._ports = allocate(Port)
+        self._queues = allocate(Queues)
+        self._knots = np.zeros(recording.run["pool"][0])
+        self._coefficients = np.zeros(recording.run["pool"])
+        self._ring = allocate(Report, _BLOCK)
+        self._order = allocate(TickCommand)
+        self._state_fields = columns_of(raw(self._states))
+        self._order_fields = columns_of(raw(self._order))
         self._arguments = (self._states, self._ports, self._queues, self._knots, self._coefficients)
         self._orders = self._queues[0].orders
 
@@ -145,24 +158,28 @@ class _Bench:
 
     def run(self, block: slice) -> Columns:
         """The reports that these rows of the recording give now."""
-        ticks, first = self._recording.ticks, int(self._states[0].reports)
+        ticks = self._recording.ticks
+        first = int(self._states[0].reports)
         inputs = np.zeros(block.stop - block.start, Inputs.dtype)
         recorded = {path[7:]: rows[block] for path, rows in ticks.items() if path.startswith("inputs.")}
         fill(columns_of(inputs), recorded)
-        port, sent = column(self._ports, "inputs").view("u1"), int(self._orders.head)
+        port = column(self._ports, "inputs").view("u1")
+        sent = int(self._orders.head)
         arguments = (*self._arguments, self._ring)
         for row, taken in zip(
             inputs.view("u1").reshape(len(inputs), -1), ticks["orders"][block], strict=True
         ):
             for number in range(sent, taken):
                 self._post(self._recording.orders[number])
-            port[:], sent = row, taken
+            port[:] = row
+            sent = taken
             tick(*arguments)
         return columns_of(raw(self._ring)[np.arange(first, first + len(inputs)) % _BLOCK])
 
     def _store_plans(self, entry: Entry) -> None:
         for plan in entry.plans:
-            self._knots[plan.place], self._coefficients[plan.place] = plan.knots, plan.coefficients
+            self._knots[plan.place] = plan.knots
+            self._coefficients[plan.place] = plan.coefficients
 
     def _post(self, entry: Entry) -> None:
         fill(self._order_fields, unpack(self._layouts["order"], entry.record))

@@ -11,7 +11,8 @@ from .charts import Chart, Numbers, span_of
 from .figures import figures, format_event, format_request
 from .reader import Recording
 
-_WIDE, _THIRD = (1100, 190), (360, 280)
+_WIDE = (1100, 190)
+_THIRD = (360, 280)
 _MOST_ROWS = 500
 _LOOKING = ("state", "describe", "history", "stats", "heartbeat", "step", "stream")  # counted, not listed
 _COLOURS = ("#0b6fb8", "#e07b00", "#0a9268", "#c2185b", "#7b52ab", "#8a6d1d", "#3fb1d8", "#59636e")
@@ -52,13 +53,17 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 class _Page:
     def __init__(self, recording: Recording) -> None:
-        self._recording, self._ticks, self._figures = recording, recording.ticks, figures(recording)
-        self._run, self._times = recording.run, recording.ticks["time"]
+        self._recording = recording
+        self._ticks = recording.ticks
+        self._figures = figures(recording)
+        self._run = recording.run
+        self._times = recording.ticks["time"]
         self._slides = self._run["slides"]
         self._breaks = np.flatnonzero(np.diff(self._ticks["tick"]) != 1) + 1
 
     def html(self) -> str:
-        ticks, name = self._ticks, escape(self._run["name"])
+        ticks = self._ticks
+        name = escape(self._run["name"])
         fractions = 100 * ticks["tau"] / np.array(self._run["limits"]["torque"])
         errors = 1e3 * (ticks["ref.q"] - ticks["sensed.q"])
         keys = (
@@ -90,7 +95,8 @@ class _Page:
         return " or ".join(unit for unit, used in ((turning, False), (sliding, True)) if used in self._slides)
 
     def _heading(self) -> str:
-        run, known = self._run, self._figures
+        run = self._run
+        known = self._figures
         worst = int(np.argmax(known["peak_error"]))
         tiles = {
             "recorded": f"{known['last_time'] - known['first_time']:.2f} s",
@@ -124,7 +130,8 @@ class _Page:
         return np.split(values, self._breaks)
 
     def _over_time(self, values: Numbers, unit: str, least: float, limit: float | None = None) -> str:
-        times, modes = self._times, self._ticks["mode"]
+        times = self._times
+        modes = self._ticks["mode"]
         span = (float(times[0]), max(float(times[-1]), float(times[0]) + self._recording.period))
         chart = Chart(span, span_of(np.append(values, [-limit, limit] if limit else []), least), _WIDE)
         starts = np.flatnonzero(np.diff(modes, prepend=-1))
@@ -165,7 +172,8 @@ class _Page:
         return chart.svg("lateness, µs", "ticks")
 
     def _joints(self) -> str:
-        known, limits = self._figures, self._run["limits"]
+        known = self._figures
+        limits = self._run["limits"]
         small, speed, effort = (
             self._unit(*units) for units in (("mrad", "mm"), ("rad/s", "m/s"), ("N·m", "N"))
         )
@@ -190,7 +198,8 @@ class _Page:
         )
 
     def _requests(self) -> str:
-        rows, counts = [], dict.fromkeys(_LOOKING, 0)
+        rows = []
+        counts = dict.fromkeys(_LOOKING, 0)
         for note in self._recording.requests:
             op = note["request"].get("op") if isinstance(note.get("request"), dict) else None
             if op in _LOOKING and note.get("reply", {}).get("ok", True):

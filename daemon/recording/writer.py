@@ -45,9 +45,12 @@ class Run:
     """What is the same in every file from one run of the daemon."""
 
     def __init__(self, config: Config, shared: SharedMemory, lockstep: bool, epoch_ns: int) -> None:
-        self.config, self.epoch_ns = config, epoch_ns
+        self.config = config
+        self.epoch_ns = epoch_ns
         reports = np.zeros(1, Report.dtype)
-        self.flat, example, chain = Flat(self.columns(reports)), columns_of(reports), config.chain
+        self.flat = Flat(self.columns(reports))
+        example = columns_of(reports)
+        chain = config.chain
         self.header = {
             "armd": version("armd"),
             **build(),
@@ -72,7 +75,8 @@ class Run:
 
     def columns(self, reports: NDArray[Any]) -> Columns:
         """Every field of the reports, cut to this arm's joints, and the tool's pose."""
-        chain, columns = self.config.chain, {}
+        chain = self.config.chain
+        columns = {}
         for path, column in columns_of(reports).items():
             # The drives' feedback has the gripper's after the joints'.
             used = len(self.config.rig.gearing) if path.startswith("inputs.") else chain.n
@@ -87,9 +91,14 @@ class RecordingWriter:
     """Any method may raise OSError. The file is then whole up to the last batch, and must be abandoned."""
 
     def __init__(self, run: Run, file: GrowingFile) -> None:
-        self._run, self._file, self._mcap = run, file, Writer(cast(Any, file))
-        self.path, self.ticks, self._needs_snapshot = file.path, 0, True
-        mcap, settings = self._mcap, run.config.settings.model_dump_json(exclude_unset=True, indent=1)
+        self._run = run
+        self._file = file
+        self._mcap = Writer(cast(Any, file))
+        self.path = file.path
+        self.ticks = 0
+        self._needs_snapshot = True
+        mcap = self._mcap
+        settings = run.config.settings.model_dump_json(exclude_unset=True, indent=1)
         mcap.start(library=f"armd {run.header['armd']}")
         ticks = mcap.register_schema("armd/msg/Tick", "ros2msg", run.flat.definition.encode())
         blobs = mcap.register_schema("armd/msg/Blob", "ros2msg", contents.BLOB_DEFINITION.encode())
@@ -119,7 +128,8 @@ class RecordingWriter:
 
     def add(self, batch: Batch) -> None:
         reports = batch.reports
-        numbers, times = np.ascontiguousarray(reports["tick"]), np.append(reports["time"], batch.time)
+        numbers = np.ascontiguousarray(reports["tick"])
+        times = np.append(reports["time"], batch.time)
 
         def time_of(tick: int) -> float:
             return float(times[numbers.searchsorted(tick)])
@@ -137,7 +147,8 @@ class RecordingWriter:
             for note in notes:
                 time = time_of(note["tick"])
                 self._add(topic, time, json.dumps({"time": time, **note}).encode())
-        add, channel = self._mcap.add_message, self._channels[contents.TICKS]
+        add = self._mcap.add_message
+        channel = self._channels[contents.TICKS]
         stamps = self._run.epoch_ns + np.rint(times[:-1] * 1e9).astype(np.int64)
         messages = self._run.flat.encode(self._run.columns(reports), len(reports))
         for stamp, message, number in zip(stamps.tolist(), messages, numbers.tolist(), strict=True):

@@ -9,7 +9,8 @@ _MILLISECOND = 1_000_000
 
 class Clock:
     def __init__(self, period: float, spin: float) -> None:
-        self._period, self._spin = round(period * 1e9), round(spin * 1e9)
+        self._period = round(period * 1e9)
+        self._spin = round(spin * 1e9)
         self._sleep = ctypes.CDLL(None).clock_nanosleep
         self._until = (ctypes.c_long * 2)()
         self.restart()
@@ -19,7 +20,8 @@ class Clock:
 
         The kernel's own timer interrupts on whole milliseconds, so the deadlines keep away from those.
         """
-        now, grid = monotonic_ns(), min(self._period, _MILLISECOND)
+        now = monotonic_ns()
+        grid = min(self._period, _MILLISECOND)
         self.deadline = now + (grid // 2 - now) % grid
 
     def wait(self) -> tuple[int, int]:
@@ -27,7 +29,8 @@ class Clock:
 
         Deadlines that have gone by are skipped, never made up for.
         """
-        deadline, until = self.deadline + self._period, self._until
+        deadline = self.deadline + self._period
+        until = self._until
         wake = deadline - self._spin
         until[0], until[1] = divmod(wake, 1_000_000_000)
         while (now := monotonic_ns()) < deadline:

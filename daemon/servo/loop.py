@@ -19,27 +19,36 @@ from .stats import tally
 
 _RELEASE_TRIES = 5
 _LONGEST_LETTING_GO = 55.0  # seconds of the arm's time. The tick's own limit on lowering is shorter.
-_ON, _OFF, _DAMP = int(Power.ON), int(Power.OFF), int(Power.DAMP)
+_ON = int(Power.ON)
+_OFF = int(Power.OFF)
+_DAMP = int(Power.DAMP)
 
 
 class ServoLoop:
     def __init__(self, config: Config, shared: SharedMemory) -> None:
-        self._config, self._shared, self._driver = config, shared, config.driver
-        self._arguments, ports = shared.tick_arguments(), shared.ports
+        self._config = config
+        self._shared = shared
+        self._driver = config.driver
+        self._arguments = shared.tick_arguments()
+        ports = shared.ports
         self._periods, self._lateness, self._compute, self._in_driver = (
             cell(ports, f"inputs.timing.{name}")
             for name in ("periods", "lateness_ns", "compute_ns", "driver_ns")
         )
-        self._power, self._failed = cell(ports, "command.power"), cell(ports, "inputs.feedback.failed")
-        self._let_go, self._busy = cell(ports, "inputs.signals.let_go"), cell(shared.statuses, "busy")
+        self._power = cell(ports, "command.power")
+        self._failed = cell(ports, "inputs.feedback.failed")
+        self._let_go = cell(ports, "inputs.signals.let_go")
+        self._busy = cell(shared.statuses, "busy")
         self._fault = cell(shared.states, "machine.fault.cause")
-        self._drives_have, self._failed_releases = _OFF, 0
+        self._drives_have = _OFF
+        self._failed_releases = 0
         self._read_time = round(READ_FRACTION * config.period * 1e9)
         self._clock = Clock(config.period, config.settings.realtime.spin_time(config.period))
 
     def run(self, lockstep: bool) -> None:
         """Until the tick has been told to let go of the arm, and has, or has had its time for that."""
-        shared, driver = self._shared, self._driver
+        shared = self._shared
+        driver = self._driver
         self.open()
         try:
             if not lockstep:
@@ -82,14 +91,17 @@ class ServoLoop:
                 break
 
     def _in_real_time(self) -> None:
-        wait, cycle, bell = self._clock.wait, self.cycle, self._shared.event_fd
+        wait = self._clock.wait
+        cycle = self.cycle
+        bell = self._shared.event_fd
         while not self._let_go[0]:
             if cycle(*wait()):
                 os.eventfd_write(bell, 1)
         self._until_released(wait)
 
     def _in_lockstep(self) -> None:
-        shared, status = self._shared, self._shared.status
+        shared = self._shared
+        status = self._shared.status
         while not self._let_go[0]:
             status.servo_beats += 1
             if not select.select([shared.step_fd], [], [], 0.05)[0]:
@@ -110,7 +122,8 @@ class ServoLoop:
 
     def cycle(self, periods: int, lateness_ns: int) -> bool:
         """True if the tick posted a notice."""
-        self._periods[0], self._lateness[0] = periods, lateness_ns
+        self._periods[0] = periods
+        self._lateness[0] = lateness_ns
         began = monotonic_ns()
         try:
             self._driver.read(self._clock.deadline + self._read_time)
@@ -124,12 +137,14 @@ class ServoLoop:
             self._command(self._power[0])
         except Exception as error:
             self._fail(error)
-        self._compute[0], self._in_driver[0] = computed - read, monotonic_ns() - computed + read - began
+        self._compute[0] = computed - read
+        self._in_driver[0] = monotonic_ns() - computed + read - began
         tally(self._shared.stats, self._shared.ports)
         return posted
 
     def _command(self, power: int) -> None:
-        had, self._drives_have = self._drives_have, power
+        had = self._drives_have
+        self._drives_have = power
         if self._driver.needs_recovery and _ON not in (had, power) and not self._fault[0]:
             self._unhurried(self._driver.recover)
             store_text(self._driver.enable_blocker or "", self._shared.status.enable_blocker)
@@ -150,7 +165,8 @@ class ServoLoop:
         self._failed_releases += 1
         self._drives_have = _DAMP if self._failed_releases % _RELEASE_TRIES else _OFF
         self._unhurried(self._driver.release)
-        self._drives_have, self._failed_releases = _OFF, 0
+        self._drives_have = _OFF
+        self._failed_releases = 0
 
     def _unhurried(self, call: Callable[[], None]) -> None:
         """A call that may block. Nothing is being controlled meanwhile, so no period counts as missed."""

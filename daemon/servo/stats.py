@@ -36,7 +36,8 @@ def _count(histogram: Histogram, ns: int) -> None:
 
 @kernel
 def tally(stats: Many[Stats], ports: Many[Port]) -> None:
-    total, timing = stats[0], ports[0].inputs.timing
+    total = stats[0]
+    timing = ports[0].inputs.timing
     total.ticks += 1
     total.overruns += max(0, timing.periods - 1)
     _count(total.lateness, timing.lateness_ns)

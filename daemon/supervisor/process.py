@@ -28,7 +28,8 @@ class ChildProcess:
         """At its parent's death it calls `orphaned` and has a limited time to end, or else is killed."""
         sys.stdout.flush()
         self._status: int | None = None
-        parent, self.pid = os.getpid(), os.fork()
+        parent = os.getpid()
+        self.pid = os.fork()
         if self.pid:
             return
         status = 1
@@ -90,12 +91,15 @@ class StallTimer:
     """For how long a counter has stood still. A stall of the whole host counts for little."""
 
     def __init__(self) -> None:
-        self._count, self._looked, self._quiet = -1, time.monotonic(), 0.0
+        self._count = -1
+        self._looked = time.monotonic()
+        self._quiet = 0.0
 
     def stalled_for(self, count: int) -> float:
         now = time.monotonic()
         self._quiet = (
             self._quiet + min(now - self._looked, 3 * POLL_INTERVAL) if count == self._count else 0.0
         )
-        self._count, self._looked = count, now
+        self._count = count
+        self._looked = now
         return self._quiet

@@ -16,18 +16,24 @@ _LONGEST_PAUSE = 60.0
 
 class RecorderProcess:
     def __init__(self, config: Config, shared: SharedMemory, lockstep: bool) -> None:
-        self._config, self._shared, self._lockstep = config, shared, lockstep
+        self._config = config
+        self._shared = shared
+        self._lockstep = lockstep
         self.child: ChildProcess | None = None
-        self._restarted, self._started, self._pause = False, 0.0, 0.0
+        self._restarted = False
+        self._started = 0.0
+        self._pause = 0.0
 
     def keep_running(self) -> None:
         """One that keeps dying is started less and less often."""
         if self.child and self.child.status is not None:
-            self.child, self._restarted = None, True
+            self.child = None
+            self._restarted = True
             lasted = time.monotonic() - self._started
             self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if lasted < _LONGEST_PAUSE else 0.0
         if self.child is None and time.monotonic() >= self._started + self._pause:
-            journal, supervisor = self._shared.journal, os.getpid()
+            journal = self._shared.journal
+            supervisor = os.getpid()
             journal.report_progress(*journal.saved)  # from now on lockstep waits for it
             self._started = time.monotonic()
             self.child = ChildProcess("armd-recorder", lambda: self._work(supervisor), orphaned=lambda: None)

@@ -44,18 +44,21 @@ def _ending(status: int | None) -> str:
 
 class _Supervisor:
     def __init__(self, config: Config, launch: Launch) -> None:
-        self._config, self._launch, self._shared = config, launch, SharedMemory(config)
-        self._status, self._signals = self._shared.status, self._shared.ports[0].inputs.signals
+        self._config = config
+        self._launch = launch
+        self._shared = SharedMemory(config)
+        self._status = self._shared.status
+        self._signals = self._shared.ports[0].inputs.signals
         self._reports = cell(self._shared.states, "reports")
-        self._notifier, self._signalled, self._told = Notifier(), 0, 0
+        self._notifier = Notifier()
+        self._signalled = 0
+        self._told = 0
         self._gateway: ChildProcess | None = None
         self._recorder = RecorderProcess(config, self._shared, launch.lockstep)
         self._announced = self._failed = False
-        self._servo_timer, self._gateway_timer, self._shutdown_timer = (
-            StallTimer(),
-            StallTimer(),
-            StallTimer(),
-        )
+        self._servo_timer = StallTimer()
+        self._gateway_timer = StallTimer()
+        self._shutdown_timer = StallTimer()
         for number in STOP_SIGNALS:
             signal.signal(number, self._on_signal)
         for number in TERMINAL_SIGNALS:
@@ -101,7 +104,8 @@ class _Supervisor:
 
     def _watch_servo(self) -> str | None:
         """How the servo has hung, if it has. systemd's watchdog is fed only while it ticks."""
-        ready, busy = self._status.ready, self._status.busy
+        ready = self._status.ready
+        busy = self._status.busy
         quiet = self._servo_timer.stalled_for(self._reports[0] + self._status.servo_beats)
         if ready and quiet == 0.0:
             self._notifier.feed_watchdog()
@@ -135,7 +139,8 @@ class _Supervisor:
         hung = self._gateway_timer.stalled_for(beats) > limit
         if not hung and self._gateway.status is None:
             return
-        lost, self._gateway = self._gateway, None
+        lost = self._gateway
+        self._gateway = None
         lost.end()
         self._signals.gateways_lost += 1
         how = f"made no progress for {limit:g} s" if hung else _ending(lost.status)
@@ -150,7 +155,8 @@ class _Supervisor:
             log.error("the gateway %s. The arm stops and holds, and a new gateway starts.", how)
 
     def _start_gateway(self) -> None:
-        self._status.gateway_beats, self._gateway_timer = 0, StallTimer()
+        self._status.gateway_beats = 0
+        self._gateway_timer = StallTimer()
         self._gateway = ChildProcess(
             "armd-gateway", lambda: Gateway(self._config, self._shared, self._launch, self._servo.pid).serve()
         )

@@ -12,7 +12,8 @@ class Notifier:
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
-        self._interval, self._due = int(os.environ.get("WATCHDOG_USEC", 0)) / 4e6, 0.0
+        self._interval = int(os.environ.get("WATCHDOG_USEC", 0)) / 4e6
+        self._due = 0.0
 
     def send(self, message: str) -> None:
         if self._address:

@@ -81,12 +81,12 @@ def _all_but_the_tick(config: Config, scratch: SharedMemory, progress: Callable[
 def _assist(config: Config) -> None:
     """Fill the cache from a second core: the tick's largest parts, from its end backward, then the rest."""
     scratch = SharedMemory(config)
-    state, events, pool = (
-        scratch.states[0],
-        scratch.queues[0].notices,
-        Pool(scratch.knots, scratch.coefficients),
-    )
-    setup, motion, sensed = state.setup, state.motion, state.report.sensed
+    state = scratch.states[0]
+    events = scratch.queues[0].notices
+    pool = Pool(scratch.knots, scratch.coefficients)
+    setup = state.setup
+    motion = state.motion
+    sensed = state.report.sensed
     calls: list[tuple[Any, ...]] = [
         (control, setup, state.controller, sensed, motion.now, motion.ahead, state.guard, 0.0),
         (monitor_motion, state, pool, events),

@@ -19,7 +19,8 @@ class Adapter(CanBus):
         self._options: dict[str, Any] = {"interface": interface, "channel": channel, "bitrate": bitrate}
         if data_bitrate:
             self._options |= {"fd": True, "data_bitrate": data_bitrate}
-        self._claim, self._bus = Claim(), None
+        self._claim = Claim()
+        self._bus = None
 
     def open(self) -> None:
         import can
@@ -27,13 +28,15 @@ class Adapter(CanBus):
         if not self._claim.take(f"host on {self.name}"):
             raise DriverError(f"{self.name}: another armd has it open. Stop that one first.")
         try:
-            self._bus, self._refusals = can.Bus(ignore_config=True, **self._options), 0
+            self._bus = can.Bus(ignore_config=True, **self._options)
+            self._refusals = 0
         except Exception as error:  # the vendors' libraries raise what they like
             self.close()
             raise DriverError(f"{self.name}: cannot be opened: {error}") from None
 
     def close(self) -> None:
-        bus, self._bus = self._bus, None
+        bus = self._bus
+        self._bus = None
         if bus is not None:
             with contextlib.suppress(Exception):
                 bus.shutdown()

@@ -14,7 +14,9 @@ from ..bus import Bus
 
 Frame = tuple[int, bytes]  # the id with its flags, and the data
 
-EXTENDED, REMOTE = 0x8000_0000, 0x4000_0000  # flags in an id, as Linux has them
+# Flags in an id, as Linux has them
+EXTENDED = 0x8000_0000
+REMOTE = 0x4000_0000
 FD_LENGTHS = (*range(9), 12, 16, 20, 24, 32, 48, 64)  # by length code
 
 BOX = 128  # frames in a bus's inbox, and in its outbox
@@ -48,8 +50,10 @@ class CanBus(Bus):
 
     def __init__(self, name: str, bitrate: int, data_bitrate: int | None) -> None:
         super().__init__(name)
-        self.bitrate, self.data_bitrate = bitrate, data_bitrate
-        self.inbox, self.outbox = allocate(FrameSlot, BOX), allocate(FrameSlot, BOX)
+        self.bitrate = bitrate
+        self.data_bitrate = data_bitrate
+        self.inbox = allocate(FrameSlot, BOX)
+        self.outbox = allocate(FrameSlot, BOX)
         self._refusals = 0
 
     def __str__(self) -> str:
@@ -98,7 +102,8 @@ class CanBus(Bus):
         if not self.data_bitrate:
             stuffed = (54 if extended else 34) + 8 * length
             return (stuffed + (stuffed - 1) // 4 + 13) / self.bitrate
-        arbitration, length = 36 if extended else 17, next(n for n in FD_LENGTHS if n >= length)
+        arbitration = 36 if extended else 17
+        length = next(n for n in FD_LENGTHS if n >= length)
         fast = 1.25 * (5 + 8 * length) + (27 if length <= 16 else 32)
         return (arbitration + (arbitration - 1) // 4 + 13) / self.bitrate + fast / self.data_bitrate
 

@@ -27,7 +27,8 @@ _ACKNOWLEDGEMENTS = (b"", b"z", b"Z")
 
 def encode(frame: Frame, fd: bool = False) -> bytes:
     can_id, data = frame
-    letter, code = "r" if can_id & REMOTE else "b" if fd else "t", len(data)
+    letter = "r" if can_id & REMOTE else "b" if fd else "t"
+    code = len(data)
     if code > 8:
         code = next(code for code, length in enumerate(FD_LENGTHS) if length >= len(data))
     head = (
@@ -44,10 +45,8 @@ def decode(line: bytes) -> Frame | None:
     if not (match := _LINE.fullmatch(line)):
         return None
     standard, extended, code, digits = match.groups()
-    can_id, length = (
-        int(standard, 16) if standard else int(extended, 16) | EXTENDED,
-        FD_LENGTHS[int(code, 16)],
-    )
+    can_id = int(standard, 16) if standard else int(extended, 16) | EXTENDED
+    length = FD_LENGTHS[int(code, 16)]
     if length > 8 and line[0] not in b"dDbB":
         return None
     if line[0] in b"rR":
@@ -71,7 +70,8 @@ class Lines:
 class Slcan(CanBus):
     def __init__(self, path: Path, baud: int | None, bitrate: int, data_bitrate: int | None) -> None:
         super().__init__(str(path), bitrate, data_bitrate)
-        self.baud, self.port = baud, SerialBus(path, baud or _USB_BAUD)
+        self.baud = baud
+        self.port = SerialBus(path, baud or _USB_BAUD)
         self._lines = Lines()
 
     def __str__(self) -> str:
@@ -79,7 +79,8 @@ class Slcan(CanBus):
 
     def open(self) -> None:
         self.port.open()
-        self._lines, self._refusals = Lines(), 0
+        self._lines = Lines()
+        self._refusals = 0
         fast = f"Y{DATA_BITRATES[self.data_bitrate]}\r" if self.data_bitrate else ""
         self.port.send(f"\rC\rS{BITRATES[self.bitrate]}\r{fast}O\r".encode())
 
@@ -88,7 +89,8 @@ class Slcan(CanBus):
         self.port.close()
 
     def transmit(self, frames: Sequence[Frame]) -> int:
-        fd, dropped = self.data_bitrate is not None, self.port.counters.dropped
+        fd = self.data_bitrate is not None
+        dropped = self.port.counters.dropped
         self.port.send(b"".join([encode(frame, fd) for frame in frames]))
         return len(frames) if self.port.counters.dropped == dropped else 0
 
@@ -124,7 +126,9 @@ class _Adapter(PtyEnd):
 
     def __init__(self, path: str, fd: bool) -> None:
         super().__init__(path)
-        self._fd, self._lines, self._passing = fd, Lines(), True
+        self._fd = fd
+        self._lines = Lines()
+        self._passing = True
 
     def receive(self) -> list[Any]:
         frames = []

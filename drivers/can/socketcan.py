@@ -20,7 +20,8 @@ from .bus import BOX, FD_LENGTHS, CanBus, Frame, FrameSlot, pack, unpack
 
 INTERFACES = Path("/sys/class/net")
 
-_CLASSIC, _FD = 16, 72  # the sizes of can_frame and canfd_frame
+_CLASSIC = 16  # the size of can_frame
+_FD = 72  # the size of canfd_frame
 _BIT_RATE_SWITCH = 1 << 8  # in the second word of a frame
 _libc = ctypes.CDLL(None, use_errno=True)
 _CURES = {
@@ -74,17 +75,22 @@ class _Batch:
     """Tells the kernel where the slots are, so that a whole cycle's frames take one system call."""
 
     def __init__(self, slots: Many[FrameSlot], size: int) -> None:
-        self._vectors, self.messages = (_Vector * BOX)(), (_Message * BOX)()
+        self._vectors = (_Vector * BOX)()
+        self.messages = (_Message * BOX)()
         for k, (vector, message) in enumerate(zip(self._vectors, self.messages, strict=True)):
-            vector.base, vector.length = raw(slots).ctypes.data + k * FrameSlot.dtype.itemsize, size
-            message.header.vectors, message.header.vector_count = ctypes.addressof(vector), 1
+            vector.base = raw(slots).ctypes.data + k * FrameSlot.dtype.itemsize
+            vector.length = size
+            message.header.vectors = ctypes.addressof(vector)
+            message.header.vector_count = 1
 
 
 class SocketCan(CanBus):
     def __init__(self, name: str, bitrate: int, data_bitrate: int | None, role: str = "host") -> None:
         super().__init__(name, bitrate, data_bitrate)
-        self._role, self._claim = role, Claim()
-        self._in, self._out = _Batch(self.inbox, _FD), _Batch(self.outbox, _FD if data_bitrate else _CLASSIC)
+        self._role = role
+        self._claim = Claim()
+        self._in = _Batch(self.inbox, _FD)
+        self._out = _Batch(self.outbox, _FD if data_bitrate else _CLASSIC)
         self._lengths = column(self.outbox, "head")[:, 1]
         self.socket = socket.socket(socket.AF_UNIX)
         self.socket.close()  # so that using it before `open` is an OSError
@@ -158,7 +164,8 @@ class SocketCan(CanBus):
 
 class _SocketEnd(End):
     def __init__(self, bus: SocketCan) -> None:
-        self._bus, self._own_ids = bus, set[int]()
+        self._bus = bus
+        self._own_ids = set[int]()
 
     def open(self) -> None:
         self._bus.open()

@@ -7,21 +7,36 @@ from typing import NamedTuple
 from ..can.bus import Frame
 
 # Ids. All but the first two have the node's number added.
-NMT, SYNC, EMERGENCY, TPDO, RPDO, SDO_ANSWER, SDO_REQUEST, HEARTBEAT = (
-    0,
-    0x80,
-    0x80,
-    0x180,
-    0x200,
-    0x580,
-    0x600,
-    0x700,
-)
-START, STOP, PRE_OPERATE, RESET, RESET_COMMUNICATION = 0x01, 0x02, 0x80, 0x81, 0x82
-BOOTED, STOPPED, OPERATIONAL, PRE_OPERATIONAL = 0x00, 0x04, 0x05, 0x7F
-READ, WRITE, DATA, WRITTEN, ABORT = 0x40, 0x20, 0x40, 0x60, 0x80  # the top bits of an SDO's first byte
+NMT = 0
+SYNC = 0x80
+EMERGENCY = 0x80
+TPDO = 0x180
+RPDO = 0x200
+SDO_ANSWER = 0x580
+SDO_REQUEST = 0x600
+HEARTBEAT = 0x700
+START = 0x01
+STOP = 0x02
+PRE_OPERATE = 0x80
+RESET = 0x81
+RESET_COMMUNICATION = 0x82
+BOOTED = 0x00
+STOPPED = 0x04
+OPERATIONAL = 0x05
+PRE_OPERATIONAL = 0x7F
+# The top bits of an SDO's first byte
+READ = 0x40
+WRITE = 0x20
+DATA = 0x40
+WRITTEN = 0x60
+ABORT = 0x80
 
-POWER_OFF, QUICK_STOP, SHUT_DOWN, SWITCH_ON, ENABLE, FAULT_RESET = 0x00, 0x02, 0x06, 0x07, 0x0F, 0x80
+POWER_OFF = 0x00
+QUICK_STOP = 0x02
+SHUT_DOWN = 0x06
+SWITCH_ON = 0x07
+ENABLE = 0x0F
+FAULT_RESET = 0x80
 CYCLIC_TORQUE = 10
 PDO_OFF = 1 << 31
 HOST = 127  # the node number in our own heartbeat
@@ -46,27 +61,41 @@ class Entry(NamedTuple):
 
 
 DEVICE_TYPE = Entry(0x1000, 0, "I")
-WATCHED_HEARTBEAT, OWN_HEARTBEAT = Entry(0x1016, 1, "I"), Entry(0x1017, 0, "H")
-VENDOR, PRODUCT = Entry(0x1018, 1, "I"), Entry(0x1018, 2, "I")
-ON_LOST_CONNECTION, ERROR_CODE = Entry(0x6007, 0, "h"), Entry(0x603F, 0, "H")
-CONTROLWORD, STATUSWORD = Entry(0x6040, 0, "H"), Entry(0x6041, 0, "H")
-MODE, MODE_DISPLAY, MODES = Entry(0x6060, 0, "b"), Entry(0x6061, 0, "b"), Entry(0x6502, 0, "I")
-POSITION, VELOCITY = Entry(0x6064, 0, "i"), Entry(0x606C, 0, "i")
-TARGET_TORQUE, MOST_TORQUE, TORQUE = Entry(0x6071, 0, "h"), Entry(0x6072, 0, "H"), Entry(0x6077, 0, "h")
-RATED_TORQUE, TORQUE_OFFSET, VOLTAGE = Entry(0x6076, 0, "I"), Entry(0x60B2, 0, "h"), Entry(0x6079, 0, "I")
-INCREMENTS, REVOLUTIONS = Entry(0x608F, 1, "I"), Entry(0x608F, 2, "I")
+WATCHED_HEARTBEAT = Entry(0x1016, 1, "I")
+OWN_HEARTBEAT = Entry(0x1017, 0, "H")
+VENDOR = Entry(0x1018, 1, "I")
+PRODUCT = Entry(0x1018, 2, "I")
+ON_LOST_CONNECTION = Entry(0x6007, 0, "h")
+ERROR_CODE = Entry(0x603F, 0, "H")
+CONTROLWORD = Entry(0x6040, 0, "H")
+STATUSWORD = Entry(0x6041, 0, "H")
+MODE = Entry(0x6060, 0, "b")
+MODE_DISPLAY = Entry(0x6061, 0, "b")
+MODES = Entry(0x6502, 0, "I")
+POSITION = Entry(0x6064, 0, "i")
+VELOCITY = Entry(0x606C, 0, "i")
+TARGET_TORQUE = Entry(0x6071, 0, "h")
+MOST_TORQUE = Entry(0x6072, 0, "H")
+TORQUE = Entry(0x6077, 0, "h")
+RATED_TORQUE = Entry(0x6076, 0, "I")
+TORQUE_OFFSET = Entry(0x60B2, 0, "h")
+VOLTAGE = Entry(0x6079, 0, "I")
+INCREMENTS = Entry(0x608F, 1, "I")
+REVOLUTIONS = Entry(0x608F, 2, "I")
 SCALINGS = [(Entry(at, 1, "I"), Entry(at, 2, "I")) for at in (0x6091, 0x6092)]  # gear ratio, feed constant
-CYCLE, CYCLE_EXPONENT = Entry(0x60C2, 1, "B"), Entry(0x60C2, 2, "b")
-OUTPUTS, OUTPUT_MASK = Entry(0x60FE, 1, "I"), Entry(0x60FE, 2, "I")
+CYCLE = Entry(0x60C2, 1, "B")
+CYCLE_EXPONENT = Entry(0x60C2, 2, "b")
+OUTPUTS = Entry(0x60FE, 1, "I")
+OUTPUT_MASK = Entry(0x60FE, 2, "I")
 SET_BRAKE = 1  # the bit in those two
 
-RPDO_SETTINGS, TPDO_SETTINGS, MAPPING = (
-    0x1400,
-    0x1800,
-    0x200,
-)  # a PDO's mapping is this far above its settings
-COMMAND, FEEDBACK = (CONTROLWORD, TARGET_TORQUE), (STATUSWORD, POSITION, TORQUE)
-_COMMAND, _FEEDBACK = struct.Struct("<Hh"), struct.Struct("<Hih")
+RPDO_SETTINGS = 0x1400
+TPDO_SETTINGS = 0x1800
+MAPPING = 0x200  # a PDO's mapping is this far above its settings
+COMMAND = (CONTROLWORD, TARGET_TORQUE)
+FEEDBACK = (STATUSWORD, POSITION, TORQUE)
+_COMMAND = struct.Struct("<Hh")
+_FEEDBACK = struct.Struct("<Hih")
 
 
 class State(IntEnum):
@@ -86,7 +115,8 @@ _STATES = [
     next((s for s in State if word & (0x6F if s & 0x0F in (1, 3, 7) else 0x4F) == s), State.NOT_READY)
     for word in range(0x80)
 ]
-GENERIC_ERROR, HEARTBEAT_LOST = 0x1000, 0x8130
+GENERIC_ERROR = 0x1000
+HEARTBEAT_LOST = 0x8130
 _ERRORS = {
     HEARTBEAT_LOST: "it missed the host's heartbeat",
     0x8611: "a following error",
@@ -144,7 +174,8 @@ def value_of(entry: Entry, data: bytes) -> int:
 
 def pdo_setup(settings: int, can_id: int, entries: tuple[Entry, ...]) -> list[tuple[Entry, int]]:
     """The writes that map a PDO, and have it act at every SYNC."""
-    identity, count = Entry(settings, 1, "I"), Entry(settings + MAPPING, 0, "B")
+    identity = Entry(settings, 1, "I")
+    count = Entry(settings + MAPPING, 0, "B")
     return [
         (identity, can_id | PDO_OFF),
         (Entry(settings, 2, "B"), 1),

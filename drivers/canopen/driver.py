@@ -79,11 +79,13 @@ class CanopenGroup(CanGroup):
 
     def __init__(self, bus: CanBus, members: list[Member], cycle: tuple[int, int]) -> None:
         super().__init__(bus, members, frames_a_motor=3)
-        self._cycle_setting, self._nodes = cycle, [member.id for member in members]
+        self._cycle_setting = cycle
+        self._nodes = [member.id for member in members]
         self._by_node = {node: k for k, node in enumerate(self._nodes)}
         self._rated = [member.settings.rated_torque for member in members]
         self._count = [math.tau / member.settings.counts_per_turn for member in members]
-        self._controlwords, self._errors = [codec.POWER_OFF] * len(members), [0] * len(members)
+        self._controlwords = [codec.POWER_OFF] * len(members)
+        self._errors = [0] * len(members)
         self._outputs = [0] * len(members)  # the digital outputs beside the brake
         self._mapped: set[int] = set()
         self._slow = itertools.cycle([codec.read_request(node, codec.VOLTAGE) for node in self._nodes])
@@ -91,7 +93,8 @@ class CanopenGroup(CanGroup):
         self._until_beat = self._until_repeat = 0.0
 
     def cycle_time(self) -> float:
-        count, beat = len(self.members), self.bus.seconds([1, 8], [8])
+        count = len(self.members)
+        beat = self.bus.seconds([1, 8], [8])
         return self.bus.seconds([4] * count + [0], [8] * count) + beat * _BEATS * self.period / self.watchdog
 
     def _transfer(self, k: int, request: Frame) -> tuple[int, int, int, bytes] | None:
@@ -163,13 +166,15 @@ class CanopenGroup(CanGroup):
             time.sleep(0.02)
 
     def _compare(self, k: int) -> None:
-        member, motor = self.members[k], self.members[k].settings
+        member = self.members[k]
+        motor = self.members[k].settings
         rated = self._get(k, codec.RATED_TORQUE)
         if rated is not None and abs(rated - motor.rated_torque * 1000) > 1:
             raise DriverError(
                 f"its rated torque is {rated / 1000:g} N·m, but `rated_torque` is {motor.rated_torque:g}"
             )
-        increments, revolutions = self._get(k, codec.INCREMENTS), self._get(k, codec.REVOLUTIONS)
+        increments = self._get(k, codec.INCREMENTS)
+        revolutions = self._get(k, codec.REVOLUTIONS)
         unscaled = all(self._get(k, above) == self._get(k, below) for above, below in codec.SCALINGS)
         if (
             increments
@@ -219,7 +224,9 @@ class CanopenGroup(CanGroup):
         self.bus.send(list(self._unconfirmed.values()))
 
     def write(self) -> None:
-        words, nodes, rated = self._controlwords, self._nodes, self._rated
+        words = self._controlwords
+        nodes = self._nodes
+        rated = self._rated
         frames = [
             codec.encode_command(
                 nodes[k], words[k], self.torque[k] if words[k] == codec.ENABLE else 0.0, rated[k]
@@ -251,7 +258,8 @@ class CanopenGroup(CanGroup):
         super().exchange(deadline_ns)
 
     def take(self, can_id: int, data: bytes) -> None:
-        k, kind = self._by_node.get(can_id & 0x7F), can_id & ~0x7F
+        k = self._by_node.get(can_id & 0x7F)
+        kind = can_id & ~0x7F
         if k is None:
             return
         if k not in self.found or (kind == codec.HEARTBEAT and data == bytes([codec.BOOTED])):
@@ -262,7 +270,8 @@ class CanopenGroup(CanGroup):
         elif kind == codec.EMERGENCY and (emergency := codec.decode_emergency(data)):
             self._errors[k] = emergency[0]
             if emergency[0] == codec.HEARTBEAT_LOST:
-                self.fault[k], self.restarted = emergency[0], True
+                self.fault[k] = emergency[0]
+                self.restarted = True
         elif kind == codec.SDO_ANSWER and (answer := codec.decode_sdo(data)):
             if answer[:2] == (codec.DATA, codec.VOLTAGE.at):
                 self.voltage[k] = codec.value_of(codec.VOLTAGE, answer[3]) / 1000
@@ -278,8 +287,10 @@ class CanopenGroup(CanGroup):
             self.bus.counters.bad += 1
             return
         status, counts, self.tau[k] = feedback
-        state, word = codec.state_of(status), self._controlwords[k]
-        self.q[k], self.heard[k] = counts * self._count[k], POSITION_ONLY
+        state = codec.state_of(status)
+        word = self._controlwords[k]
+        self.q[k] = counts * self._count[k]
+        self.heard[k] = POSITION_ONLY
         self.enabled[k] = state == State.OPERATION_ENABLED
         faulted = state in (State.FAULT, State.FAULT_REACTION) or self._errors[k] == _BRAKE_STUCK
         self.fault[k] = (self._errors[k] or codec.GENERIC_ERROR) if faulted else 0

@@ -11,9 +11,16 @@ from .codec import Entry, State
 
 _TRIP = 120.0  # °C
 _PDOS = 4
-_NO_OBJECT, _READ_ONLY, _WRONG_LENGTH, _UNSUPPORTED = 0x06020000, 0x06010002, 0x06070010, 0x05040001
-_NOT_NOW, _NOT_MAPPABLE = 0x08000022, 0x06040041
-_VOLTAGE_ON, _REMOTE, _FOLLOWING = 0x10, 0x200, 0x1000  # in the statusword
+_NO_OBJECT = 0x06020000
+_READ_ONLY = 0x06010002
+_WRONG_LENGTH = 0x06070010
+_UNSUPPORTED = 0x05040001
+_NOT_NOW = 0x08000022
+_NOT_MAPPABLE = 0x06040041
+# In the statusword
+_VOLTAGE_ON = 0x10
+_REMOTE = 0x200
+_FOLLOWING = 0x1000
 _HOT = 0x4310
 
 
@@ -21,20 +28,29 @@ class _Drive:
     def __init__(
         self, shaft: Shaft, say: Callable[[Frame], None], overrides: dict[Entry, int | None]
     ) -> None:
-        self.shaft, self.say, self.node = shaft, say, shaft.member.id
-        self.state, self.nmt = State.SWITCH_ON_DISABLED, codec.PRE_OPERATIONAL
+        self.shaft = shaft
+        self.say = say
+        self.node = shaft.member.id
+        self.state = State.SWITCH_ON_DISABLED
+        self.nmt = codec.PRE_OPERATIONAL
         self.fed: float | None = None
-        self.beat, self.last_controlword = 0.0, 0
+        self.beat = 0.0
+        self.last_controlword = 0
         self.pending: dict[Entry, int] = {}  # from RPDOs, until the SYNC
         self.lost = math.tau * round(shaft.q / math.tau) if shaft.member.settings.single_turn else 0.0
         fixed = _fixed(shaft)
         values = fixed | _writable(shaft) | overrides
         self.values = {entry: value for entry, value in values.items() if value is not None}
-        self.entries, self.fixed = {entry[:2]: entry for entry in self.values}, set(fixed)
-        shaft.on, shaft.torque, shaft.braked = False, 0.0, shaft.member.rating.brake
+        self.entries = {entry[:2]: entry for entry in self.values}
+        self.fixed = set(fixed)
+        shaft.on = False
+        shaft.torque = 0.0
+        shaft.braked = shaft.member.rating.brake
 
     def measure(self) -> None:
-        shaft, motor, values = self.shaft, self.shaft.member.settings, self.values
+        shaft = self.shaft
+        motor = self.shaft.member.settings
+        values = self.values
         per_radian = motor.counts_per_turn / math.tau
         for entry, value in ((codec.POSITION, shaft.q - self.lost), (codec.VELOCITY, shaft.dq)):
             values[entry] = (round(value * per_radian) + 2**31) % 2**32 - 2**31
@@ -43,7 +59,8 @@ class _Drive:
         values[codec.MODE_DISPLAY], values[codec.VOLTAGE] = values[codec.MODE], round(shaft.voltage * 1000)
 
     def serve(self, command: int, at: int, sub: int, value: bytes, size: int | None) -> None:
-        entry, answer = self.entries.get((at, sub)), _UNSUPPORTED
+        entry = self.entries.get((at, sub))
+        answer = _UNSUPPORTED
         if entry is None:
             answer = _NO_OBJECT
         elif command == codec.READ:
@@ -52,7 +69,8 @@ class _Drive:
         elif command == codec.WRITE and size is not None:
             number = codec.value_of(entry, value)
             if not (answer := _WRONG_LENGTH if size not in (0, entry.size) else self._refusal(entry, number)):
-                self.values[entry], answer = number, codec.sdo(codec.WRITTEN, at, sub)
+                self.values[entry] = number
+                answer = codec.sdo(codec.WRITTEN, at, sub)
                 self.fed = None if entry == codec.WATCHED_HEARTBEAT else self.fed
                 self.act(entry == codec.CONTROLWORD)
         if isinstance(answer, int):
@@ -100,7 +118,8 @@ class _Drive:
                     self._apply()
 
     def _apply(self) -> None:
-        pending, self.pending = self.pending, {}
+        pending = self.pending
+        self.pending = {}
         self.values |= pending
         self.act(codec.CONTROLWORD in pending)
 
@@ -112,12 +131,14 @@ class _Drive:
                 self.say((can_id, struct.pack(_layout(entries), *(self.values[entry] for entry in entries))))
 
     def act(self, commanded: bool = False) -> None:
-        values, shaft = self.values, self.shaft
+        values = self.values
+        shaft = self.shaft
         if commanded:
             self.state = self._next_state(values[codec.CONTROLWORD])
             self.last_controlword = values[codec.CONTROLWORD]
         step = shaft.member.settings.rated_torque / 1000
-        shaft.on, shaft.limit = self.state == State.OPERATION_ENABLED, values[codec.MOST_TORQUE] * step
+        shaft.on = self.state == State.OPERATION_ENABLED
+        shaft.limit = values[codec.MOST_TORQUE] * step
         thousandths = values[codec.TARGET_TORQUE] + values.get(codec.TORQUE_OFFSET, 0)
         shaft.torque = thousandths * step if values[codec.MODE] == codec.CYCLIC_TORQUE else 0.0
         shaft.braked = shaft.member.rating.brake and bool(values[codec.OUTPUTS] & codec.SET_BRAKE)
@@ -190,7 +211,8 @@ class CanopenDevice(Device):
             patience = (values.get(codec.WATCHED_HEARTBEAT, 0) & 0xFFFF) / 1000
             if drive.fed is not None and 0 < patience < self.now - drive.fed:
                 reactions = {0: None, 1: State.FAULT}
-                drive.fed, drive.nmt = None, codec.PRE_OPERATIONAL
+                drive.fed = None
+                drive.nmt = codec.PRE_OPERATIONAL
                 drive.trip(
                     codec.HEARTBEAT_LOST,
                     reactions.get(values.get(codec.ON_LOST_CONNECTION, 0), State.SWITCH_ON_DISABLED),
@@ -240,7 +262,8 @@ def _writable(shaft: Shaft) -> dict[Entry, int | None]:
     values |= {codec.OUTPUTS: codec.SET_BRAKE, codec.OUTPUT_MASK: 0}
     for settings, first_id in ((codec.RPDO_SETTINGS, codec.RPDO), (codec.TPDO_SETTINGS, codec.TPDO)):
         for number in range(_PDOS):
-            at, can_id = settings + number, first_id + 0x100 * number + shaft.member.id
+            at = settings + number
+            can_id = first_id + 0x100 * number + shaft.member.id
             values |= {
                 Entry(at, 0, "B"): 2,
                 Entry(at, 1, "I"): can_id | codec.PDO_OFF,

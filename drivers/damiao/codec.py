@@ -11,15 +11,22 @@ from typing import Any, NamedTuple
 from ...core.errors import InputError
 from ...core.jit.compile import inline
 
-MOST_KP, MOST_KD = 500.0, 5.0
+MOST_KP = 500.0
+MOST_KD = 5.0
 REGISTER_ID = 0x7FF  # register requests go here; commands go to the motor's own id
 TIMEOUT_COUNT = 50e-6  # seconds
 MIT_MODE = 1
 
 CLEAR_FAULT, ENABLE, DISABLE, SET_ZERO = (b"\xff" * 7 + bytes([last]) for last in range(0xFB, 0xFF))
-READ, WRITE, STORE, REPORT = 0x33, 0x55, 0xAA, 0xCC
+READ = 0x33
+WRITE = 0x55
+STORE = 0xAA
+REPORT = 0xCC
 
-DISABLED, ENABLED, WINDING_HOT, LOST = 0x0, 0x1, 0xC, 0xD
+DISABLED = 0x0
+ENABLED = 0x1
+WINDING_HOT = 0xC
+LOST = 0xD
 FAULTS = {
     0x8: "overvoltage",
     0x9: "undervoltage",

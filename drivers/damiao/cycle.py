@@ -22,7 +22,9 @@ def encode_all(motors: Many[Motor], drives: Many[Drive], slots: Many[FrameSlot])
     The vendor's formula truncates. Half a count is added here, or every torque would be low on average.
     """
     for k in range(len(motors)):
-        motor, ranges, slot = motors[k], drives[k].ranges, slots[k]
+        motor = motors[k]
+        ranges = drives[k].ranges
+        slot = slots[k]
         position, velocity = motor.position + ranges[0] / 0xFFFF, motor.velocity + ranges[1] / 0xFFF
         command = position, velocity, motor.kp, motor.kd, motor.torque + ranges[2] / 0xFFF
         slot.head[0], slot.head[1] = drives[k].id, 8
@@ -36,18 +38,25 @@ def decode_all(
     slots: Many[FrameSlot], count: int, drives: Many[Drive], motors: Many[Motor]
 ) -> tuple[bool, int, bool]:
     """Gives whether all motors have been heard, the count of bad frames, and whether a missing one spoke."""
-    all_heard, bad, newcomer = True, 0, False
+    all_heard = True
+    bad = 0
+    newcomer = False
     for k in range(len(motors)):
-        motor, drive = motors[k], drives[k]
+        motor = motors[k]
+        drive = drives[k]
         for f in range(count):
-            can_id, length, data = slots[f].head[0], slots[f].head[1] & 0xFF, slots[f].payload
+            can_id = slots[f].head[0]
+            length = slots[f].head[1] & 0xFF
+            data = slots[f].payload
             if length != 8:
                 bad += can_id == drive.feedback_id
             elif data[0] & 0xF == drive.id and not is_register_answer(data):
                 newcomer |= drive.feedback_id == NOT_FOUND
                 if can_id == drive.feedback_id:
                     status, motor.q, motor.dq, motor.tau, board, winding = decode_feedback(drive.ranges, data)
-                    motor.temperature, motor.heard = max(board, winding), 1
-                    motor.enabled, motor.fault = status == ENABLED, status if status > ENABLED else 0
+                    motor.temperature = max(board, winding)
+                    motor.heard = 1
+                    motor.enabled = status == ENABLED
+                    motor.fault = status if status > ENABLED else 0
         all_heard &= motor.heard != 0
     return all_heard, bad, newcomer

@@ -87,9 +87,12 @@ class DamiaoGroup(CanGroup):
         super().__init__(bus, members, frames_a_motor=2)
         self._ids = [member.id for member in members]
         self._ranges: list[Ranges] = [member.settings.ranges() for member in members]
-        self._drives, self._one = allocate(Drive, len(members)), allocate(FrameSlot)
+        self._drives = allocate(Drive, len(members))
+        self._one = allocate(FrameSlot)
         for drive, motor, ranges in zip(self._drives, self._ids, self._ranges, strict=True):
-            drive.id, drive.feedback_id, drive.ranges[:] = motor, NOT_FOUND, ranges
+            drive.id = motor
+            drive.feedback_id = NOT_FOUND
+            drive.ranges[:] = ranges
 
     def prepare(self) -> None:
         encode_all(self.motors, self._drives, self.bus.outbox)
@@ -124,7 +127,8 @@ class DamiaoGroup(CanGroup):
         self.expect(k, NOT_FOUND)
         if not (answer := self._register(k, codec.READ, Register.MODE)):
             return None
-        (feedback_id, mode), settings = answer, self.members[k].settings
+        (feedback_id, mode) = answer
+        settings = self.members[k].settings
         self.expect(k, feedback_id)
         # Its answer is awaited, as old firmware mishandles a register request that follows at once.
         self.ask([(settings.id, codec.CLEAR_FAULT)], lambda can_id, _: can_id == feedback_id)

@@ -34,10 +34,13 @@ class DamiaoDevice(Device):
         self._by_id = {shaft.member.id: k for k, shaft in enumerate(shafts)}
 
     def power_up(self, k: int) -> None:
-        motor, shaft = self.motors[k], self.shafts[k]
-        motor.registers, motor.fault = dict(motor.stored), 0
+        motor = self.motors[k]
+        shaft = self.shafts[k]
+        motor.registers = dict(motor.stored)
+        motor.fault = 0
         motor.lost = math.tau * round((shaft.q - motor.zero) / math.tau)
-        shaft.on, shaft.limit = False, motor.ranges.torque
+        shaft.on = False
+        shaft.limit = motor.ranges.torque
         shaft.velocity = shaft.kp = shaft.kd = shaft.torque = 0.0
 
     def hear(self, packet: Frame) -> None:
@@ -50,7 +53,8 @@ class DamiaoDevice(Device):
             self._obey(self._by_id[can_id], data)
 
     def _obey(self, k: int, data: bytes) -> None:
-        motor, shaft = self.motors[k], self.shafts[k]
+        motor = self.motors[k]
+        shaft = self.shafts[k]
         motor.fed = self.now
         if data == codec.ENABLE:
             shaft.on = not motor.fault
@@ -59,7 +63,8 @@ class DamiaoDevice(Device):
         elif data == codec.CLEAR_FAULT:
             motor.fault = 0
         elif data == codec.SET_ZERO:
-            motor.zero, motor.lost = shaft.q, 0.0
+            motor.zero = shaft.q
+            motor.lost = 0.0
         elif motor.registers[Register.MODE] == codec.MIT_MODE:
             position, shaft.velocity, shaft.kp, shaft.kd, shaft.torque = codec.decode_command(
                 motor.ranges, data
@@ -68,7 +73,8 @@ class DamiaoDevice(Device):
         self._report(k)
 
     def _serve(self, k: int, operation: int, register: int, value: float) -> None:
-        motor, shaft = self.motors[k], self.shafts[k]
+        motor = self.motors[k]
+        shaft = self.shafts[k]
         if operation == codec.REPORT:
             return self._report(k)
         if operation == codec.STORE and not shaft.on:
@@ -82,7 +88,9 @@ class DamiaoDevice(Device):
         return self._say(k, codec.encode_register(shaft.member.id, operation, register, value))
 
     def _report(self, k: int) -> None:
-        motor, shaft, ranges = self.motors[k], self.shafts[k], self.motors[k].ranges
+        motor = self.motors[k]
+        shaft = self.shafts[k]
+        ranges = self.motors[k].ranges
         state = math.remainder(shaft.q - motor.zero - motor.lost, 2 * ranges.position), shaft.dq, shaft.tau
         status = motor.fault or int(shaft.on)
         self._say(k, codec.encode_feedback(ranges, shaft.member.id, status, state, shaft.temperature))
@@ -93,12 +101,14 @@ class DamiaoDevice(Device):
     def run(self) -> None:
         for motor, shaft in zip(self.motors, self.shafts, strict=True):
             if shaft.temperature >= _TRIP:
-                motor.fault, shaft.on = codec.WINDING_HOT, False
+                motor.fault = codec.WINDING_HOT
+                shaft.on = False
             elif (
                 shaft.on
                 and 0 < motor.registers[Register.TIMEOUT] * codec.TIMEOUT_COUNT < self.now - motor.fed
             ):
-                motor.fault, shaft.on = codec.LOST, False
+                motor.fault = codec.LOST
+                shaft.on = False
 
 
 def _shipped(shaft: Shaft) -> dict[int, float]:

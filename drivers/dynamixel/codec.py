@@ -14,7 +14,8 @@ BROADCAST = 0xFE
 ALERT = 0x80  # in a status packet's error byte: the servo has a hardware error
 OVERHEAD = 10  # bytes of a packet beside its parameters
 
-_PLAIN, _STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
+_PLAIN = b"\xff\xff\xfd"
+_STUFFED = b"\xff\xff\xfd\xfd"
 _LONGEST = 1024
 _SPAN = struct.Struct("<HH")
 
@@ -131,21 +132,26 @@ def _header(data: bytes, start: int) -> int:
 @kernel
 def _scan(data: bytes, spans: NDArray[np.int64]) -> tuple[int, int, int]:
     """Note each good packet's start and end. Gives the good, the bad, and where the unfinished begins."""
-    good, bad, at = 0, 0, 0
+    good = 0
+    bad = 0
+    at = 0
     start = _header(data, 0)
     while start >= 0:
         if len(data) < start + 7:
             return good, bad, start
         end = start + 7 + int(data[start + 5]) + 256 * int(data[start + 6])
-        plausible, whole = OVERHEAD <= end - start <= _LONGEST, end <= len(data)
+        plausible = OVERHEAD <= end - start <= _LONGEST
+        whole = end <= len(data)
         # Stuffing keeps headers out of a packet. So if another has come, this one's length is corrupt.
         if plausible and not whole and _header(data, start + 4) < 0:
             return good, bad, start
         if plausible and whole and _crc(data, start, end - 2) == data[end - 2] + 256 * data[end - 1]:
             spans[good, 0], spans[good, 1] = start, end
-            good, at = good + 1, end
+            good = good + 1
+            at = end
         else:
-            bad, at = bad + 1, start + 4
+            bad = bad + 1
+            at = start + 4
         start = _header(data, at)
     return good, bad, max(at, len(data) - 3)  # these may begin a header
 
@@ -155,14 +161,16 @@ class Decoder:
 
     def __init__(self) -> None:
         self.bad = 0
-        self._rest, self._spans = b"", np.zeros((32, 2), np.int64)
+        self._rest = b""
+        self._spans = np.zeros((32, 2), np.int64)
 
     def feed(self, data: bytes) -> list[Packet]:
         data = self._rest + data
         if len(data) > OVERHEAD * len(self._spans):
             self._spans = np.zeros((len(data), 2), np.int64)
         good, bad, unfinished = _scan(data, self._spans)
-        self.bad, self._rest = self.bad + bad, data[unfinished:]
+        self.bad = self.bad + bad
+        self._rest = data[unfinished:]
         packets = [
             (data[at + 4], data[at + 7], data[at + 8 : end - 2]) for at, end in self._spans[:good].tolist()
         ]

@@ -23,8 +23,11 @@ from .table import BLOCK, RADIANS_A_COUNT, SPEED_A_COUNT, VOLTS_A_COUNT, WATCHDO
 if TYPE_CHECKING:
     from ..emulation.device import Device, Shaft
 
-_EXPIRED, _RESTARTED = 0x100, 0x200  # fault codes, above the bits of the hardware errors
-_STATUS, _ANSWER = int(Instruction.STATUS), 1 + BLOCK.size
+# Fault codes, above the bits of the hardware errors
+_EXPIRED = 0x100
+_RESTARTED = 0x200
+_STATUS = int(Instruction.STATUS)
+_ANSWER = 1 + BLOCK.size
 _COMMON = ("XM430-W350", "XM540-W270")
 _USB_TIME = 0.001  # that an adapter adds to a round trip, at best
 _LATE_READS = 3  # past the deadline: enough for what is there already, and no babbler holds the loop
@@ -108,7 +111,9 @@ class DynamixelGroup(Group):
         self._by_id = {servo: k for k, servo in enumerate(self._ids)}
         self._goals = struct.Struct("<HH" + "Bh" * len(members))
         self._values = [Address.GOAL_CURRENT, 2, *(value for servo in self._ids for value in (servo, 0))]
-        self._decoder, self._block_address, self._question = codec.Decoder(), 224, b""
+        self._decoder = codec.Decoder()
+        self._block_address = 224
+        self._question = b""
         self._mapped: set[int] = set()  # those whose block of feedback has been set up
         self._previous = self._last_in_turn = len(
             members
@@ -124,7 +129,8 @@ class DynamixelGroup(Group):
         return "a higher `baud`, or more buses"
 
     def probe(self, k: int) -> str | None:
-        servo, self._question = self._servos[k], b""
+        servo = self._servos[k]
+        self._question = b""
         self._mapped.discard(k)
         if (number := servo.ping()) is None:
             return None
@@ -164,10 +170,12 @@ class DynamixelGroup(Group):
         self.bus.send(codec.sync_write(Address.TORQUE_ENABLE, dict.fromkeys(self._ids, b"\x00")))
 
     def write(self) -> None:
-        values, at = self._values, 3
+        values = self._values
+        at = 3
         for servo, torque in zip(self._servos, self.torque, strict=True):
             # A servo ignores a goal beyond its limit, and would keep the one before.
-            count, most = round(torque / servo.torque_a_count), servo.current_limit
+            count = round(torque / servo.torque_a_count)
+            most = servo.current_limit
             values[at] = most if count > most else -most if count < -most else count
             at += 2
         goals = codec.packet(codec.BROADCAST, Instruction.SYNC_WRITE, self._goals.pack(*values))
@@ -185,7 +193,8 @@ class DynamixelGroup(Group):
 
     def collect(self, deadline_ns: int) -> None:
         answers: list[tuple[int, bytes]] = []
-        deadline_ns, late_reads = 0 if all(self.heard) else deadline_ns, 0
+        deadline_ns = 0 if all(self.heard) else deadline_ns
+        late_reads = 0
         while late_reads < _LATE_READS and (data := self.bus.receive(deadline_ns)):
             self._gather(self._decoder.feed(data), answers)
             if answers and answers[-1][0] == self._last_in_turn:
@@ -198,16 +207,19 @@ class DynamixelGroup(Group):
 
         So the rest of a round that an earlier cycle gave up on is known, and is not taken for fresh.
         """
-        counters, previous = self.bus.counters, self._previous
+        counters = self.bus.counters
+        previous = self._previous
         counters.received += len(packets)
         if self._decoder.bad:
-            counters.bad, self._decoder.bad = counters.bad + self._decoder.bad, 0
+            counters.bad = counters.bad + self._decoder.bad
+            self._decoder.bad = 0
         for servo, instruction, answer in packets:
             if instruction != _STATUS or len(answer) != _ANSWER or (k := self._by_id.get(servo)) is None:
                 continue
             if k not in self._mapped:
                 self.restarted |= k not in self.found
-                self.fault[k], self.enabled[k] = _RESTARTED, 0
+                self.fault[k] = _RESTARTED
+                self.enabled[k] = 0
                 continue
             if k <= previous:
                 answers[:] = [(k, answer)]
@@ -221,12 +233,17 @@ class DynamixelGroup(Group):
         for k, answer in answers:
             current, speed, position, volts, heat, enabled, errors, watchdog = unpack(answer, 1)
             if not volts:  # a restart has undone the block, so these zeros are no measurement
-                self.restarted, self.fault[k], self.enabled[k] = True, _RESTARTED, 0
+                self.restarted = True
+                self.fault[k] = _RESTARTED
+                self.enabled[k] = 0
                 continue
             self.q[k], self.dq[k] = position * RADIANS_A_COUNT, speed * SPEED_A_COUNT
-            self.tau[k], self.voltage[k] = current * self._servos[k].torque_a_count, volts * VOLTS_A_COUNT
+            self.tau[k] = current * self._servos[k].torque_a_count
+            self.voltage[k] = volts * VOLTS_A_COUNT
             self.fault[k] = errors | _EXPIRED if watchdog == WATCHDOG_EXPIRED else errors
-            self.temperature[k], self.enabled[k], self.heard[k] = heat, enabled, 1
+            self.temperature[k] = heat
+            self.enabled[k] = enabled
+            self.heard[k] = 1
 
     def explain(self, code: int) -> str:
         if code & 0xFF:

@@ -19,7 +19,8 @@ _WRITABLE = frozenset(
 _GOALS = range(100, 120)
 _MODES = (0, 1, 3, 4, 5, 16)
 _ANSWERED_FROM: dict[int, int] = {Instruction.PING: 0, Instruction.READ: 1}  # this Status Return Level
-_SHORT, _LONG = struct.Struct("<h"), struct.Struct("<i")
+_SHORT = struct.Struct("<h")
+_LONG = struct.Struct("<i")
 
 
 class _Refused(Exception):
@@ -29,10 +30,12 @@ class _Refused(Exception):
 class EmulatedServo:
     def __init__(self, shaft: Shaft, baud: int) -> None:
         settings = shaft.member.settings
-        self.shaft, self.model = shaft, table.MODELS[settings.model]
+        self.shaft = shaft
+        self.model = table.MODELS[settings.model]
         self.torque_a_count = settings.newton_metres_an_amp() * self.model.amps_a_count
         self.registers = registers = bytearray(_SIZE)
-        self.lost_counts, self.heard_at = 0, 0.0
+        self.lost_counts = 0
+        self.heard_at = 0.0
         _SHORT.pack_into(registers, Address.MODEL, self.model.number)
         _SHORT.pack_into(registers, Address.CURRENT_LIMIT, self.model.current_limit)
         registers[Address.FIRMWARE], registers[Address.ID] = 53 if self.model.small else 48, shaft.member.id
@@ -75,14 +78,14 @@ class EmulatedServo:
         if address + length > _SIZE:
             raise _Refused(Refusal.ACCESS)
         self._drive()
-        shaft, registers = self.shaft, self.registers
+        shaft = self.shaft
+        registers = self.registers
         position = self._counts() - self.lost_counts + _LONG.unpack_from(registers, Address.HOMING_OFFSET)[0]
-        current, speed = round(shaft.tau / self.torque_a_count), math.trunc(shaft.dq / table.SPEED_A_COUNT)
+        current = round(shaft.tau / self.torque_a_count)
+        speed = math.trunc(shaft.dq / table.SPEED_A_COUNT)
         struct.pack_into("<hiI", registers, Address.CURRENT, current, speed, position % 2**32)
-        volts, heat = (
-            round(self.model.volts / table.VOLTS_A_COUNT),
-            min(max(round(shaft.temperature), 0), 255),
-        )
+        volts = round(self.model.volts / table.VOLTS_A_COUNT)
+        heat = min(max(round(shaft.temperature), 0), 255)
         struct.pack_into("<HB", registers, Address.VOLTAGE, volts, heat)
         if address + length <= self._block:
             return bytes(registers[address : address + length])
@@ -91,7 +94,8 @@ class EmulatedServo:
         return bytes(registers[place % _SIZE] for place in places[address : address + length])
 
     def write(self, address: int, data: bytes) -> None:
-        registers, places = self.registers, [self._resolve(address + k) for k in range(len(data))]
+        registers = self.registers
+        places = [self._resolve(address + k) for k in range(len(data))]
         locked = registers[Address.TORQUE_ENABLE]
         if any(p not in _WRITABLE or (locked and not Address.TORQUE_ENABLE <= p < 168) for p in places):
             raise _Refused(Refusal.ACCESS)
@@ -113,7 +117,8 @@ class EmulatedServo:
         self._drive()
 
     def _refusal(self, before: bytes, places: list[int]) -> Refusal | None:
-        registers, limit = self.registers, self._short(Address.CURRENT_LIMIT)
+        registers = self.registers
+        limit = self._short(Address.CURRENT_LIMIT)
         if Address.GOAL_CURRENT in places and abs(self._short(Address.GOAL_CURRENT)) > limit:
             return Refusal.LIMIT
         if Address.WATCHDOG in places:
@@ -133,7 +138,8 @@ class EmulatedServo:
         self._drive()
 
     def _drive(self) -> None:
-        registers, shaft = self.registers, self.shaft
+        registers = self.registers
+        shaft = self.shaft
         if shaft.temperature > registers[Address.TEMPERATURE_LIMIT]:
             registers[Address.HARDWARE_ERROR] |= table.HOT
         if registers[Address.HARDWARE_ERROR] & registers[Address.SHUTDOWN]:
@@ -153,7 +159,8 @@ class DynamixelDevice(Device):
     def __init__(self, shafts: list[Shaft], baud: int) -> None:
         super().__init__(shafts)
         codec.prepare()
-        self.servos, self._decoder = [EmulatedServo(shaft, baud) for shaft in shafts], codec.Decoder()
+        self.servos = [EmulatedServo(shaft, baud) for shaft in shafts]
+        self._decoder = codec.Decoder()
 
     def power_up(self, k: int) -> None:
         self.servos[k].restart()
@@ -173,8 +180,11 @@ class DynamixelDevice(Device):
                 self._broadcast(live, instruction, parameters)
 
     def _answer(self, k: int, instruction: int, parameters: bytes, silent: bool = False) -> None:
-        servo, data, refusal = self.servos[k], b"", 0
-        servo_id, level = servo.registers[Address.ID], servo.registers[Address.RETURN_LEVEL]
+        servo = self.servos[k]
+        data = b""
+        refusal = 0
+        servo_id = servo.registers[Address.ID]
+        level = servo.registers[Address.RETURN_LEVEL]
         try:
             if instruction == Instruction.PING:
                 data = servo.read(Address.MODEL, 2) + servo.read(Address.FIRMWARE, 1)
@@ -193,7 +203,8 @@ class DynamixelDevice(Device):
             self.say(k, codec.status(servo_id, servo.error_byte(refusal), data))
 
     def _broadcast(self, live: dict[int, int], instruction: int, parameters: bytes) -> None:
-        span, rest = parameters[:4], parameters[4:]
+        span = parameters[:4]
+        rest = parameters[4:]
         if instruction in (Instruction.PING, Instruction.WRITE, Instruction.REBOOT):
             for _, k in sorted(live.items()):
                 self._answer(k, instruction, parameters, silent=instruction != Instruction.PING)

@@ -25,15 +25,20 @@ def format_errors(bits: int) -> str:
 
 class Dynamixel:
     def __init__(self, bus: SerialBus, member: Member) -> None:
-        self.id, self.name, self.model = member.id, member.settings.model, table.MODELS[member.settings.model]
+        self.id = member.id
+        self.name = member.settings.model
+        self.model = table.MODELS[member.settings.model]
         self.torque_a_count = member.settings.newton_metres_an_amp() * self.model.amps_a_count
-        self.firmware, self.current_limit = 0, self.model.current_limit
-        self._bus, self._member = bus, member
+        self.firmware = 0
+        self.current_limit = self.model.current_limit
+        self._bus = bus
+        self._member = member
 
     def _ask(self, packet: bytes, length: int, tries: int = _TRIES) -> bytes | None:
         """The data of its answer. Feedback that is still on its way has another length."""
         for _ in range(tries):
-            decoder, deadline = codec.Decoder(), monotonic_ns() + PATIENCE_NS
+            decoder = codec.Decoder()
+            deadline = monotonic_ns() + PATIENCE_NS
             self._bus.send(packet)
             while not decoder.bad and monotonic_ns() < deadline:
                 for servo, instruction, answer in decoder.feed(self._bus.receive(deadline)):
@@ -123,7 +128,8 @@ class Dynamixel:
             raise DriverError(f"its Drive Mode is Reverse or Slave. Clear that {_WIZARD}, and use `sign`.")
         if (second := registers[Address.SECOND_ID]) in ids and second != self.id:
             raise DriverError(f"it also obeys the id {second}. Set its Secondary ID to 255 {_WIZARD}.")
-        axis, scale = self._member.axis, abs(self._member.scale)
+        axis = self._member.axis
+        scale = abs(self._member.scale)
         needed = math.floor(min(axis.torque * scale, self._member.rating.torque) / self.torque_a_count)
         if self.current_limit < needed:
             most = self.current_limit * self.torque_a_count / scale

@@ -19,17 +19,24 @@ class Bench:
 
     def __init__(self, rig: Rig, members: list[Member], settings: EmulatorSettings) -> None:
         self.shafts = [Shaft(member) for member in sorted(members, key=lambda member: member.slot)]
-        self._n, self._falls = rig.robot.chain.n, settings.falls
+        self._n = rig.robot.chain.n
+        self._falls = settings.falls
         motors = [shaft.member.settings.data() for shaft in self.shafts[: self._n]]
         self.arm = SimulatedArm(
             rig, SimSettings(type="sim", **settings.model_dump(exclude={"faults"})), motors
         )
         self.arm.settle()
-        self._commands, self.pushes = allocate(DriveCommand), allocate(Disturbance)
-        plant, command = self.arm.plant, self._commands[0]
+        self._commands = allocate(DriveCommand)
+        self.pushes = allocate(Disturbance)
+        plant = self.arm.plant
+        command = self._commands[0]
         plant.drives.falls = False  # here each joint is held or not by itself
-        self.q, self.dq, self._tau = self.arm.q_read, self.arm.dq_read, plant.tau
-        self._limit, self._dry, self._coulomb = plant.drives.limit, plant.dry, plant.friction.coulomb
+        self.q = self.arm.q_read
+        self.dq = self.arm.dq_read
+        self._tau = plant.tau
+        self._limit = plant.drives.limit
+        self._dry = plant.dry
+        self._coulomb = plant.friction.coulomb
         self._friction = self._coulomb.copy()
         self._command = command.position, command.velocity, command.kp, command.kd, command.torque
         self._held: list[bool] = []
@@ -49,14 +56,17 @@ class Bench:
         for i, shaft in enumerate(self.shafts):
             self._aim(i, shaft)
         duration = min(duration, _LONGEST_CATCH_UP)
-        command, n = self._commands[0], self._n
+        command = self._commands[0]
+        n = self._n
         command.power = Power.OFF if all(held[:n]) else Power.ON
         self.arm.advance(self._commands, self.pushes, duration)
         self._meet_stops()
         if jaws := self._jaws:
             command.power = Power.OFF if held[n] else Power.ON
             jaws.advance(command, n, duration)
-            self.q[n], self.dq[n], self._tau[n] = jaws.q, jaws.dq, jaws.tau
+            self.q[n] = jaws.q
+            self.dq[n] = jaws.dq
+            self._tau[n] = jaws.tau
         for shaft, q, dq, tau in zip(
             self.shafts, self.q.tolist(), self.dq.tolist(), self._tau.tolist(), strict=False
         ):
@@ -66,7 +76,9 @@ class Bench:
 
     def place(self, slot: int, q: float) -> None:
         """Put a joint or the gripper somewhere, at rest. Its shaft follows at the next `advance`."""
-        self.q[slot], self.dq[slot], self._at_stop[slot] = q, 0.0, 0
+        self.q[slot] = q
+        self.dq[slot] = 0.0
+        self._at_stop[slot] = 0
         self.arm.settle()
         if self._jaws and slot == self._n:
             self._jaws.q, self._jaws.dq = q, 0.0
@@ -88,8 +100,10 @@ class Bench:
 
     def _aim(self, i: int, shaft: Shaft) -> None:
         position, velocity, kp, kd, torque = self._command
-        scale, fraction = shaft.member.scale, float(shaft.on and shaft.powered)
+        scale = shaft.member.scale
+        fraction = float(shaft.on and shaft.powered)
         position[i] = scale * shaft.position + shaft.member.axis.gearing.offset
-        velocity[i], torque[i] = scale * shaft.velocity, fraction * shaft.torque / scale
+        velocity[i] = scale * shaft.velocity
+        torque[i] = fraction * shaft.torque / scale
         kp[i], kd[i] = fraction * shaft.kp / scale**2, fraction * shaft.kd / scale**2
         self._limit[i] = shaft.limit / abs(scale)

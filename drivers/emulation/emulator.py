@@ -59,7 +59,8 @@ class Emulator:
         if not (isinstance(driver, MotorDriver) and isinstance(settings, MotorsSettings)):
             raise ConfigError(f"the driver {settings.type!r} has no wire protocol to emulate")
         members = [member for group in driver.groups for member in group.members]
-        self.bench, self.now = Bench(driver.rig, members, settings.emulator), 0.0
+        self.bench = Bench(driver.rig, members, settings.emulator)
+        self.now = 0.0
         self.devices: list[Device] = []
         self._lines: list[_Line] = []
         for group in driver.groups:
@@ -147,7 +148,9 @@ class Emulator:
                 heats = [each.fault.temperature for each in self._struck("overheat", [shaft])]
                 shaft.temperature = max(heats, default=ROOM_TEMPERATURE)
                 if shaft.powered == bool(self._struck("power_loss", [shaft])):
-                    shaft.powered, shaft.on, device.now = not shaft.powered, False, self.now
+                    shaft.powered = not shaft.powered
+                    shaft.on = False
+                    device.now = self.now
                     device.power_up(k)
 
     def _send(self, line: _Line, shafts: list[Shaft], packet: Any) -> None:

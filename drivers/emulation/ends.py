@@ -41,7 +41,8 @@ class PtyEnd(End):
     """A pseudo-terminal, linked at the path where the host expects its serial port."""
 
     def __init__(self, path: str) -> None:
-        self._path, self._claim = Path(path), Claim()
+        self._path = Path(path)
+        self._claim = Claim()
         self._near = self._far = -1
 
     def open(self) -> None:

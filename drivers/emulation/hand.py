@@ -13,7 +13,9 @@ _STEP = 0.02  # of a joint's range, for each look. A leap would pass for the wra
 
 class Hand:
     def __init__(self, bench: Bench, source: int) -> None:
-        self._bench, self._sources, self._typed = bench, [source], b""
+        self._bench = bench
+        self._sources = [source]
+        self._typed = b""
         self._axes = [shaft.member.axis for shaft in bench.shafts]
         self._goals: dict[int, float] = {}
 
@@ -30,7 +32,9 @@ class Hand:
                 except InputError as error:
                     answers.append(str(error))
         for i, goal in list(self._goals.items()):
-            axis, shaft, q = self._axes[i], self._bench.shafts[i], float(self._bench.q[i])
+            axis = self._axes[i]
+            shaft = self._bench.shafts[i]
+            q = float(self._bench.q[i])
             most = _STEP * min(axis.upper - axis.lower, 1.0)
             if not shaft.on:
                 self._bench.place(i, min(max(goal, q - most), q + most))
@@ -42,9 +46,11 @@ class Hand:
         return answers
 
     def _take(self, line: str) -> None:
-        names, (name, _, number) = [axis.name for axis in self._axes], line.strip().rpartition(" ")
+        names = [axis.name for axis in self._axes]
+        (name, _, number) = line.strip().rpartition(" ")
         try:
-            goal, name = float(number), name.strip()
+            goal = float(number)
+            name = name.strip()
         except ValueError:
             raise InputError(f"type a joint and a position, such as: {names[0]} 0.3") from None
         if name not in names:

@@ -39,7 +39,8 @@ class EmulatorSettings(GearedPlantSettings):
     faults: list[Fault] = Field(default_factory=list)
 
     def check(self, rig: Rig) -> None:
-        names, n = [axis.name for axis in rig.axes()], rig.robot.chain.n
+        names = [axis.name for axis in rig.axes()]
+        n = rig.robot.chain.n
         for key in ("start", "viscous", "coulomb", "armature"):
             if isinstance(value := getattr(self, key), list):
                 check_length(value, n, lambda fault, key=key: ConfigError(fault, ("emulator", key)))

@@ -11,8 +11,13 @@ MOST_AXES = 16
 NO_TEMPERATURE = -128
 LONGEST_FRAME = 400
 
-HAS_PD, HAS_BRAKES = 0x01, 0x02  # in a description's features
-UNGREETED, TRIPPED, NO_POWER = 0x01, 0x02, 0x04  # in a state's flags
+# In a description's features
+HAS_PD = 0x01
+HAS_BRAKES = 0x02
+# In a state's flags
+UNGREETED = 0x01
+TRIPPED = 0x02
+NO_POWER = 0x04
 
 FAULTS = {
     1: "overcurrent",
@@ -90,9 +95,13 @@ def cobs(data: bytes) -> bytes:
 
 def uncobs(stuffed: bytes) -> bytes | None:
     """None if the last run overshoots the end. `stuffed` holds no zero."""
-    plain, at, end, padding = bytearray(stuffed), 0, len(stuffed), [0]
+    plain = bytearray(stuffed)
+    at = 0
+    end = len(stuffed)
+    padding = [0]
     while at < end:
-        plain[at], step = 0, stuffed[at]
+        plain[at] = 0
+        step = stuffed[at]
         at += step
         if step == 255 and at < end:  # no zero follows a full run
             padding.append(at)

@@ -87,11 +87,16 @@ class LinkGroup(Group):
     def __init__(self, bus: SerialBus, members: list[Member]) -> None:
         super().__init__(bus, members)
         self._order = sorted(range(len(members)), key=lambda k: members[k].id)
-        self._pd, self._state_size = self.has_pd, codec.state_size(len(members))
+        self._pd = self.has_pd
+        self._state_size = codec.state_size(len(members))
         self._floats = struct.Struct(f"<{codec.setpoint_size(len(members), self._pd) // 4}f")
-        self._decoder, self._sequence, self._answered, self._enabling = codec.Decoder(), 0, 0, -1
+        self._decoder = codec.Decoder()
+        self._sequence = 0
+        self._answered = 0
+        self._enabling = -1
         self._board: Description | None = None
-        self._enable_blocker, self._mode = "", Mode.OFF.value
+        self._enable_blocker = ""
+        self._mode = Mode.OFF.value
 
     def cycle_time(self) -> float:
         return self.bus.seconds(_cycle_bytes(len(self.members), self._pd))
@@ -115,7 +120,8 @@ class LinkGroup(Group):
         return []
 
     def _greet(self) -> None:
-        self._board, self._enable_blocker = None, ""
+        self._board = None
+        self._enable_blocker = ""
         if not (answers := self._ask(MessageType.HELLO, _HELLOS)):
             return
         version, kind, _, body = answers[0]
@@ -142,7 +148,8 @@ class LinkGroup(Group):
                 raise
         if self._board is None:
             return "not as configured" if self._enable_blocker else None
-        member, axis = self.members[k], self._board.axes[self.members[k].id]
+        member = self.members[k]
+        axis = self._board.axes[self.members[k].id]
         scale = abs(member.scale)
         for key, most in (("torque", axis.torque / scale), ("velocity", axis.speed * scale)):
             if (limit := getattr(member.axis, key)) > most * (1 + 1e-6):
@@ -168,7 +175,10 @@ class LinkGroup(Group):
     def _setpoints(self) -> bytes:
         torque = self.torque
         if self._pd:
-            position, velocity, kp, kd = self.position, self.velocity, self.kp, self.kd
+            position = self.position
+            velocity = self.velocity
+            kp = self.kp
+            kd = self.kd
             values = [x for k in self._order for x in (torque[k], position[k], velocity[k], kp[k], kd[k])]
         else:
             values = [torque[k] for k in self._order]
@@ -204,10 +214,12 @@ class LinkGroup(Group):
                 break
 
     def _decode(self, data: bytes) -> list[codec.Message]:
-        messages, counters = self._decoder.feed(data), self.bus.counters
+        messages = self._decoder.feed(data)
+        counters = self.bus.counters
         counters.received += len(messages)
         if self._decoder.bad:
-            counters.bad, self._decoder.bad = counters.bad + self._decoder.bad, 0
+            counters.bad = counters.bad + self._decoder.bad
+            self._decoder.bad = 0
         return messages
 
     def _take(self, messages: list[codec.Message]) -> None:
@@ -230,18 +242,25 @@ class LinkGroup(Group):
 
     def _take_state(self, body: bytes) -> None:
         mode, flags, watchdog_ms, supply = STATE.unpack_from(body)
-        self._mode, flags = mode, flags & (codec.UNGREETED | codec.TRIPPED | codec.NO_POWER)
-        controlled, volts = mode in (Mode.OPENING, Mode.ON), supply / 100 if supply else math.nan
+        self._mode = mode
+        flags = flags & (codec.UNGREETED | codec.TRIPPED | codec.NO_POWER)
+        controlled = mode in (Mode.OPENING, Mode.ON)
+        volts = supply / 100 if supply else math.nan
         if controlled and watchdog_ms != round(1000 * self.watchdog):
             flags |= _OTHER_WATCHDOG
         self.restarted |= bool(flags & codec.UNGREETED)
         axes = AXIS_STATE.iter_unpack(body[STATE.size :])
         for k, (q, dq, tau, heat, fault) in zip(self._order, axes, strict=True):
-            self.fault[k], self.enabled[k], self.voltage[k] = fault | flags << 8, mode != Mode.OFF, volts
+            self.fault[k] = fault | flags << 8
+            self.enabled[k] = mode != Mode.OFF
+            self.voltage[k] = volts
             if not math.isfinite(q + dq + tau):
                 self.bus.counters.bad += 1
             elif not flags & codec.UNGREETED:
-                self.q[k], self.dq[k], self.tau[k], self.heard[k] = q, dq, tau, 1
+                self.q[k] = q
+                self.dq[k] = dq
+                self.tau[k] = tau
+                self.heard[k] = 1
                 self.temperature[k] = math.nan if heat == codec.NO_TEMPERATURE else heat
 
     def explain(self, code: int) -> str:

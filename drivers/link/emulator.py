@@ -9,14 +9,17 @@ from . import codec
 from .codec import BoardAxis, Description, MessageType, Mode, Refusal
 
 _MARGIN = 1.5  # of the board's ratings over the joints' limits
-_TRIP_TEMPERATURE, _OVERHEATED = 100.0, 2
+_TRIP_TEMPERATURE = 100.0
+_OVERHEATED = 2
 
 
 class LinkDevice(Device):
     def __init__(self, shafts: list[Shaft], brake_time: float) -> None:
         super().__init__(shafts)
-        self._axes, rating = sorted(shafts, key=lambda shaft: shaft.member.id), shafts[0].member.rating
-        self._pd, self._brakes = rating.kd > 0, rating.brake
+        self._axes = sorted(shafts, key=lambda shaft: shaft.member.id)
+        rating = shafts[0].member.rating
+        self._pd = rating.kd > 0
+        self._brakes = rating.brake
         ratings = [
             BoardAxis(
                 _MARGIN * m.axis.torque * abs(m.scale),
@@ -30,9 +33,13 @@ class LinkDevice(Device):
         self.power = True  # the motors' own supply. A scripted `power_loss` takes the board's as well.
 
     def power_up(self, k: int) -> None:
-        self._decoder, self.mode, self._greeted, self._tripped = codec.Decoder(), Mode.OFF, False, False
+        self._decoder = codec.Decoder()
+        self.mode = Mode.OFF
+        self._greeted = False
+        self._tripped = False
         self._sequence = self._watchdog_ms = self._fed_at = self._mode_since = 0
-        self._latched, self._setpoints = [0] * len(self._axes), [(0.0,) * 5] * len(self._axes)
+        self._latched = [0] * len(self._axes)
+        self._setpoints = [(0.0,) * 5] * len(self._axes)
         self._lost = [
             shaft.q - math.remainder(shaft.q, axis.turn) if axis.turn else 0.0
             for shaft, axis in zip(self._axes, self.board.axes, strict=True)
@@ -48,7 +55,8 @@ class LinkDevice(Device):
         return self.mode in (Mode.OPENING, Mode.ON)
 
     def _enter(self, mode: Mode) -> None:
-        self.mode, self._mode_since = mode, self._ms
+        self.mode = mode
+        self._mode_since = self._ms
 
     def _let_go(self, unbraked: Mode) -> None:
         if self.mode not in (Mode.OFF, Mode.CLOSING):
@@ -68,12 +76,16 @@ class LinkDevice(Device):
 
     def _drive(self) -> None:
         for i, shaft in enumerate(self._axes):
-            shaft.on, shaft.limit = self.mode != Mode.OFF and not self._latched[i], self.board.axes[i].torque
+            shaft.on = self.mode != Mode.OFF and not self._latched[i]
+            shaft.limit = self.board.axes[i].torque
             shaft.braked = self._brakes and self.mode != Mode.ON
             shaft.torque, position, shaft.velocity, shaft.kp, shaft.kd = self._setpoints[i]
             shaft.position = position + self._lost[i]
             if self.mode == Mode.DAMPING:
-                shaft.torque, shaft.velocity, shaft.kp, shaft.kd = 0.0, 0.0, 0.0, damping(shaft.member)
+                shaft.torque = 0.0
+                shaft.velocity = 0.0
+                shaft.kp = 0.0
+                shaft.kd = damping(shaft.member)
 
     def hear(self, packet: bytes) -> None:
         for version, kind, sequence, body in self._decoder.feed(packet):
@@ -106,7 +118,8 @@ class LinkDevice(Device):
             return self._take_setpoints(body[:-size], body[-size:])
         self._greeted |= kind == MessageType.HELLO
         if kind == MessageType.CLEAR:
-            self._tripped, self._latched = False, [0] * len(self._axes)
+            self._tripped = False
+            self._latched = [0] * len(self._axes)
         elif kind != MessageType.POLL:
             self._let_go(Mode.OFF if kind == MessageType.RELEASE else Mode.DAMPING)
         return None
@@ -126,7 +139,8 @@ class LinkDevice(Device):
             if not self._controlled:
                 self._enter(Mode.OPENING if self._brakes else Mode.ON)
         if self._controlled:
-            self._setpoints, self._fed_at = setpoints, self._ms
+            self._setpoints = setpoints
+            self._fed_at = self._ms
         return None
 
     def _state(self) -> bytes:

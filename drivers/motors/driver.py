@@ -22,7 +22,8 @@ _BETWEEN_RECOVERIES = 1.0
 _REPEAT = 0.02  # between repeats of a release that a drive has not obeyed
 _DROPPED_OUT = -1  # a fault code that no drive has
 _JOINT_OFF, _ANY_OFF, _ANY_ON, _FAULT, _MISSED, _RETURNED = (int(sign) for sign in Sign)
-_request, _write = methodcaller("request"), methodcaller("write")
+_request = methodcaller("request")
+_write = methodcaller("write")
 
 
 class _Phase(Enum):
@@ -41,8 +42,10 @@ class MotorDriver(Driver):
         members = [member for group in groups for member in group.members]
         rig, self._capped = capped(rig, members)
         super().__init__(rig)
-        self.groups, self.objections = groups, []
-        self._motors, first = allocate(Motor, len(members)), 0
+        self.groups = groups
+        self.objections = []
+        self._motors = allocate(Motor, len(members))
+        first = 0
         for group in groups:
             require_room(group)
             group.attach(cast(Many[Motor], raw(self._motors)[first : first + len(group.members)]))
@@ -55,30 +58,44 @@ class MotorDriver(Driver):
         self._asking = [group for group in groups if type(group).request is not Group.request]
         self._braked = [group for group in groups if group.has_brakes]
         self._brake_time = max((group.brake_time for group in self._braked), default=0.0)
-        self._phase, self._period, self._signs = _Phase.RELEASED, rig.period, 0
+        self._phase = _Phase.RELEASED
+        self._period = rig.period
+        self._signs = 0
         self._now = self._since = self._repeated = self._surveyed = 0.0  # in the tick's time
         self._brakes_open = self._doubtful = False
         self._broken: set[Group] = set()
 
     def _describe(self, group: Group) -> None:
         for k, member in enumerate(group.members):
-            motor, rating, scale, i = group.motors[k], member.rating, member.scale, member.slot
-            motor.slot, motor.in_chain, motor.pipelined = i, i < self.rig.robot.chain.n, group.pipelined
-            motor.scale, motor.offset, motor.wrap = scale, member.axis.gearing.offset, rating.wrap
-            motor.age, motor.temperature, motor.voltage = math.inf, math.nan, math.nan
-            self.has_pd[i], self.most_gains[i] = rating.kd > 0, (rating.kp / scale**2, rating.kd / scale**2)
+            motor = group.motors[k]
+            rating = member.rating
+            scale = member.scale
+            i = member.slot
+            motor.slot = i
+            motor.in_chain = i < self.rig.robot.chain.n
+            motor.pipelined = group.pipelined
+            motor.scale = scale
+            motor.offset = member.axis.gearing.offset
+            motor.wrap = rating.wrap
+            motor.age = math.inf
+            motor.temperature = math.nan
+            motor.voltage = math.nan
+            self.has_pd[i] = rating.kd > 0
+            self.most_gains[i] = (rating.kp / scale**2, rating.kd / scale**2)
             self.output_encoder[i] = member.settings.data().output_encoder
             self.resolution[i] = rating.resolution * abs(scale)
 
     def prepare(self) -> None:
-        motors, ports = allocate(Motor, 0), allocate(Port)
+        motors = allocate(Motor, 0)
+        ports = allocate(Port)
         sense(motors, ports, self._period)
         aim(motors, ports)
         for group in self.groups:
             group.prepare()
 
     def open(self, ports: Many[Port]) -> None:
-        self._ports, self._powered = ports, cell(ports, "inputs.feedback.powered")
+        self._ports = ports
+        self._powered = cell(ports, "inputs.feedback.powered")
         self._periods = cell(ports, "inputs.timing.periods")
         try:
             for group in self.groups:
@@ -93,7 +110,9 @@ class MotorDriver(Driver):
             group.bus.close()
 
     def recover(self) -> None:
-        self.objections, broken, self._broken = [], self._broken, set()
+        self.objections = []
+        broken = self._broken
+        self._broken = set()
         for group in self.groups:
             try:
                 if group in broken:
@@ -116,17 +135,16 @@ class MotorDriver(Driver):
         sense(self._motors, self._ports, self._period)
         column(self._motors, "heard")[:] = heard  # for the next `read`, as nothing more has been asked
         self.enable_blocker = " ".join(self.objections) or None
-        self.needs_recovery, self._doubtful, self._brakes_open, self._surveyed = (
-            False,
-            False,
-            False,
-            self._now,
-        )
+        self.needs_recovery = False
+        self._doubtful = False
+        self._brakes_open = False
+        self._surveyed = self._now
 
     def _find_turns(self) -> None:
         for group in self.groups:
             for k in group.found:
-                member, motor = group.members[k], group.motors[k]
+                member = group.members[k]
+                motor = group.motors[k]
                 motor.last_q = motor.q
                 try:
                     motor.shift = find_turn(member, motor.q, "lost_turn" in group.risks)
@@ -181,7 +199,8 @@ class MotorDriver(Driver):
                 group.bus.counters.missed += int(column(group.motors, "missed").sum())
         self._powered[0] = self._phase is _Phase.RUNNING and not signs & _JOINT_OFF
         if self._powered[0] and signs & _ANY_OFF:  # a gripper that trips must not drop the arm
-            faults, slot = self._ports[0].inputs.feedback.fault, self.rig.robot.chain.n
+            faults = self._ports[0].inputs.feedback.fault
+            slot = self.rig.robot.chain.n
             faults[slot] = faults[slot] or _DROPPED_OUT
         dropped_out = self._phase is _Phase.RUNNING and signs & _ANY_OFF  # it may have lost a turn
         if dropped_out or signs & _RETURNED or any(group.restarted for group in self.groups):
@@ -216,7 +235,9 @@ class MotorDriver(Driver):
             self._enter(_Phase.RUNNING)
 
     def _enter(self, phase: _Phase) -> None:
-        self._phase, self._since, self._powered[0] = phase, self._now, phase is _Phase.RUNNING
+        self._phase = phase
+        self._since = self._now
+        self._powered[0] = phase is _Phase.RUNNING
 
     def damp(self) -> None:
         if self._phase is _Phase.RELEASED:
@@ -226,7 +247,8 @@ class MotorDriver(Driver):
             self._repeated = -math.inf
             self._aim_at_nothing([g for g in self.groups if not g.has_brakes], damped=True)
         if self._brakes_open and self._now - self._since >= self._brake_time:
-            self._brakes_open, self._repeated = False, -math.inf
+            self._brakes_open = False
+            self._repeated = -math.inf
         return self._while_unpowered(self._damp)
 
     def _damp(self, group: Group, repeat: bool) -> None:

@@ -64,7 +64,9 @@ def sense(motors: Many[Motor], ports: Many[Port], period: float) -> int:
     An age leaves out a stall of the host, in which nobody asked the motor. A position that a stall
     or a lost packet has left stale is carried forward, or the law would see the delay as an error.
     """
-    feedback, periods, signs = ports[0].inputs.feedback, max(ports[0].inputs.timing.periods, 1), 0
+    feedback = ports[0].inputs.feedback
+    periods = max(ports[0].inputs.timing.periods, 1)
+    signs = 0
     for k in range(len(motors)):
         motor = motors[k]
         motor.missed = motor.heard == 0
@@ -73,19 +75,29 @@ def sense(motors: Many[Motor], ports: Many[Port], period: float) -> int:
             motor.age += min(periods, 2) * period
             motor.lag += periods * period
         else:
-            lag, moved = (periods - 1) * period if motor.pipelined else 0.0, motor.q - motor.last_q
+            lag = (periods - 1) * period if motor.pipelined else 0.0
+            moved = motor.q - motor.last_q
             if motor.age > SILENCE:
-                signs, moved = signs | Sign.RETURNED.value, 0.0
+                signs = signs | Sign.RETURNED.value
+                moved = 0.0
             elif motor.wrap > 0.0 and math.isfinite(moved):
                 over = motor.wrap * np.floor(moved / motor.wrap + 0.5)
-                motor.shift, moved = motor.shift - over, moved - over
+                motor.shift = motor.shift - over
+                moved = moved - over
             if motor.heard == POSITION_ONLY:
                 motor.dq = moved / (periods * period + motor.lag - lag)
-            motor.heard, motor.last_q, motor.age, motor.lag = 0, motor.q, 0.0, lag
-        i, q = motor.slot, motor.q + motor.shift + motor.dq * min(motor.lag, _LONGEST_GUESS)
+            motor.heard = 0
+            motor.last_q = motor.q
+            motor.age = 0.0
+            motor.lag = lag
+        i = motor.slot
+        q = motor.q + motor.shift + motor.dq * min(motor.lag, _LONGEST_GUESS)
         feedback.q[i], feedback.dq[i] = motor.scale * q + motor.offset, motor.scale * motor.dq
-        feedback.tau[i], feedback.age[i], feedback.fault[i] = motor.tau / motor.scale, motor.age, motor.fault
-        feedback.temperature[i], feedback.voltage[i] = motor.temperature, motor.voltage
+        feedback.tau[i] = motor.tau / motor.scale
+        feedback.age[i] = motor.age
+        feedback.fault[i] = motor.fault
+        feedback.temperature[i] = motor.temperature
+        feedback.voltage[i] = motor.voltage
         if motor.fault != 0 and not motor.missed:
             signs |= Sign.FAULT.value
         if motor.enabled != 0:
@@ -101,7 +113,9 @@ def aim(motors: Many[Motor], ports: Many[Port]) -> None:
     command = ports[0].command
     for k in range(len(motors)):
         motor = motors[k]
-        i, scale = motor.slot, motor.scale
+        i = motor.slot
+        scale = motor.scale
         motor.position = (command.position[i] - motor.offset) / scale - motor.shift
-        motor.velocity, motor.torque = command.velocity[i] / scale, command.torque[i] * scale
+        motor.velocity = command.velocity[i] / scale
+        motor.torque = command.torque[i] * scale
         motor.kp, motor.kd = command.kp[i] * scale * scale, command.kd[i] * scale * scale

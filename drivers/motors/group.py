@@ -36,7 +36,8 @@ class Group(ABC):
     period: float
 
     def __init__(self, bus: Bus, members: list[Member]) -> None:
-        self.bus, self.members = bus, members
+        self.bus = bus
+        self.members = members
         self.found: dict[int, str] = {}  # by k: what `probe` found there
 
     def attach(self, motors: Many[Motor]) -> None:
@@ -44,11 +45,18 @@ class Group(ABC):
             return memoryview(cast(Any, column(motors, name)))
 
         self.motors = motors
-        self.position, self.velocity, self.torque = view("position"), view("velocity"), view("torque")
+        self.position = view("position")
+        self.velocity = view("velocity")
+        self.torque = view("torque")
         self.kp, self.kd = view("kp"), view("kd")
-        self.q, self.dq, self.tau = view("q"), view("dq"), view("tau")
-        self.temperature, self.voltage = view("temperature"), view("voltage")
-        self.fault, self.enabled, self.heard = view("fault"), view("enabled"), view("heard")
+        self.q = view("q")
+        self.dq = view("dq")
+        self.tau = view("tau")
+        self.temperature = view("temperature")
+        self.voltage = view("voltage")
+        self.fault = view("fault")
+        self.enabled = view("enabled")
+        self.heard = view("heard")
 
     def prepare(self) -> None:  # noqa: B027 (optional)
         """Compile any kernels, without touching the bus."""

@@ -47,7 +47,8 @@ def _need(group: Group) -> str:
 
 def damping(member: Member) -> float:
     """The drive's kd once control is lost: by default, its torque limit at its speed limit."""
-    axis, rating = member.axis, member.rating
+    axis = member.axis
+    rating = member.rating
     if member.settings.damping is not None:
         return member.settings.damping * member.scale**2
     return min(axis.torque / axis.velocity * member.scale**2, rating.damping, rating.kd)
@@ -55,10 +56,14 @@ def damping(member: Member) -> float:
 
 def capped(rig: Rig, members: list[Member]) -> tuple[Rig, list[str]]:
     """The rig with no limit beyond its motor's range, and a line for each that was lowered."""
-    axes, notes = rig.axes(), []
+    axes = rig.axes()
+    notes = []
     for member in members:
-        axis, rating, scale = member.axis, member.rating, abs(member.scale)
-        reach, centre = rating.position * scale, axis.gearing.offset
+        axis = member.axis
+        rating = member.rating
+        scale = abs(member.scale)
+        reach = rating.position * scale
+        centre = axis.gearing.offset
         now = axis._replace(
             lower=max(axis.lower, centre - reach),
             upper=min(axis.upper, centre + reach),
@@ -75,7 +80,8 @@ def capped(rig: Rig, members: list[Member]) -> tuple[Rig, list[str]]:
         if changed:
             notes.append(f"{axis.name}: the motor's range brings the {' and the '.join(changed)}")
         axes[member.slot] = now
-    chain, limits = rig.robot.chain, allocate(Limits)
+    chain = rig.robot.chain
+    limits = allocate(Limits)
     raw(limits)[:] = raw(rig.robot.limits)
     for name in ("lower", "upper", "velocity", "torque"):
         raw(limits)[name][0, : chain.n] = [getattr(axis, name) for axis in axes[: chain.n]]

@@ -46,7 +46,8 @@ def round_trip(group: Group) -> float:
         group.heard[k] = k not in group.found
     began = monotonic_ns()
     group.exchange(began + PATIENCE_NS)
-    took, whole = (monotonic_ns() - began) / 1e9, all(group.heard)
+    took = (monotonic_ns() - began) / 1e9
+    whole = all(group.heard)
     for k in range(len(group.members)):
         group.heard[k] *= k in group.found
     return took if whole else math.inf
@@ -55,7 +56,8 @@ def round_trip(group: Group) -> float:
 def _time(group: Group) -> list[str]:
     """A busy host lengthens some round trips, and a slow adapter all. So the second best is taken."""
     times: list[float] = []
-    allowed, end = time_allowed(group), monotonic_ns() + PATIENCE_NS
+    allowed = time_allowed(group)
+    end = monotonic_ns() + PATIENCE_NS
     while times.count(math.inf) < 2:
         times.append(round_trip(group))
         if len(times) >= _ROUNDS and (sorted(times)[1] <= allowed or monotonic_ns() > end):
@@ -77,8 +79,10 @@ def find_turn(member: Member, q: float, guess: bool) -> float:
     Raises `DriverError` if no whole number of turns does that, or if several do that leave the arm
     in different poses and `guess` is not set.
     """
-    axis, rating = member.axis, member.rating
-    at, turn = member.scale * q + axis.gearing.offset, abs(member.scale) * (rating.turn or rating.wrap)
+    axis = member.axis
+    rating = member.rating
+    at = member.scale * q + axis.gearing.offset
+    turn = abs(member.scale) * (rating.turn or rating.wrap)
     if not math.isfinite(at):
         raise DriverError("its position is not finite")
     for margin in (0.0, _PAST_A_LIMIT[axis.slides]):

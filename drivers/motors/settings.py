@@ -76,15 +76,15 @@ class FamilySettings(MotorsSettings, ABC):
     def groups(self, rig: Rig) -> list[Group]:
         group = self.group(rig, self._members(rig))
         group.watchdog, group.watchdog_warning = choose_watchdog(group, self.watchdog, rig)
-        group.brake_time, group.risks, group.period = (
-            self.brake_time,
-            frozenset(self.accept_risks),
-            rig.period,
-        )
+        group.brake_time = self.brake_time
+        group.risks = frozenset(self.accept_risks)
+        group.period = rig.period
         return [group]
 
     def _members(self, rig: Rig) -> list[Member]:
-        axes, owners, members = rig.axes(), {}, []
+        axes = rig.axes()
+        owners = {}
+        members = []
         names = [axis.name for axis in axes]
         if not self.motors:
             raise ConfigError(f"is empty. Give a motor for each of {', '.join(names)}.", ("motors",))
@@ -93,7 +93,8 @@ class FamilySettings(MotorsSettings, ABC):
                 raise ConfigError(f"is not a joint of the arm. {suggest(name, names)}", ("motors", name))
             if owners.setdefault(motor.id, name) != name:
                 raise ConfigError(f"{motor.id} is also the id of {owners[motor.id]}", ("motors", name, "id"))
-            slot, rating = names.index(name), motor.rating()
+            slot = names.index(name)
+            rating = motor.rating()
             if motor.damping is not None:
                 most = rating.kd * axes[slot].gearing.ratio ** 2
                 if motor.damping > most:

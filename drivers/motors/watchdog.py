@@ -17,7 +17,8 @@ def choose_watchdog(group: Group, configured: float | None, rig: Rig) -> tuple[f
     A drive with a PD loop stays near its last setpoint while the host stalls. A torque-only drive
     accelerates the joint all that time, so it gets no more than `safety.stall`.
     """
-    least, step = _LEAST_PERIODS * rig.period, group.watchdog_step
+    least = _LEAST_PERIODS * rig.period
+    step = group.watchdog_step
     if configured is not None and configured < least:
         late = f"{configured:g} s would expire at one late tick. Use {least:.3g} or more."
         raise ConfigError(late, ("watchdog",))

@@ -7,9 +7,13 @@ from typing import Any
 
 from ..can.bus import REMOTE, Frame
 
-IDLE, CLOSED_LOOP = 1, 8
-TORQUE_CONTROL, POSITION_CONTROL, PASSTHROUGH = 1, 3, 1
-READ, WRITE = 0, 1
+IDLE = 1
+CLOSED_LOOP = 8
+TORQUE_CONTROL = 1
+POSITION_CONTROL = 3
+PASSTHROUGH = 1
+READ = 0
+WRITE = 1
 
 
 class Message(IntEnum):
@@ -59,7 +63,8 @@ _ONLY_NEW = {
 
 class Firmware:
     def __init__(self, name: str, layouts: dict[Message, str], errors: dict[int, str]) -> None:
-        self.name, self.errors = name, errors
+        self.name = name
+        self.errors = errors
         self.layouts = {message: struct.Struct(f"<{layout}") for message, layout in (_BOTH | layouts).items()}
         self.watchdog_error = next(bit for bit, words in errors.items() if "watchdog" in words)
 

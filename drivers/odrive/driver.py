@@ -41,9 +41,11 @@ class OdriveSettings(CanFamilySettings):
     motors: dict[str, OdriveMotor]  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def group(self, rig: Rig, members: list[Member]) -> Group:
-        old, endpoints = str(self.firmware) == "0.5", []
+        old = str(self.firmware) == "0.5"
+        endpoints = []
         for member in members:
-            key, motor = ("motors", member.axis.name), member.settings
+            key = ("motors", member.axis.name)
+            motor = member.settings
             if old and not motor.cpr:
                 why = "is required: until first enabled, firmware 0.5 gives its position only in counts"
                 raise ConfigError(why, (*key, "cpr"))
@@ -76,7 +78,9 @@ class OdriveGroup(CanGroup):
         self, bus: CanBus, members: list[Member], firmware: Firmware, endpoints: list[Endpoints | None]
     ) -> None:
         super().__init__(bus, members, frames_a_motor=4)
-        self._firmware, self._endpoints, self._old = firmware, endpoints, firmware is codec.OLD
+        self._firmware = firmware
+        self._endpoints = endpoints
+        self._old = firmware is codec.OLD
         self._nodes = [member.id for member in members]
         self._by_node = {node: k for k, node in enumerate(self._nodes)}
         slow = (Message.SUPPLY,) if self._old else (Message.SUPPLY, Message.TEMPERATURES)
@@ -88,7 +92,8 @@ class OdriveGroup(CanGroup):
         self._energised = False
 
     def cycle_time(self) -> float:
-        count, one = len(self.members), self.bus.seconds
+        count = len(self.members)
+        one = self.bus.seconds
         unasked = one([], [8] * count) * _CYCLIC_RATE * self.period
         return one([8, 0] * count + [0], [8] * (count + 1)) + unasked
 
@@ -101,10 +106,12 @@ class OdriveGroup(CanGroup):
         return answer and self._firmware.decode(message, answer[1])
 
     def probe(self, k: int) -> str | None:
-        node, encode = self._nodes[k], self._firmware.encode
+        node = self._nodes[k]
+        encode = self._firmware.encode
         if not (supply := self._get(k, Message.SUPPLY)):
             return None
-        self.voltage[k], self.fault[k] = supply[0], 0
+        self.voltage[k] = supply[0]
+        self.fault[k] = 0
         self._miscounted.discard(k)
         self.bus.send([encode(node, Message.SET_TORQUE, 0.0), encode(node, Message.CLEAR_ERRORS)])
         return self._probe_old(k) if self._old else self._probe_new(k)
@@ -126,7 +133,8 @@ class OdriveGroup(CanGroup):
     def _probe_new(self, k: int) -> str:
         if not (version := self._get(k, Message.VERSION)):
             raise DriverError("it gives no version, as firmware 0.6 would. Check `firmware`.")
-        hardware, firmware = ".".join(map(str, version[1:4])), ".".join(map(str, version[4:7]))
+        hardware = ".".join(map(str, version[1:4]))
+        firmware = ".".join(map(str, version[4:7]))
         if endpoints := self._endpoints[k]:
             if (firmware, hardware) != endpoints[:2]:
                 raise DriverError(
@@ -141,7 +149,9 @@ class OdriveGroup(CanGroup):
 
     def _parameter(self, k: int, endpoint: int, kind: str, value: float | None = None) -> Any:
         """Write it if there is a value, and read it. Newer firmware answers both, with the same."""
-        node, encode, number = self._nodes[k], self._firmware.encode, endpoint.to_bytes(2, "little")
+        node = self._nodes[k]
+        encode = self._firmware.encode
+        number = endpoint.to_bytes(2, "little")
         question = [encode(node, Message.PARAMETER_REQUEST, codec.READ, endpoint, b"")]
         if value is not None:
             packed = struct.pack(f"<{kind}", value)
@@ -194,7 +204,8 @@ class OdriveGroup(CanGroup):
             self.collect(deadline_ns)
 
     def _cycle(self, torques: Any) -> None:
-        encode, frames = self._firmware.encode, []
+        encode = self._firmware.encode
+        frames = []
         for k, node in enumerate(self._nodes):
             if not math.isfinite(torque := torques[k]):
                 raise DriverError(f"{self.members[k]}: its torque is not finite")
@@ -210,7 +221,8 @@ class OdriveGroup(CanGroup):
         self.bus.send([*frames, next(self._slow)])
 
     def take(self, can_id: int, data: bytes) -> None:
-        k, message = self._by_node.get(can_id >> 5), can_id & 0x1F
+        k = self._by_node.get(can_id >> 5)
+        message = can_id & 0x1F
         if k is None or message not in self._firmware.layouts or message == Message.PARAMETER:
             return
         if k not in self.found and message != Message.HEARTBEAT:
@@ -223,7 +235,8 @@ class OdriveGroup(CanGroup):
                 self._take_estimates(k, *values)
             self._owed[k] = max(self._owed[k] - 1, 0)
         elif message == Message.COUNT and self._counting[k]:
-            self.q[k], self.heard[k] = values[0] * math.tau / self.members[k].settings.cpr, POSITION_ONLY
+            self.q[k] = values[0] * math.tau / self.members[k].settings.cpr
+            self.heard[k] = POSITION_ONLY
         elif message == Message.HEARTBEAT:
             errors = values[0] if self._energised else values[0] & ~self._firmware.watchdog_error
             self.fault[k] = _WRONG_CPR if k in self._miscounted else errors
@@ -241,7 +254,10 @@ class OdriveGroup(CanGroup):
             self._miscounted.add(k)
             self.fault[k] = _WRONG_CPR
         else:
-            self.q[k], self.dq[k], self.heard[k], self._counting[k] = q, dq, 1, False
+            self.q[k] = q
+            self.dq[k] = dq
+            self.heard[k] = 1
+            self._counting[k] = False
 
     def explain(self, code: int) -> str:
         return _CPR_WORDS if code == _WRONG_CPR else self._firmware.explain(code)

@@ -15,7 +15,9 @@ _TRIP = 120.0  # °C
 _MOST_TORQUE = 1000.0  # N·m. It stands for the current limit.
 _CYCLIC = {Message.HEARTBEAT: 0.1, Message.ESTIMATES: 0.01}  # seconds
 _UNNUMBERED = Endpoints("0.6.10", "4.4.58", -1, -2, -3)
-_SPEED_LIMIT, _SPEED_GAIN, _TORQUE_CONSTANT = 2.0, 1 / 6, 0.04  # as shipped: rev/s, N·m·s/rev, N·m/A
+_SPEED_LIMIT = 2.0  # rev/s, as shipped
+_SPEED_GAIN = 1 / 6  # N·m·s/rev, as shipped
+_TORQUE_CONSTANT = 0.04  # N·m/A, as shipped
 
 
 @dataclass
@@ -39,20 +41,25 @@ class OdriveDevice(Device):
     def __init__(self, shafts: list[Shaft], firmware: Firmware, endpoints: list[Endpoints | None]) -> None:
         super().__init__(shafts)
         self.axes = [_Axis(own or _UNNUMBERED) for own in endpoints]
-        self._firmware, self._old = firmware, firmware is codec.OLD
+        self._firmware = firmware
+        self._old = firmware is codec.OLD
         self._by_node = {shaft.member.id: k for k, shaft in enumerate(shafts)}
 
     def power_up(self, k: int) -> None:
-        shaft, before = self.shafts[k], self.axes[k]
+        shaft = self.shafts[k]
+        before = self.axes[k]
         self.axes[k] = axis = _Axis(
             before.endpoints, before.stored, dict(before.stored), estimating=not self._old
         )
         axis.lost = math.tau * round(shaft.q / math.tau) if shaft.member.settings.single_turn else 0.0
-        shaft.on, shaft.torque, shaft.limit = False, 0.0, shaft.member.rating.torque
+        shaft.on = False
+        shaft.torque = 0.0
+        shaft.limit = shaft.member.rating.torque
 
     def hear(self, packet: Frame) -> None:
         can_id, data = packet
-        k, message = self._by_node.get((can_id & ~REMOTE) >> 5), can_id & 0x1F
+        k = self._by_node.get((can_id & ~REMOTE) >> 5)
+        message = can_id & 0x1F
         if k is None:
             return
         if self._old or message == Message.SET_TORQUE:
@@ -67,7 +74,8 @@ class OdriveDevice(Device):
             self._obey(k, message, values)
 
     def _obey(self, k: int, message: int, values: tuple[Any, ...]) -> None:
-        axis, shaft = self.axes[k], self.shafts[k]
+        axis = self.axes[k]
+        shaft = self.shafts[k]
         match message:
             case Message.SET_TORQUE:
                 axis.torque = min(max(values[0], -_MOST_TORQUE), _MOST_TORQUE)
@@ -87,13 +95,15 @@ class OdriveDevice(Device):
                 self.say(k, self._firmware.encode(shaft.member.id, Message.PARAMETER, values[1], value))
 
     def _answer(self, k: int, message: Message) -> bool:
-        axis, shaft = self.axes[k], self.shafts[k]
+        axis = self.axes[k]
+        shaft = self.shafts[k]
         turns = (shaft.q - axis.lost) / math.tau
         match message:
             case Message.ESTIMATES:
                 values = (turns, shaft.dq / math.tau) if axis.estimating else (0.0, 0.0)
             case Message.COUNT:
-                count, cpr = math.floor(turns * shaft.member.settings.cpr), shaft.member.settings.cpr
+                count = math.floor(turns * shaft.member.settings.cpr)
+                cpr = shaft.member.settings.cpr
                 values = (count + 2**31) % 2**32 - 2**31, count % cpr
             case Message.HEARTBEAT:
                 values = axis.errors, codec.CLOSED_LOOP if shaft.on else codec.IDLE, 0, 0, 0

@@ -27,7 +27,8 @@ def read_endpoints(path: Path) -> Endpoints:
     text = read_text(path)
     try:
         table = json.loads(text)
-        firmware, hardware = table["fw_version"].partition("-")[0], table["hw_version"].strip()
+        firmware = table["fw_version"].partition("-")[0]
+        hardware = table["hw_version"].strip()
         numbers = [table["endpoints"][name]["id"] for name in _PARAMETERS]
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: is not JSON: {error.msg}") from None

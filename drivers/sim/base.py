@@ -21,7 +21,8 @@ from .plant import Drives
 
 _LONGEST_CATCH_UP = 1.0  # seconds simulated after a stall, so that catching up cannot itself stall
 _EXPIRED = 1 << 16  # a fault code
-_ON, _DAMP = int(Power.ON), int(Power.DAMP)
+_ON = int(Power.ON)
+_DAMP = int(Power.DAMP)
 
 
 class PlantSettings(DriverSettings, PerJoint):
@@ -56,13 +57,17 @@ class PlantSettings(DriverSettings, PerJoint):
 
     def describe(self, rig: Rig, friction: Friction, drives: Drives) -> None:
         """Fill in the plant's friction and drives."""
-        n, model, torque = rig.robot.chain.n, rig.robot.friction[0], rig.robot.limit("torque")
+        n = rig.robot.chain.n
+        model = rig.robot.friction[0]
+        torque = rig.robot.limit("torque")
         friction.viscous[:n] = self.per_joint("viscous", model.viscous[:n])
         friction.coulomb[:n] = self.per_joint("coulomb", model.coulomb[:n])
-        friction.load[:n], friction.stribeck[:n] = model.load[:n], model.stribeck[:n]
+        friction.load[:n] = model.load[:n]
+        friction.stribeck[:n] = model.stribeck[:n]
         drives.offset[:n] = self.per_joint("torque_offset", model.offset[:n])
         drives.limit[:n] = self.per_joint("torque_limit", np.full(n, math.inf))
-        drives.damping[:n], drives.falls = torque / rig.robot.limit("velocity"), self.falls
+        drives.damping[:n] = torque / rig.robot.limit("velocity")
+        drives.falls = self.falls
 
 
 class _Wire(Record):
@@ -93,16 +98,23 @@ class SimulatedDriver(Driver):
 
     def __init__(self, rig: Rig, settings: PlantSettings) -> None:
         super().__init__(rig)
-        n, ticks = rig.robot.chain.n, round(settings.delay / rig.period)
+        n = rig.robot.chain.n
+        ticks = round(settings.delay / rig.period)
         if not math.isclose(ticks * rig.period, settings.delay, rel_tol=1e-3):
             raise ConfigError(f"must be a whole number of periods of {rig.period:g} s", ("delay",))
-        self.delay, self.brakes = ticks * rig.period, not settings.falls
-        self.has_pd, self.jaws = [True] * len(self.has_pd), rig.gripper and Jaws(rig.gripper)
+        self.delay = ticks * rig.period
+        self.brakes = not settings.falls
+        self.has_pd = [True] * len(self.has_pd)
+        self.jaws = rig.gripper and Jaws(rig.gripper)
         self.start = settings.per_joint("start", rig.start)
-        self.acting, self.pushes = allocate(DriveCommand), allocate(Disturbance)
-        self._line, self._wires = allocate(DriveCommand, ticks + 1), allocate(_Wire)
+        self.acting = allocate(DriveCommand)
+        self.pushes = allocate(Disturbance)
+        self._line = allocate(DriveCommand, ticks + 1)
+        self._wires = allocate(_Wire)
         wire = self._wires[0]
-        wire.n, wire.ticks, wire.reports_velocity = n, ticks, settings.reports_velocity
+        wire.n = n
+        wire.ticks = ticks
+        wire.reports_velocity = settings.reports_velocity
         self.coarse_velocity = not settings.reports_velocity
         wire.spread[:] = settings.position_noise, settings.velocity_noise, settings.torque_noise
         if settings.encoder_bits:  # across a turn, or across a metre
@@ -127,11 +139,14 @@ class SimulatedDriver(Driver):
         _measure(self._wires, self.acting, self.q, self.dq, self.tau, ports)
 
     def open(self, ports: Many[Port]) -> None:
-        self._ports, self._periods = ports, cell(ports, "inputs.timing.periods")
+        self._ports = ports
+        self._periods = cell(ports, "inputs.timing.periods")
         self._most_periods = math.ceil(_LONGEST_CATCH_UP / self.rig.period)
         self._watchdog = math.floor(round(self.rig.stall / self.rig.period, 6))  # in periods
-        self._power, self._faults = cell(self.acting, "power"), ports[0].inputs.feedback.fault
-        self._ripple, self._torque_noise = self.drives.ripple, float(self._wires[0].spread[2])
+        self._power = cell(self.acting, "power")
+        self._faults = ports[0].inputs.feedback.fault
+        self._ripple = self.drives.ripple
+        self._torque_noise = float(self._wires[0].spread[2])
         self._hung = column(self.pushes, "payload_mass").data, self.pushes[0].payload_com.data
         self._carried = np.zeros(1).data, np.zeros(3).data
 
@@ -203,10 +218,13 @@ def _deliver(
 def _measure(
     wires: Many[_Wire], acting: Many[DriveCommand], q: Array, dq: Array, tau: Array, ports: Many[Port]
 ) -> None:
-    wire, feedback = wires[0], ports[0].inputs.feedback
+    wire = wires[0]
+    feedback = ports[0].inputs.feedback
     for i in range(wire.n):
-        position, step = q[i] + wire.spread[0] * wire.noise[0, i], wire.step[i]
+        position = q[i] + wire.spread[0] * wire.noise[0, i]
+        step = wire.step[i]
         feedback.q[i] = step * np.floor(position / step + 0.5) if step > 0.0 else position
         feedback.dq[i] = dq[i] + wire.spread[1] * wire.noise[1, i] if wire.reports_velocity else 0.0
-        feedback.tau[i], feedback.age[i] = tau[i], 0.0
+        feedback.tau[i] = tau[i]
+        feedback.age[i] = 0.0
     feedback.powered = acting[0].power == Power.ON

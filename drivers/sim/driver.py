@@ -51,21 +51,25 @@ class SimulatedArm:
     """The plant that `settings` describe. `q` and `dq` are the links', not what the drives measure."""
 
     def __init__(self, rig: Rig, settings: SimSettings, motors: list[MotorData] | None = None) -> None:
-        own, motors = settings.gear_settings(), motors or [MotorData()] * rig.robot.chain.n
+        own = settings.gear_settings()
+        motors = motors or [MotorData()] * rig.robot.chain.n
         if own:
             typical = zip(
                 ("armature", "viscous", "coulomb"), typical_rotors_and_friction(rig, motors), strict=True
             )
             absent = {key: values.tolist() for key, values in typical if getattr(settings, key) is None}
             settings = settings.model_copy(update=absent)
-        self._links, self.plants = settings.true_chain(rig), settings.plant(rig)
+        self._links = settings.true_chain(rig)
+        self.plants = settings.plant(rig)
         self.plant = self.plants[0]
         self.q, self.dq = self.q_read, self.dq_read = self.plant.q, self.plant.dq
         self.gears = allocate(Gears) if own else None
         if own and self.gears is not None:
             gears = self.gears[0]
             fit_gears(own, rig, motors, self._links, settings.seed, self.plant, gears)
-            self._links, self.q_read, self.dq_read = links_of(self._links), gears.q_read, gears.dq_read
+            self._links = links_of(self._links)
+            self.q_read = gears.q_read
+            self.dq_read = gears.dq_read
             self.carry(Body())
 
     def settle(self) -> None:
@@ -87,10 +91,14 @@ class SimDriver(SimulatedDriver):
     def __init__(self, rig: Rig, settings: SimSettings) -> None:
         super().__init__(rig, settings)
         self.arm = arm = SimulatedArm(rig, settings)
-        self.q, self.dq, self.tau, self.drives = arm.q_read, arm.dq_read, arm.plant.tau, arm.plant.drives
+        self.q = arm.q_read
+        self.dq = arm.dq_read
+        self.tau = arm.plant.tau
+        self.drives = arm.plant.drives
         gears = settings.gear_settings()
         self._jitter = gears.delay_jitter if gears else 0.0
-        self._earlier, self._lateness = allocate(DriveCommand), np.random.default_rng([settings.seed, 3])
+        self._earlier = allocate(DriveCommand)
+        self._lateness = np.random.default_rng([settings.seed, 3])
         self.output_encoder = [bool(gears and gears.encoder == "output")] * len(self.has_pd)
         if gears and not gears.drive_loop:
             self.has_pd[: rig.robot.chain.n] = [False] * rig.robot.chain.n

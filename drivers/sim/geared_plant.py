@@ -47,7 +47,8 @@ class Gears(Record):
 
 @inline
 def _gear_torque(plant: Plant, gears: Gears, i: int) -> float:
-    twist, play = gears.q[i] - plant.q[i], 0.5 * gears.backlash[i]
+    twist = gears.q[i] - plant.q[i]
+    play = 0.5 * gears.backlash[i]
     strain = twist - clamp(twist, -play, play)
     damping = (
         2.0 * _GEAR_ZETA * math.sqrt(gears.stiffness[i] / (1.0 / gears.inertia[i] + plant.mobility[i, i]))
@@ -90,7 +91,8 @@ def _step(plant: Plant, gears: Gears, command: DriveCommand, h: float) -> None:
     for i in range(n):
         plant.dq[i] += row_dot(n, plant.mobility, i, gears.torque) * h
     for i in range(n):
-        stopping, most = -plant.dq[i] / plant.mobility[i, i], gears.bearing[i] * h
+        stopping = -plant.dq[i] / plant.mobility[i, i]
+        most = gears.bearing[i] * h
         at_stop = plant.q[i] >= gears.upper[i] if plant.dq[i] > 0.0 else plant.q[i] <= gears.lower[i]
         _push_links(plant, i, stopping if at_stop else clamp(stopping, -most, most))
     for i in range(n):
@@ -101,7 +103,10 @@ def _step(plant: Plant, gears: Gears, command: DriveCommand, h: float) -> None:
 @kernel
 def _weigh_links(plant: Plant, gears: Gears, push: Disturbance, ahead: float) -> float:
     """Evaluate the links `ahead` seconds from now. Gives a step that is short enough for the gears."""
-    model, terms, wrench, squared = plant.model, plant.terms, push.wrench, 0.0
+    model = plant.model
+    terms = plant.terms
+    wrench = push.wrench
+    squared = 0.0
     for i in range(model.n):
         plant.trial_q[i] = plant.q[i] + ahead * plant.dq[i]
     evaluate(model, plant.trial_q, plant.dq, terms)
@@ -124,7 +129,9 @@ def advance_geared(
     duration: float,
 ) -> None:
     """Move the arm on by `duration` seconds under one command."""
-    plant, gears, command = plants[0], all_gears[0], commands[0]
+    plant = plants[0]
+    gears = all_gears[0]
+    command = commands[0]
     if command.power != Power.ON and not plant.drives.falls:
         for values in (plant.dq, plant.tau, gears.dq, gears.dq_read):
             fill_first(plant.model.n, 0.0, values)
@@ -140,9 +147,13 @@ def advance_geared(
 @kernel
 def wind_up(plants: Many[Plant], all_gears: Many[Gears], pushes: Many[Disturbance]) -> None:
     """Rest the arm with its encoders at `q_read`, and its gears wound up by its weight."""
-    plant, gears = plants[0], all_gears[0]
+    plant = plants[0]
+    gears = all_gears[0]
     for i in range(plant.model.n):
-        plant.q[i], plant.dq[i], gears.dq[i], gears.dq_read[i] = gears.q_read[i], 0.0, 0.0, 0.0
+        plant.q[i] = gears.q_read[i]
+        plant.dq[i] = 0.0
+        gears.dq[i] = 0.0
+        gears.dq_read[i] = 0.0
     for _ in range(4):  # the weight changes a little as the links sag
         _weigh_links(plant, gears, pushes[0], 0.0)
         for i in range(plant.model.n):

@@ -18,8 +18,13 @@ from .plant import Plant
 Fraction = Annotated[NotNegative, Field(le=1)]
 
 # Where a motor's model gives no figure, these are typical of geared actuators, for each N·m of peak torque.
-_ROTOR, _STIFFNESS, _COULOMB, _VISCOUS = 1e-3, 60.0, 0.015, 0.01
-_BACKLASH, _LOAD_FRICTION, _STICTION = 0.003, 0.08, 0.3
+_ROTOR = 1e-3
+_STIFFNESS = 60.0
+_COULOMB = 0.015
+_VISCOUS = 0.01
+_BACKLASH = 0.003
+_LOAD_FRICTION = 0.08
+_STICTION = 0.3
 _BEARING = 0.05  # of the rotor's dry friction: that of the link's own bearing
 _END_STOP = 0.05  # rad beyond each position limit
 
@@ -76,7 +81,9 @@ def peak_torques(rig: Rig, motors: list[MotorData]) -> Array:
 
 def typical_rotors_and_friction(rig: Rig, motors: list[MotorData]) -> tuple[Array, Array, Array]:
     """Armature, viscous and dry friction: the configured figures, or typical ones where there are none."""
-    chain, friction, peak = rig.robot.chain, rig.robot.friction[0], peak_torques(rig, motors)
+    chain = rig.robot.chain
+    friction = rig.robot.friction[0]
+    peak = peak_torques(rig, motors)
     units = chain.scale
     configured = (
         np.array([joint.armature for joint in chain.joints]),
@@ -101,7 +108,9 @@ def fit_gears(
     own: GearSettings, rig: Rig, motors: list[MotorData], true: Chain, seed: int, plant: Plant, gears: Gears
 ) -> None:
     """Fill `gears`, for a plant whose friction and start are set. `true` has the plant's own rotors."""
-    n, units, ratios = true.n, true.scale, np.array([each.ratio for each in rig.gearing[: true.n]])
+    n = true.n
+    units = true.scale
+    ratios = np.array([each.ratio for each in rig.gearing[: true.n]])
     armature = np.array([joint.armature for joint in true.joints])
     if not (armature > 0).all():
         raise ConfigError("must be above 0 in a geared plant", ("armature",))
@@ -116,12 +125,11 @@ def fit_gears(
     gears.backlash[:n] = own.per_joint("backlash", np.where(backlash > 0, backlash, _BACKLASH * units))
     gears.stiction[:n] = own.per_joint("stiction", np.full(n, _STICTION))
     plant.friction.load[:n] = own.per_joint("load_friction", np.array(load))
-    gears.inertia[:n], gears.bearing[:n] = (
-        (1 - OUTPUT_STAGE) * armature,
-        _BEARING * plant.friction.coulomb[:n],
-    )
+    gears.inertia[:n] = (1 - OUTPUT_STAGE) * armature
+    gears.bearing[:n] = _BEARING * plant.friction.coulomb[:n]
     gears.torque_gain[:n] = 1 + own.torque_constant_error * np.random.default_rng([seed, 2]).uniform(-1, 1, n)
     gears.output_encoder[:n] = [own.encoder == "output" if own.encoder else m.output_encoder for m in motors]
     gears.lower[:n], gears.upper[:n] = end_stops(true, plant.q[:n])
     gears.stiction_speed = own.stiction_speed
-    gears.current_lag, gears.q_read[:n] = own.current_lag, plant.q[:n]
+    gears.current_lag = own.current_lag
+    gears.q_read[:n] = plant.q[:n]

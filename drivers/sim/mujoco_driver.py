@@ -44,7 +44,8 @@ class MujocoSettings(PlantSettings):
 
     def compiled(self, mujoco: Any, rig: Rig) -> Any:
         """MuJoCo's model of the arm and the walls. A URDF it reads for itself."""
-        chain, urdf = rig.robot.chain, rig.urdf
+        chain = rig.robot.chain
+        urdf = rig.urdf
         try:
             scene = (
                 urdf_specification(mujoco, urdf, chain.joint_names)
@@ -67,22 +68,27 @@ class MujocoSettings(PlantSettings):
             model.body_mass[welded] *= factor
             model.body_inertia[welded] *= factor
         model.jnt_limited[:] = model.jnt_actfrclimited[:] = False
-        model.dof_armature[:], model.dof_solimp[:, :2] = self.armatures(chain), _STICKING
+        model.dof_armature[:] = self.armatures(chain)
+        model.dof_solimp[:, :2] = _STICKING
         return model
 
 
 class MujocoDriver(SimulatedDriver):
     def __init__(self, mujoco: Any, rig: Rig, settings: MujocoSettings) -> None:
         super().__init__(rig, settings)
-        chain, friction, self._drives = rig.robot.chain, allocate(Friction)[0], allocate(Drives)
-        self._mujoco, self.drives = mujoco, self._drives[0]
+        chain = rig.robot.chain
+        friction = allocate(Friction)[0]
+        self._drives = allocate(Drives)
+        self._mujoco = mujoco
+        self.drives = self._drives[0]
         settings.describe(rig, friction, self.drives)
         model = settings.compiled(mujoco, rig)
         self._steps = math.ceil(rig.period / settings.timestep * (1 - 1e-9))
         model.opt.timestep = rig.period / self._steps
         model.dof_damping[:] = friction.viscous[: chain.n]
         model.dof_frictionloss[:] = friction.coulomb[: chain.n]
-        self._model, self._data = model, mujoco.MjData(model)
+        self._model = model
+        self._data = mujoco.MjData(model)
         mujoco.mj_setConst(model, self._data)
         self._data.qpos[:] = self.start
         mujoco.mj_forward(model, self._data)
@@ -91,19 +97,28 @@ class MujocoDriver(SimulatedDriver):
         model.opt.gravity[:] = self._world_from_base @ chain.gravity
         self._last = int(model.jnt_bodyid[-1])
         self._unloaded = read_body(mujoco, model, self._last)
-        self.q, self.dq, self.tau = self._data.qpos, self._data.qvel, np.zeros(chain.n)
-        self._applied, self._outside = self._data.qfrc_applied, np.zeros(chain.n)
-        self._push_tau, self._push_wrench = self.pushes[0].tau[: chain.n], self.pushes[0].wrench
+        self.q = self._data.qpos
+        self.dq = self._data.qvel
+        self.tau = np.zeros(chain.n)
+        self._applied = self._data.qfrc_applied
+        self._outside = np.zeros(chain.n)
+        self._push_tau = self.pushes[0].tau[: chain.n]
+        self._push_wrench = self.pushes[0].wrench
         self._power = cell(self.acting, "power")
-        self._rubs, self._drag = any(wall.friction for wall in settings.walls), np.zeros(3)
-        self._jacobian, self._mobile = np.zeros((3, chain.n)), np.zeros((3, chain.n))
+        self._rubs = any(wall.friction for wall in settings.walls)
+        self._drag = np.zeros(3)
+        self._jacobian = np.zeros((3, chain.n))
+        self._mobile = np.zeros((3, chain.n))
 
     def prepare(self) -> None:
         super().prepare()
         _drive(self._drives, self.acting, self.q, self.dq, self._outside, self.tau, self._applied)
 
     def advance(self) -> None:
-        mujoco, model, data, outside = self._mujoco, self._model, self._data, self._outside
+        mujoco = self._mujoco
+        model = self._model
+        data = self._data
+        outside = self._outside
         if self._power[0] != _ON and self.brakes:
             self.dq[:] = self.tau[:] = 0.0
             return
@@ -127,14 +142,18 @@ class MujocoDriver(SimulatedDriver):
         In MuJoCo's own model a contact that slips also lifts off, so a sliding tool would hop.
         The drag here is never more than would stop the slip within a step.
         """
-        mujoco, model, data, jacobian = self._mujoco, self._model, self._data, self._jacobian
+        mujoco = self._mujoco
+        model = self._model
+        data = self._data
+        jacobian = self._jacobian
         self._drag[:] = 0.0
         for contact in map(data.contact.__getitem__, range(data.ncon)):
             if contact.efc_address < 0:
                 continue
             mujoco.mj_jac(model, data, jacobian, None, contact.pos, self._last)
             mujoco.mj_solveM(model, data, self._mobile, jacobian)
-            velocity, normal = jacobian @ self.dq, contact.frame[:3]
+            velocity = jacobian @ self.dq
+            normal = contact.frame[:3]
             slip = velocity - (velocity @ normal) * normal
             if speed := math.hypot(*slip):
                 stopping = speed / (model.opt.timestep * np.vdot(jacobian, self._mobile))
@@ -150,7 +169,8 @@ class MujocoDriver(SimulatedDriver):
 
     def contact_force(self) -> Array:
         """The force of the walls on the tool, in base axes, as MuJoCo last solved it."""
-        total, local = self._drag.copy(), np.zeros(6)
+        total = self._drag.copy()
+        local = np.zeros(6)
         for k in range(self._data.ncon):
             self._mujoco.mj_contactForce(self._model, self._data, k, local)
             total += local[:3] @ self._data.contact.frame[k].reshape(3, 3)

@@ -64,7 +64,8 @@ def chain_specification(mujoco: Any, chain: Chain) -> Any:
         place = joint.parent_from_joint
         body = body.add_body(pos=place[:3, 3], quat=_quat_wxyz(place[:3, :3]), mass=1, inertia=[1, 2, 2.5])
         # Off the origin, or the compiler would mark the body as one whose dynamics it may simplify.
-        body.ipos, body.explicitinertial = [0.1, 0.2, 0.3], True
+        body.ipos = [0.1, 0.2, 0.3]
+        body.explicitinertial = True
         kind = mujoco.mjtJoint.mjJNT_SLIDE if joint.slides else mujoco.mjtJoint.mjJNT_HINGE
         body.add_joint(name=joint.name, type=kind, axis=joint.axis)
     return specification
@@ -84,8 +85,11 @@ def add_walls(
         plane = specification.body(base).add_geom(
             type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=wall.point, quat=turn, **contact
         )
-        plane.contype, plane.conaffinity, plane.priority = 0, 1, 1
-        plane.friction[0], plane.condim = wall.friction, 1  # the driver applies the friction
+        plane.contype = 0
+        plane.conaffinity = 1
+        plane.priority = 1
+        plane.friction[0] = wall.friction
+        plane.condim = 1  # the driver applies the friction
 
 
 def read_body(mujoco: Any, model: Any, index: int) -> Body:
@@ -97,6 +101,8 @@ def read_body(mujoco: Any, model: Any, index: int) -> Body:
 
 def write_body(model: Any, index: int, body: Body) -> None:
     moments, axes = principal_inertia(body.inertia)
-    model.body_mass[index], model.body_ipos[index] = body.mass, body.com
-    model.body_inertia[index], model.body_iquat[index] = moments, _quat_wxyz(axes)
+    model.body_mass[index] = body.mass
+    model.body_ipos[index] = body.com
+    model.body_inertia[index] = moments
+    model.body_iquat[index] = _quat_wxyz(axes)
     model.body_sameframe[index] = 0

@@ -59,7 +59,9 @@ def drive_torque(drives: Drives, command: DriveCommand, i: int, q: float, dq: fl
 def _acceleration(
     plant: Plant, command: DriveCommand, push: Disturbance, q: Array, dq: Array, ddq: Array
 ) -> None:
-    model, terms, wrench = plant.model, plant.terms, push.wrench
+    model = plant.model
+    terms = plant.terms
+    wrench = push.wrench
     evaluate(model, q, dq, terms)
     force = vec(wrench)
     moment = add((wrench[3], wrench[4], wrench[5]), cross(vec(terms.frames.tool.origin), force))
@@ -83,7 +85,8 @@ def find_mobility(plant: Plant) -> None:
 @inline
 def _safe_step(plant: Plant, command: DriveCommand) -> float:
     """Fill `mobility`, and give a step short enough for the fastest damping in the arm."""
-    n, fastest = plant.model.n, 0.0
+    n = plant.model.n
+    fastest = 0.0
     find_mobility(plant)
     for i in range(n):
         drive = plant.drives.damping[i] if command.power == Power.DAMP else command.kd[i]
@@ -109,7 +112,9 @@ def _stick_or_slip(plant: Plant, h: float, ddq: Array) -> None:
 @inline
 def _runge_kutta(plant: Plant, command: DriveCommand, push: Disturbance, h: float) -> None:
     """One step, whose first slope is already known."""
-    n, dq, ddq = plant.model.n, plant.trial_dq, plant.trial_ddq
+    n = plant.model.n
+    dq = plant.trial_dq
+    ddq = plant.trial_ddq
     copy_first(n, plant.dq, dq[0])
     for stage in range(1, 4):
         part = h if stage == 3 else 0.5 * h
@@ -127,7 +132,9 @@ def advance(
     plants: Many[Plant], commands: Many[DriveCommand], pushes: Many[Disturbance], duration: float
 ) -> None:
     """Move the arm on by `duration` seconds under one command."""
-    plant, command, push = plants[0], commands[0], pushes[0]
+    plant = plants[0]
+    command = commands[0]
+    push = pushes[0]
     if command.power != Power.ON and not plant.drives.falls:
         fill_first(plant.model.n, 0.0, plant.dq)
         fill_first(plant.model.n, 0.0, plant.tau)

@@ -109,18 +109,17 @@ def nearest(capsule: Solid, other: Solid, frames: Frames, within: float) -> tupl
     """
     start = _seen_by(other, frames, _on_axis(capsule, frames, 0.0))
     along = sub(_seen_by(other, frames, _on_axis(capsule, frames, 1.0)), start)
-    grown, fraction, step, least, where = (
-        capsule.radius + other.radius + other.margin,
-        0.5,
-        0.5,
-        math.inf,
-        0.5,
-    )
+    grown = capsule.radius + other.radius + other.margin
+    fraction = 0.5
+    step = 0.5
+    least = math.inf
+    where = 0.5
     for _ in range(_HALVINGS):
         distance, normal = _from_box(other, add(start, scale(fraction, along)))
         slope = dot(normal, along)
         # The nearest point is within `step` of this one, and a convex function stays above its tangent.
-        least, where = distance - grown - abs(slope) * step, fraction
+        least = distance - grown - abs(slope) * step
+        where = fraction
         if least > within or slope == 0.0:
             break
         step *= 0.5
@@ -137,7 +136,8 @@ def _room_for(gaps: Gaps, clearance: float) -> int:
     widest = -1
     for k in range(MAX_GAPS):
         if gaps.gap[k].clearance > clearance:
-            widest, clearance = k, gaps.gap[k].clearance
+            widest = k
+            clearance = gaps.gap[k].clearance
     return widest
 
 
@@ -167,7 +167,9 @@ def find_gaps(model: Model, solids: Solids, frames: Frames, within: float, gaps:
                 if other.link >= 0:
                     normal = apply(mat(frames.link[other.link].rotation), normal)
                 gap = gaps.gap[k]
-                gap.clearance, gap.capsule, gap.other = clearance, c, s
+                gap.clearance = clearance
+                gap.capsule = c
+                gap.other = s
                 store(point, gap.point)
                 store(normal, gap.normal)
                 # A joint that carries both solids, or neither, does not change the gap.

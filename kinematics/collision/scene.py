@@ -69,17 +69,16 @@ def build_scene(chain: Chain, capsules: Sequence[Shape], obstacles: Sequence[Sha
         raise ModelError(f"there are {len(shapes)} obstacles and capsules, but the most is {MAX_SOLIDS}")
     scene = Scene(names=tuple(shape.name for shape in shapes), links=tuple(shape.link for shape in capsules))
     solids = scene.solids[0]
-    solids.capsules, solids.count = len(capsules), len(shapes)
+    solids.capsules = len(capsules)
+    solids.count = len(shapes)
     for shape, solid in zip(shapes, solids.solid, strict=False):
         turn = joint_from_packed(chain.joints[shape.joint]) if shape.joint >= 0 else np.eye(4)
         frame = turn.T @ shape.joint_from_shape
         solid.frame.rotation, solid.frame.origin = frame[:3, :3], frame[:3, 3]
-        solid.link, solid.half, solid.radius, solid.margin = (
-            shape.joint,
-            shape.half,
-            shape.radius,
-            shape.margin,
-        )
+        solid.link = shape.joint
+        solid.half = shape.half
+        solid.radius = shape.radius
+        solid.margin = shape.margin
     for (c, capsule), (s, other) in itertools.product(enumerate(capsules), enumerate(shapes)):
         is_capsule = s < len(capsules)
         ignored = capsule.name in other.ignore or (is_capsule and other.name in capsule.ignore)
@@ -95,7 +94,8 @@ def clearances(chain: Chain, scene: Scene, q: ArrayLike) -> Array:
 
     The entry of a pair that does not count is infinite.
     """
-    rows, solids = checked("q", q, -1, chain.n), scene.solids[0]
+    rows = checked("q", q, -1, chain.n)
+    solids = scene.solids[0]
     result = np.full((len(rows), solids.capsules, solids.count), math.inf)
     if result.size:
         _clearances(chain.model, scene.solids, allocate(Work), rows, result)
@@ -121,7 +121,8 @@ def pair_names(scene: Scene, capsule: int, other: int) -> tuple[str, str]:
 
 @kernel
 def _clearances(models: Many[Model], scenes: Many[Solids], works: Many[Work], q: Array, out: Array) -> None:
-    solids, work = scenes[0], works[0]
+    solids = scenes[0]
+    work = works[0]
     for k in range(len(q)):
         copy_first(models[0].n, q[k], work.q)
         place(models[0], work.q, work.frames)

@@ -116,7 +116,8 @@ def _checked_goal(goal: ArrayLike) -> tuple[Array, bool]:
 # A kernel holds the interpreter's lock from start to end, so threads can share these.
 @functools.lru_cache(maxsize=32)
 def _solver(chain: Chain, point: bool) -> _Solver:
-    family, searches = recognise(chain), new_search(chain, AXES[:3] if point else AXES, 1e-4 * _TOLERANCE)
+    family = recognise(chain)
+    searches = new_search(chain, AXES[:3] if point else AXES, 1e-4 * _TOLERANCE)
     if searches[0].redundant:
         raise no_closed_form(f"this arm reaches a {'point' if point else 'pose'} in infinitely many ways")
     searches[0].lower[:], searches[0].upper[:] = -math.inf, math.inf
@@ -144,7 +145,8 @@ def _solve_few(chain: Chain, family: Family, goal: Array) -> Array:
     if family.name == "RPP":
         found = solve_rpp(family.axes, tool, target)
     else:
-        slides, turn = [joint.slides for joint in chain.joints], goal[:3, :3] @ family.home[:3, :3].T
+        slides = [joint.slides for joint in chain.joints]
+        turn = goal[:3, :3] @ family.home[:3, :3].T
         found = solve_parallel(family.axes, slides, tool, turn, target, 4 * family.misfit)
     return np.array([[joint_value(motion, reach) for motion in motions] for motions in found])
 
@@ -164,7 +166,9 @@ _SIX = Direct(_six)
 @kernel
 def _polish(models: Many[Model], searches: Many[Search], goal: Array, rows: Array) -> int:
     """Take each row to a solution of the true chain. Those that arrive, each once, move to the top."""
-    model, search, count = models[0], searches[0], 0
+    model = models[0]
+    search = searches[0]
+    count = 0
     admit_transform(goal, search.goal)
     for row in range(len(rows)):
         copy_first(model.n, rows[row], search.q)

@@ -74,10 +74,14 @@ def pack(chain: Chain, family: Family) -> Many[SixAxes]:
     packed = allocate(SixAxes)
     arm = packed[0]
     for axis, (direction, point) in zip(arm.axis, family.axes, strict=True):
-        axis.direction[:], axis.point[:] = direction, point
+        axis.direction[:] = direction
+        axis.point[:] = point
     arm.home.rotation, arm.home.origin = family.home[:3, :3], family.home[:3, 3]
-    arm.reach, arm.special, arm.misfit = chain.model[0].reach, family.special, family.misfit
-    arm.parallel, arm.slides = family.name == "three parallel axes", family.name == "Stanford"
+    arm.reach = chain.model[0].reach
+    arm.special = family.special
+    arm.misfit = family.misfit
+    arm.parallel = family.name == "three parallel axes"
+    arm.slides = family.name == "Stanford"
     return packed
 
 

@@ -26,7 +26,8 @@ def solve_parallel(
 ) -> Iterator[list[Motion]]:
     """Two or three joints that turn, and perhaps one that slides, all parallel. `turn` is the tool's."""
     shoulder, elbow, *wrist = [i for i, sliding in enumerate(slides) if not sliding]
-    (direction, centre), rotation = axes[shoulder], turn.tolist()
+    (direction, centre) = axes[shoulder]
+    rotation = turn.tolist()
     point = axes[wrist[0]][1] if wrist else tool
     target = add(goal, apply(rotation, sub(point, tool)))
     rise = dot(direction, sub(target, point))
@@ -48,7 +49,8 @@ def solve_parallel(
 
 def solve_rpp(axes: Sequence[Line], tool: Vec3, goal: Vec3) -> Iterator[list[Motion]]:
     """The two slides move the tool in a plane, which the first joint must turn onto the goal."""
-    back, slides = backward(axes[0]), np.array([axes[1][0], axes[2][0]])
+    back = backward(axes[0])
+    slides = np.array([axes[1][0], axes[2][0]])
     for side in (1.0, -1.0):
         swing = crossing(height(back, goal, (cross(axes[1][0], axes[2][0]), tool)), 0.0, side, 0.0)
         travels = np.linalg.lstsq(slides.T, sub(moved(back, swing, goal), tool))[0]

@@ -40,10 +40,13 @@ def solve_ik(
         searches = _reused_search(chain, axes if isinstance(axes, str) else tuple(axes), tolerance)
     except TypeError:  # the cache takes only what can be hashed
         searches = new_search(chain, axes, tolerance)
-    restarts, compare = checked_count("restarts", restarts, 0), checked_count("compare", compare, 1)
-    seed, q = mid_range(chain) if seed is None else seed, np.empty(chain.n)
+    restarts = checked_count("restarts", restarts, 0)
+    compare = checked_count("compare", compare, 1)
+    seed = mid_range(chain) if seed is None else seed
+    q = np.empty(chain.n)
     if not (is_4x4(goal) and is_vector(seed)):
-        goal, seed = checked_transform("goal", goal), checked("seed", seed, chain.n)
+        goal = checked_transform("goal", goal)
+        seed = checked("seed", seed, chain.n)
     solved, position, angle = _SOLVE.call(chain.model, searches, goal, seed, restarts, compare, q)
     if not solved:
         checked_transform("goal", goal)  # these say why, if the kernel did not admit them
@@ -61,7 +64,8 @@ def track(chain: Chain, searches: Many[Search], goal: Array, q: Array, posture: 
 
     There are no restarts and no whole turns. Returns whether the goal was reached, and where the arm ended.
     """
-    q, posture = checked("q", q, chain.n).copy(), checked("posture", posture, chain.n)
+    q = checked("q", q, chain.n).copy()
+    posture = checked("posture", posture, chain.n)
     goal = goal if is_4x4(goal) else checked_transform("goal", goal)
     return _SOLVE.call(chain.model, searches, goal, posture, _TRACKING, 1, q)[0], q
 
@@ -82,7 +86,9 @@ def new_search(chain: Chain, axes: Axes = AXES, tolerance: float = 1e-6) -> Many
     searches = allocate(Search)
     search = searches[0]
     search.lower[: chain.n], search.upper[: chain.n] = chain.lower, chain.upper
-    search.counts, search.tolerance, search.redundant = counts, tolerance, _is_redundant(chain, counts)
+    search.counts = counts
+    search.tolerance = tolerance
+    search.redundant = _is_redundant(chain, counts)
     if counts[3:].sum() == 2:
         search.spin = 1.0 - counts[3:]
     return searches
@@ -94,7 +100,8 @@ def _is_redundant(chain: Chain, counts: Array) -> bool:
         return True
     # Planar arms are, with fewer joints than axes. No real arm is singular at this arbitrary q.
     q = np.sin(np.arange(1.0, chain.n + 1) ** 2)
-    columns, tool_from_base = jacobian(chain, q), pose(chain, q)[:3, :3].T
+    columns = jacobian(chain, q)
+    tool_from_base = pose(chain, q)[:3, :3].T
     task = counts[:, None] * np.vstack([columns[:3], tool_from_base @ columns[3:]])
     return bool(np.linalg.matrix_rank(task, tol=1e-9) < chain.n)
 
@@ -113,7 +120,8 @@ def _solve(
     compare: int,
     q: Array,
 ) -> tuple[bool, float, float]:
-    model, search = models[0], searches[0]
+    model = models[0]
+    search = searches[0]
     if not (admit_transform(goal, search.goal) and admit(model.n, seed, search.seed)):
         return False, 0.0, 0.0
     if restarts == _TRACKING:

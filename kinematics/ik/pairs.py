@@ -84,8 +84,11 @@ def _in_turn(flat: Waves, other: Waves, place: int, pairs: Pairs) -> None:
     x, y = x / length, y / length
     width = abs(_determinant(flat)) / length
     if width > 1e-14:
-        pairs.blur, pairs.rough = pairs.blur + 4.0 * width, True
-    across, level, along = _mixed(other, -y, x), _mixed(flat, -y, x)[2], _mixed(flat, x, y)
+        pairs.blur = pairs.blur + 4.0 * width
+        pairs.rough = True
+    across = _mixed(other, -y, x)
+    level = _mixed(flat, -y, x)[2]
+    along = _mixed(flat, x, y)
     if solvable(pairs, margin(across, level)):
         for first_side in (1.0, -1.0):
             first = crossing(across, level, first_side, pairs.blur)
@@ -100,20 +103,24 @@ def _by_quartic(wide: Waves, other: Waves, place: int, pairs: Pairs) -> None:
     """Solve for one angle's cosine and sine. Their squares sum to 1: a quartic in the other's tan ½θ."""
     pairs.rough = pairs.doubtful = True
     (a, b, first), (c, d, second) = wide
-    rest, k = (sub(other[0], (0.0, 0.0, first)), sub(other[1], (0.0, 0.0, second))), 1.0 / _determinant(wide)
+    rest = (sub(other[0], (0.0, 0.0, first)), sub(other[1], (0.0, 0.0, second)))
+    k = 1.0 / _determinant(wide)
     cosine, sine = _mixed(rest, k * d, -k * b), _mixed(rest, -k * c, k * a)
 
     # tan ½θ is measured from opposite the worst fit, so that no root lies near infinity.
-    worst, far = 0.0, STILL
+    worst = 0.0
+    far = STILL
     for eighth in range(8):
         turn = (math.cos(eighth * math.pi / 4), math.sin(eighth * math.pi / 4), 0.0)
         miss = value(cosine, turn) ** 2 + value(sine, turn) ** 2 - 1.0
         if abs(miss) > abs(worst):
-            worst, far = miss, turn
+            worst = miss
+            far = turn
     if abs(worst) < NOISE:
         keep(pairs, place, _unit(value(cosine, STILL), value(sine, STILL)), STILL)
         return
-    (u2, u1, u0), (v2, v1, v0) = _in_half_angle(cosine, far), _in_half_angle(sine, far)
+    (u2, u1, u0) = _in_half_angle(cosine, far)
+    (v2, v1, v0) = _in_half_angle(sine, far)
     roots = _quartic_roots(
         2.0 * (u2 * u1 + v2 * v1) / worst,
         (u1 * u1 + v1 * v1 + 2.0 * (u2 * u0 + v2 * v0) - 2.0) / worst,
@@ -137,14 +144,18 @@ def _unit(cosine: float, sine: float) -> Motion:
 @inline
 def _in_half_angle(wave: Wave, far: Motion) -> tuple[float, float, float]:
     """(1 + t²) times the wave, by falling powers of t, where θ = far + π + 2 atan t."""
-    along, across = wave[0] * far[0] + wave[1] * far[1], wave[1] * far[0] - wave[0] * far[1]
+    along = wave[0] * far[0] + wave[1] * far[1]
+    across = wave[1] * far[0] - wave[0] * far[1]
     return wave[2] + along, -2.0 * across, wave[2] - along
 
 
 @kernel
 def _quartic_roots(a: float, b: float, c: float, d: float) -> tuple[complex, complex, complex, complex]:
     """Of t⁴ + a t³ + b t² + c t + d, by the iteration of Durand and Kerner."""
-    t, u, v, w = 1.0 + 0.1j, 0.4 + 0.9j, -0.7 + 0.7j, -0.9 - 0.3j
+    t = 1.0 + 0.1j
+    u = 0.4 + 0.9j
+    v = -0.7 + 0.7j
+    w = -0.9 - 0.3j
     settled = 0
     for _ in range(400):
         step = ((((t + a) * t + b) * t + c) * t + d) / ((t - u) * (t - v) * (t - w) + 1e-100)

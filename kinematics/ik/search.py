@@ -56,16 +56,19 @@ def _masked(counts: Array, first: int, v: Vec3) -> Vec3:
 def measure(model: Model, search: Search) -> float:
     """Place the arm at q, and find its errors. Returns their sum of squares."""
     place(model, search.q, search.frames)
-    tool, spin = search.frames.tool, vec(search.spin)
+    tool = search.frames.tool
+    spin = vec(search.spin)
     offset = _masked(search.counts, 0, sub(vec(search.goal.origin), vec(tool.origin)))
     x, y, z, w = quaternion_of(times(transpose(mat(tool.rotation)), mat(search.goal.rotation)))
     v = (x, y, z)
     twist = scale(dot(spin, v), spin)
     if dot(twist, twist) > 1e-20:  # take out the free turn, which would skew the rest
-        v, w = add(scale(w, sub(v, twist)), cross(twist, v)), w * w + dot(twist, twist)
+        v = add(scale(w, sub(v, twist)), cross(twist, v))
+        w = w * w + dot(twist, twist)
     sine = norm(v)
     turn = _masked(search.counts, 3, scale(2.0 * math.atan2(sine, w) / max(sine, 1e-300), v))
-    search.position_error, search.angle_error = norm(offset), norm(turn)
+    search.position_error = norm(offset)
+    search.angle_error = norm(turn)
     offset = scale(1.0 / model.reach, offset)
     search.error[0], search.error[1], search.error[2] = offset
     search.error[3], search.error[4], search.error[5] = turn
@@ -75,8 +78,11 @@ def measure(model: Model, search: Search) -> float:
 @kernel
 def _find_step(model: Model, search: Search, damping: float, pull: float) -> None:
     """step = p + J⁺ (error − J p), with p = pull (seed − q), and no joint pushing past its limit."""
-    n, jacobian, q = model.n, search.jacobian, search.q
-    tool, tool_from_base = vec(search.frames.tool.origin), transpose(mat(search.frames.tool.rotation))
+    n = model.n
+    jacobian = search.jacobian
+    q = search.q
+    tool = vec(search.frames.tool.origin)
+    tool_from_base = transpose(mat(search.frames.tool.rotation))
     for i in range(n):
         linear, angular = joint_twist(model, search.frames, i, tool)
         linear, angular = scale(1.0 / model.reach, linear), apply(tool_from_base, angular)
@@ -97,7 +103,8 @@ def _find_step(model: Model, search: Search, damping: float, pull: float) -> Non
         for i in range(n):
             search.step[i] = step = search.step[i] + column_dot(6, jacobian, i, search.force)
             if (step < 0.0 and q[i] <= search.lower[i]) or (step > 0.0 and q[i] >= search.upper[i]):
-                held, search.free[i] = True, 0.0
+                held = True
+                search.free[i] = 0.0
                 for row in range(6):
                     jacobian[row, i] = 0.0
 
@@ -114,7 +121,8 @@ def descend(model: Model, search: Search, patience: int) -> bool:
 
     It aims for a ten-thousandth of the tolerance, and gives up after `patience` steps that gain little.
     """
-    cost, caution = measure(model, search), 0.1
+    cost = measure(model, search)
+    caution = 0.1
     while patience > 0 and max(search.position_error, search.angle_error) > 1e-4 * search.tolerance:
         _find_step(model, search, caution * cost + 1e-13, 0.0)
         copy_first(model.n, search.q, search.before)
@@ -123,7 +131,8 @@ def descend(model: Model, search: Search, patience: int) -> bool:
         if not tried < 0.7 * cost:
             patience -= 1
         if tried < cost:
-            cost, caution = tried, 0.5 * caution
+            cost = tried
+            caution = 0.5 * caution
         else:
             copy_first(model.n, search.before, search.q)
             measure(model, search)
@@ -142,10 +151,13 @@ def _distance(n: int, search: Search) -> float:
 @kernel
 def settle(model: Model, search: Search, precision: float) -> None:
     """After `descend`: slide along the self-motion to where the seed is nearest, within `precision` rad."""
-    n, fraction, last = model.n, 1.0, 0.0
+    n = model.n
+    fraction = 1.0
+    last = 0.0
     for _ in range(40 if search.redundant else 0):
         _find_step(model, search, 1e-13, 1.0)
-        size, along = 0.0, 0.0
+        size = 0.0
+        along = 0.0
         for i in range(n):
             size += search.step[i] * search.step[i]
             along += search.step[i] * search.slide[i]
@@ -163,7 +175,8 @@ def settle(model: Model, search: Search, precision: float) -> None:
         else:
             copy_first(n, search.kept, search.q)
             measure(model, search)
-            fraction, last = 0.25 * fraction, 0.0
+            fraction = 0.25 * fraction
+            last = 0.0
 
 
 @inline
@@ -191,7 +204,10 @@ def find(model: Model, search: Search, restarts: int, compare: int) -> bool:
 
     The starts are the same on every call. If none succeeds, q is the try that came closest.
     """
-    n, state, found, least = model.n, 20_240_229, 0, math.inf
+    n = model.n
+    state = 20_240_229
+    found = 0
+    least = math.inf
     for attempt in range(restarts + 1):
         state = _scatter(model, search, min(0.3 * attempt, 2.0), state)
         if descend(model, search, 5):

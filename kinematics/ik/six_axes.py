@@ -61,7 +61,8 @@ def _displaced(g: Displacement, point: Vec3) -> Vec3:
 def _line(arm: SixAxes, g: Displacement, place: int) -> Line:
     """Axis a, b, … or f."""
     joint = (arm.special + 3 + place) % 6
-    direction, point = vec(arm.axis[joint].direction), vec(arm.axis[joint].point)
+    direction = vec(arm.axis[joint].direction)
+    point = vec(arm.axis[joint].point)
     return (apply(g[0], direction), _displaced(g, point)) if joint > arm.special + 2 else (direction, point)
 
 
@@ -111,21 +112,28 @@ def _undone(axes: Three, motions: tuple[Motion, Motion, Motion], point: Vec3, v:
     """A point and a vector, taken back through three joints."""
     for k in range(3):
         axis = backward(axes[k])
-        point, v = moved(axis, motions[k], point), turned(axis[0], motions[k], v)
+        point = moved(axis, motions[k], point)
+        v = turned(axis[0], motions[k], v)
     return point, v
 
 
 @kernel
 def solve_six(arm: SixAxes, goal: Frame, out: Array) -> int:
     """Write up to eight solutions, and count them. Where `arm.pairs.rough`, they are only near, or twins."""
-    rotation, pairs = times_transpose(mat(goal.rotation), mat(arm.home.rotation)), arm.pairs
+    rotation = times_transpose(mat(goal.rotation), mat(arm.home.rotation))
+    pairs = arm.pairs
     g = rotation, scale(1.0 / arm.reach, sub(vec(goal.origin), apply(rotation, vec(arm.home.origin))))
     a, b, c = _line(arm, g, 0), _line(arm, g, 1), _line(arm, g, 2)
-    d, e, f = _line(arm, g, 3), _line(arm, g, 4), _line(arm, g, 5)
-    pairs.count, pairs.blur, pairs.rough = 0, 4.0 * arm.misfit, arm.misfit > 0.0
+    d = _line(arm, g, 3)
+    e = _line(arm, g, 4)
+    f = _line(arm, g, 5)
+    pairs.count = 0
+    pairs.blur = 4.0 * arm.misfit
+    pairs.rough = arm.misfit > 0.0
     pairs.doubtful = False
 
-    wanted, back = (apply(rotation, d[0]), _displaced(g, d[1])), backward(a)
+    wanted = (apply(rotation, d[0]), _displaced(g, d[1]))
+    back = backward(a)
     left = _measures(arm.parallel, back, wanted, b)
     if arm.slides:
         _extend(left, b, c, d[1], pairs)
@@ -133,12 +141,15 @@ def solve_six(arm: SixAxes, goal: Frame, out: Array) -> int:
         solve_pair(left, _measures(arm.parallel, c, d, b), pairs)
 
     # Joints d and e must take a point on the last axis to its place, and f turns what lies across that axis.
-    tip, across = add(f[1], f[0]), perpendicular(f[0])
-    goal_tip, goal_across = _displaced(g, tip), apply(rotation, across)
+    tip = add(f[1], f[0])
+    across = perpendicular(f[0])
+    goal_tip = _displaced(g, tip)
+    goal_across = apply(rotation, across)
     bend = spread(e, tip, d[1]) if arm.parallel else height(e, tip, d)
     count = 0
     for k in range(pairs.count):
-        first, third = vec(pairs.motion[k, 0]), vec(pairs.motion[k, 1])
+        first = vec(pairs.motion[k, 0])
+        third = vec(pairs.motion[k, 1])
         x = turned(c[0], third, d[0]), moved(c, third, d[1])
         there = turned(back[0], first, wanted[0]), moved(back, first, wanted[1])
         second = _middle_turn(arm, b, x, there, moved(back, first, goal_tip), bend)

@@ -55,7 +55,8 @@ def height(axis: Line, point: Vec3, pivot: Line) -> Wave:
 @inline
 def spread(axis: Line, point: Vec3, centre: Vec3) -> Wave:
     """Half the squared distance of a point from `centre`, as it turns about `axis`."""
-    arm, offset = sub(point, axis[1]), sub(axis[1], centre)
+    arm = sub(point, axis[1])
+    offset = sub(axis[1], centre)
     a, b, c = component(axis[0], arm, offset)
     return a, b, c + 0.5 * (dot(arm, arm) + dot(offset, offset))
 

@@ -21,9 +21,13 @@ def _parse(path: Path, text: str) -> Element:
     def refuse_entity(name: str, *_: object) -> None:
         raise ModelError(f"{path}: declares the XML entity {name!r}, which is not expanded. Write it out.")
 
-    builder, parser, body = TreeBuilder(), expat.ParserCreate(), text.lstrip()
-    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
-    parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
+    builder = TreeBuilder()
+    parser = expat.ParserCreate()
+    body = text.lstrip()
+    parser.StartElementHandler = builder.start
+    parser.EndElementHandler = builder.end
+    parser.CharacterDataHandler = builder.data
+    parser.EntityDeclHandler = refuse_entity
     try:
         parser.Parse(body, True)
     except expat.ExpatError as error:

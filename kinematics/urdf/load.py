@@ -18,7 +18,8 @@ from .tree import Tree, TreeJoint, read_robot, read_tree
 # ROS-Industrial's and other makers' names for the frame at the end of the arm, best first.
 _USUAL_TIPS = ("tool0", "flange", "ee_link", "end_effector_link")
 
-_LONG, _LONG_TRAVEL = 5.0, 20.0  # m, of a link and of a rail
+_LONG = 5.0  # m, of a link
+_LONG_TRAVEL = 20.0  # m, of a rail
 _MANY_TURNS = 4.5 * math.pi
 _HEAVY = 3000.0  # kg for each metre of reach. The heaviest industrial arms have about half of that.
 
@@ -71,7 +72,8 @@ def _unit_warnings(tree: Tree, base: str, tip: str, chain: Chain) -> Iterator[st
     ]:
         if sizes and sizes[joint := max(sizes, key=lambda joint: sizes[joint])] > most:
             yield f"joint {joint.name!r} has {what} of {sizes[joint]:g} {unit}, which looks like {other}"
-    mass, reach = sum(joint.body.mass for joint in chain.joints), chain.model[0].reach
+    mass = sum(joint.body.mass for joint in chain.joints)
+    reach = chain.model[0].reach
     if mass > _HEAVY * reach:
         yield f"the arm is {reach:.3g} m long and weighs {mass:.4g} kg, which looks like grams"
 

@@ -1,4 +1,4 @@
-"""What `core/jit/numba_internals.py` takes from Numba. After an upgrade, a failure here names what changed."""
+"""What `core/jit/numba_internals.py` takes from Numba. A failure here names what an upgrade changed."""
 
 import inspect
 import pkgutil

@@ -55,7 +55,8 @@ def _json_documents(path: Path, text: str) -> Iterator[Any]:
         return result
 
     decoder = json.JSONDecoder(object_pairs_hook=as_map, parse_float=str, parse_int=str, parse_constant=str)
-    blank, end = re.compile(r"\S"), 0
+    blank = re.compile(r"\S")
+    end = 0
     while begin := blank.search(text, end):
         document, end = decoder.raw_decode(text, begin.start())
         yield document
@@ -82,7 +83,8 @@ class _Builder:
     """From the parser's events, so that depth and aliases are bounded before they cost anything."""
 
     def __init__(self, path: Path, events: Iterator[Any]) -> None:
-        self.events, self._path = events, path
+        self.events = events
+        self._path = path
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = 0
 
@@ -90,7 +92,8 @@ class _Builder:
         return InputError(f"{self._path}:{event.start_mark.line + 1}: {message}")
 
     def build(self, event: Any, depth: int) -> Any:
-        before, kind = self._values, type(event)
+        before = self._values
+        kind = type(event)
         self._values += 1
         if kind is yaml.AliasEvent:
             if event.anchor not in self._anchors:

@@ -54,7 +54,8 @@ class Vocabulary:
 
     def columns(self, cells: list[str], units: list[str]) -> dict[Role, Column]:
         """`units` is the row below the headings if that holds units, and else empty."""
-        roles, found = self._roles | self._numbered(cells), dict[Role, Column]()
+        roles = self._roles | self._numbered(cells)
+        found = dict[Role, Column]()
         for place, cell in enumerate(cells):
             name, unit = next(((n, u) for n, u in _readings(cell) if _letters(n) in roles), (None, ""))
             if name is None:

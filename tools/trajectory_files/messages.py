@@ -51,7 +51,9 @@ def _is_blank(value: Any, depth: int = 0) -> bool:
 
 class _Reader:
     def __init__(self, path: Path, axes: list[JointUnits], assumed: Assumed) -> None:
-        self._path, self._axes, self._sizes = path, axes, [assumed.size(axis) for axis in axes]
+        self._path = path
+        self._axes = axes
+        self._sizes = [assumed.size(axis) for axis in axes]
         self._order = list(range(len(axes)))
 
     def course(self, message: Any) -> Trajectory:
@@ -62,7 +64,8 @@ class _Reader:
             message = Map({"points" if message and isinstance(message[0], Map) else "waypoints": message})
         if not isinstance(message, Map):
             raise InputError(f"{self._path}: is no trajectory: it should be a map with `points`")
-        key, place = "waypoints" if "waypoints" in message else "points", self._place(message)
+        key = "waypoints" if "waypoints" in message else "points"
+        place = self._place(message)
         self._check_keys(message, place, (key, "joint_names", *_REMARKS))
         if names := message.get("joint_names"):
             names = [str(name).strip() for name in self._list(names, f"{place}: joint_names")]
@@ -116,7 +119,8 @@ class _Reader:
         return value
 
     def _table(self, rows: list[Any], places: list[str], name: str, order: int) -> Array:
-        table, n = np.empty((len(rows), len(self._axes))), len(self._axes)
+        table = np.empty((len(rows), len(self._axes)))
+        n = len(self._axes)
         joints = list(zip(self._order, self._axes, self._sizes, strict=True))
         for k, (row, place) in enumerate(zip(rows, places, strict=True)):
             key = place + name

@@ -17,7 +17,8 @@ def read_trajectory(
     path: Path, axes: list[JointUnits], assumed: Assumed, message: int | None = None
 ) -> Trajectory:
     """The format is known by the file's suffix, or else by its text."""
-    text, suffix = read_text(path), path.suffix.lower()
+    text = read_text(path)
+    suffix = path.suffix.lower()
     if not text.strip():
         raise InputError(f"{path}: is empty")
     if suffix in (".json", ".yaml", ".yml") or (suffix not in (".csv", ".tsv") and _MESSAGE.search(text)):

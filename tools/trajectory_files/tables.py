@@ -29,7 +29,8 @@ class _Row(NamedTuple):
 
 
 def read_table(path: Path, text: str, axes: list[JointUnits], assumed: Assumed) -> Trajectory:
-    lines, vocabulary = text.split("\n"), Vocabulary(axes)
+    lines = text.split("\n")
+    vocabulary = Vocabulary(axes)
     first, separator = _find_header(path, lines, vocabulary, axes)
     lines[first] = lines[first].lstrip("#% ")  # as NumPy and MATLAB write a header
     header, *rows = _rows(path, lines, first, separator)
@@ -65,14 +66,16 @@ def _find_header(
     path: Path, lines: list[str], vocabulary: Vocabulary, axes: list[JointUnits]
 ) -> tuple[int, str]:
     """The line and the separator that give the most known headings. A title may quote some, so the last."""
-    best, most = (0, ""), 0
+    best = (0, "")
+    most = 0
     for k, line in islice(((k, line) for k, line in enumerate(lines) if line.strip()), _LINES_ABOVE):
         for separator in _SEPARATORS:
             if separator in line and any(map(str.isalpha, line)) and len(line) < 100_000:
                 cells = next(csv.reader([line.lstrip("#% ")], delimiter=separator, skipinitialspace=True), [])
                 count = vocabulary.count([cell.strip() for cell in cells])
                 if count > most or (count == most > 0 and k > best[0] and not line.startswith("#")):
-                    best, most = (k, separator), count
+                    best = (k, separator)
+                    most = count
     if not most:
         example = ",".join(["time", *(axis.name for axis in axes)])
         raise InputError(f"{path}: no header names this arm's joints. It should be like: {example}")
@@ -82,7 +85,8 @@ def _find_header(
 def _rows(path: Path, lines: list[str], first: int, separator: str) -> Iterator[_Row]:
     """Without empty rows and comments."""
     kept = ("" if line.startswith("# ") or line == "#" else line + "\n" for line in lines[first:])
-    reader, line = csv.reader(kept, delimiter=separator, skipinitialspace=True, strict=False), first + 1
+    reader = csv.reader(kept, delimiter=separator, skipinitialspace=True, strict=False)
+    line = first + 1
     try:
         for cells in reader:
             if any(cells := [cell.strip() for cell in cells]):
@@ -100,7 +104,8 @@ class _Table:
     def __init__(
         self, path: Path, header: _Row, rows: list[_Row], used: list[Column], separator: str
     ) -> None:
-        self.path, self.rows = path, rows
+        self.path = path
+        self.rows = rows
         if not rows:
             raise InputError(f"{path}:{header.line}: there are no rows below this header")
         width = max(k for k, cell in enumerate(header.cells) if cell) + 1
@@ -142,7 +147,8 @@ class _Table:
         return InputError(f"{self.path}:{self.rows[k].line}: {column.heading}: {error}")
 
     def joint(self, column: Column, axis: JointUnits, assumed: Assumed) -> Array:
-        size, values = column.unit.size if column.unit else assumed.size(axis), []
+        size = column.unit.size if column.unit else assumed.size(axis)
+        values = []
         try:
             for text in self._texts[column.place]:
                 values.append(joint_value(text, axis, column.role[1], size))
@@ -152,7 +158,8 @@ class _Table:
 
     def seconds(self, column: Column) -> list[Decimal]:
         """Exact, since a float holds a Unix time only to a quarter of a microsecond."""
-        size, values = Decimal(repr(column.unit.size if column.unit else 1)), []
+        size = Decimal(repr(column.unit.size if column.unit else 1))
+        values = []
         for k, text in enumerate(self._texts[column.place]):
             if (value := plain_number(text)) is not None:
                 values.append(size * Decimal(text if text.replace(".", "").isdecimal() else repr(value)))
@@ -166,7 +173,8 @@ class _Table:
 def _set_times(trajectory: Trajectory, table: _Table, column: Column) -> None:
     seconds = table.seconds(column)
     shift = Decimal(0) if column.from_start else seconds[0]
-    trajectory.times, trajectory.shift = np.array([float(time - shift) for time in seconds]), float(shift)
+    trajectory.times = np.array([float(time - shift) for time in seconds])
+    trajectory.shift = float(shift)
     if shift:
         trajectory.notes.append(f"the times are counted from the first, {trajectory.shift:.15g} s")
     steps = np.diff(trajectory.times)

@@ -39,13 +39,18 @@ def response(
             rows.append(np.fft.rfft(taper * (signal - np.polyval(np.polyfit(time, signal, 2), time)), length))
         return np.array(rows)
 
-    r, u, y = spectra(probes), spectra(inputs), spectra(outputs)
+    r = spectra(probes)
+    u = spectra(inputs)
+    y = spectra(outputs)
     hertz = np.fft.rfftfreq(length, period)
     edges = np.searchsorted(hertz, np.geomspace(1.15 * band[0], 0.9 * band[1], _BANDS + 1))
-    rows, first = [], edges[0]
+    rows = []
+    first = edges[0]
     for end in edges[1:]:
         if end - first >= _LEAST_BINS:
-            probe, given, moved = r[:, first:end], u[:, first:end], y[:, first:end]
+            probe = r[:, first:end]
+            given = u[:, first:end]
+            moved = y[:, first:end]
             ratio = np.vdot(probe, moved) / np.vdot(probe, given)
             noise = np.linalg.norm(moved - ratio * given) / math.sqrt(moved.size - 1)
             doubt = noise * np.linalg.norm(probe) / max(abs(np.vdot(probe, moved)), 1e-300)
@@ -63,14 +68,13 @@ def response(
 
 def velocity_lag(found: Response) -> float | None:
     """The lag in seconds of a reported speed behind the position, or None if that did not show."""
-    ratio, good = found.ratio / (1j * found.omega), found.doubt < 0.25
+    ratio = found.ratio / (1j * found.omega)
+    good = found.doubt < 0.25
     if good.sum() < 4:
         return None
-    omega, phase, weight = (
-        found.omega[good],
-        np.unwrap(np.angle(ratio[good])),
-        1 / np.hypot(found.doubt[good], 0.03),
-    )
+    omega = found.omega[good]
+    phase = np.unwrap(np.angle(ratio[good]))
+    weight = 1 / np.hypot(found.doubt[good], 0.03)
     early = np.abs(phase) < 1.0  # beyond that, a low-pass filter's phase no longer grows as a delay's does
     early[:4] = True
     return max(

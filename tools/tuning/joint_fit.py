@@ -68,7 +68,8 @@ def fit_joint(found: Response, belief: Belief) -> JointFit:
     """Fit the response from the torque that the host sends to the position."""
     from scipy.optimize import least_squares
 
-    s, weight = 1j * found.omega, 1 / np.hypot(found.doubt, _MODEL_ERROR)
+    s = 1j * found.omega
+    weight = 1 / np.hypot(found.doubt, _MODEL_ERROR)
     priors = np.log(
         [belief.rotor, max(belief.link, 1e-3 * belief.rotor), _DRIVE_LAG, _ZETA, _ZETA, 2.0, belief.lead]
     )
@@ -88,7 +89,8 @@ def fit_joint(found: Response, belief: Belief) -> JointFit:
         )
 
     apparent = math.log(np.median(1 / np.abs(found.ratio * s**2)[-len(s) // 3 :]))
-    lowest, highest = math.log(found.omega[0]), math.log(found.omega[-1])
+    lowest = math.log(found.omega[0])
+    highest = math.log(found.omega[-1])
     lower = [*(priors - 8), lowest - 1, lowest - 1, apparent - 6]
     upper = [*(priors + 8), highest + 3, highest + 3, apparent + 10]
     modes = np.linspace(lowest + 0.5, highest + 1, _STARTS)

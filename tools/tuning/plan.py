@@ -25,12 +25,15 @@ _SLIDE_SPEED = 0.25  # rad/s
 _SLIDE_RISE = 0.3  # seconds, at least
 _INSET = 0.1  # rad from each position limit, at which the probes are made
 _APPROACH_SPEED = 0.1  # of the limits
-_TEST_MOVES, _TEST_SPAN = 3, 0.5  # how many, and how far in rad
-_BRISK_MOVES, _BRISK_SPAN = 3, 0.2  # the same, of those at the full acceleration
+_TEST_MOVES = 3
+_TEST_SPAN = 0.5  # rad
+_BRISK_MOVES = 3  # at the full acceleration
+_BRISK_SPAN = 0.2  # rad
 _PROBE_TIME = 7.0  # seconds, about, for a joint's breakaway probes
 _TRIES = 200
 _DRAWS = 8  # of the excitation, at most
-_SLIDING, _SLIDING_SHARE = 0.016, 0.15  # rad/s, and of its fastest leg: a joint's mean speed on a useful leg
+_SLIDING = 0.016  # rad/s: a joint's least mean speed on a useful leg
+_SLIDING_SHARE = 0.15  # the same, as a fraction of its fastest leg
 _ENOUGH = 2.0  # seconds of such legs in each direction, and half as many in the part that is held out
 
 
@@ -76,7 +79,8 @@ def plan_tuning(
             raise InputError(f"{name} must be from {least} to {most}, not {value:g}")
     if seed < 0:
         raise InputError(f"seed must be 0 or more, not {seed}")
-    state, told = arm.state(), arm.request("model")
+    state = arm.state()
+    told = arm.request("model")
     start = np.array(state.q_ref) if state.cause == "oscillation" else resting_pose(arm)
     if told.safety["commissioning"]:
         raise ArmdError(
@@ -85,10 +89,12 @@ def plan_tuning(
     if state.speed != 1:
         raise ArmdError(f"the speed override is {state.speed:g}. Set it to 1 with `armd speed 1`.")
     model = read_description(told)
-    robot, chain = model.robot, model.robot.chain
+    robot = model.robot
+    chain = model.robot.chain
     inset = np.minimum(_INSET * chain.scale, (chain.upper - chain.lower) / 4)
     base = np.clip(start, chain.lower + inset, chain.upper - inset)
-    careful, random = careful_robot(robot, base), np.random.default_rng(seed)
+    careful = careful_robot(robot, base)
+    random = np.random.default_rng(seed)
     approach = move_to(robot, JointState.at_rest(start), base, _APPROACH_SPEED)
     slides = [_slide(careful, base, i, span) for i in range(chain.n)]
     points = _telling_excitation(robot, base, duration, speed, span, seed)
@@ -130,7 +136,8 @@ def _least_motion(points: TimedPoints) -> float:
 
 def _slide(robot: Robot, base: Array, i: int, span: float) -> TimedPoints:
     """Joint i alone at a steady speed, toward whichever side has room, and more slowly if neither has."""
-    chain, steady = robot.chain, SWEEP_TIME + 2 * SLIDE_SLACK
+    chain = robot.chain
+    steady = SWEEP_TIME + 2 * SLIDE_SLACK
     fastest = min(_SLIDE_SPEED * chain.scale[i], robot.limit("velocity")[i] / 4)
     rise = max(_SLIDE_RISE, 2 * fastest / robot.limit("acceleration")[i])
     fastest = min(fastest, span * chain.scale[i] / (steady + rise))
@@ -160,14 +167,17 @@ def _round_trip(
     def move(start: Array, goal: Array) -> Plan:
         return move_to(robot, JointState.at_rest(start), goal, speed)
 
-    poses, seconds, refusal = [base], 0.0, None
+    poses = [base]
+    seconds = 0.0
+    refusal = None
     while len(poses) <= moves:
         for attempt in range(_TRIES):
             reach = span * chain.scale * (1 - attempt / _TRIES)
             away = random.choice([-1, 1], chain.n) * random.uniform(0.4, 1, chain.n) * reach
             goal = np.clip(base + away, chain.lower + inset, chain.upper - inset)
             try:
-                leg, _ = move(poses[-1], goal), move(goal, base)
+                leg = move(poses[-1], goal)
+                _ = move(goal, base)
             except Refused as error:
                 refusal = error
             else:

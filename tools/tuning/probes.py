@@ -20,9 +20,11 @@ _MOVED = 0.35  # of that: by here the joint has broken loose
 _SETTLE = 0.4  # seconds
 _RIPPLE = 0.6  # of the sliding speed. Any more would reverse the joint, and friction with it.
 _MOST_SWEEP = 0.06  # of the torque limit
-_CLEAR, _MOST_ROUNDS = 0.1, 3  # the response's relative error that is good enough; and the sweeps to get it
+_CLEAR = 0.1  # the response's relative error that is good enough
+_MOST_ROUNDS = 3  # of sweeps, to get that
 _SHARED_LEAD = 0.05  # how far a joint's lead may differ from the others'
-_HIGHEST, _LOWEST = 150.0, 3.0  # Hz
+_HIGHEST = 150.0  # Hz
+_LOWEST = 3.0  # Hz
 _FIELDS = ("q", "q_ref", "dq_ref", "dq_reported", "tau", "tau_feedforward", "tau_probe")
 
 
@@ -48,8 +50,10 @@ class SweptJoint(NamedTuple):
 
 def breakaway(session: Session, plan: TuningPlan, i: int) -> tuple[float, float]:
     """The range of torque over which joint i stays still: half its width, and its middle."""
-    robot, name = plan.model.robot, plan.model.robot.chain.joint_names[i]
-    limit, ends = robot.limit("torque")[i], []
+    robot = plan.model.robot
+    name = plan.model.robot.chain.joint_names[i]
+    limit = robot.limit("torque")[i]
+    ends = []
     travel = min(_RAMP_TRAVEL * robot.chain.scale[i], plan.told.safety["tracking_error"][i] / 2)
     for sign in (1, -1):
         since = session.state().tick
@@ -61,7 +65,8 @@ def breakaway(session: Session, plan: TuningPlan, i: int) -> tuple[float, float]
         session.wait(_SETTLE)
         ticks = session.history(since, ("q", "tau", "tau_probe"))
         end = np.flatnonzero(ticks["tau_probe"]).max(initial=0) + 2
-        q, tau = sign * ticks["q"][:end, i], sign * ticks["tau"][:end, i]
+        q = sign * ticks["q"][:end, i]
+        tau = sign * ticks["tau"][:end, i]
         moved = np.flatnonzero(q - q[0] > _MOVED * travel)
         if not len(moved):
             unit = robot.chain.joints[i].effort_unit
@@ -82,13 +87,14 @@ def sweep_band(period: float) -> tuple[float, float]:
 
 def sweep(session: Session, plan: TuningPlan, i: int, belief: Belief) -> SweptJoint:
     """Slide joint i out and back under a swept sine, and again if its encoder's steps hide the response."""
-    robot, slide, band = plan.model.robot, plan.slides[i], sweep_band(session.period)
+    robot = plan.model.robot
+    slide = plan.slides[i]
+    band = sweep_band(session.period)
     assert slide.dq is not None
-    omega, speed = math.tau * np.array(band), slide.dq[1, i]
-    inertia, damping = (
-        [belief.rotor + belief.link, belief.rotor],
-        max(belief.kd, 0.05 * belief.rotor / belief.lead),
-    )
+    omega = math.tau * np.array(band)
+    speed = slide.dq[1, i]
+    inertia = [belief.rotor + belief.link, belief.rotor]
+    damping = max(belief.kd, 0.05 * belief.rotor / belief.lead)
     most = np.minimum(
         _MOST_SWEEP * robot.limit("torque")[i], 0.5 * plan.told.safety["torque_rate"][i] / omega
     )
@@ -134,7 +140,8 @@ def _sweep_once(
 ) -> Ticks:
     chain = plan.model.robot.chain
     travel = plan.told.safety["tracking_error"][i] / 2
-    since, started = session.state().tick, session.follow(way, path_tolerance=0)
+    since = session.state().tick
+    started = session.follow(way, path_tolerance=0)
     session.wait(float(way.times[1]) + SLIDE_SLACK / 2)
     # From the top down: by the time that the slow part comes, the joint has taken up its friction.
     signal = {"torque": torque[::-1], "frequency": band[::-1], "travel": travel}
@@ -144,7 +151,8 @@ def _sweep_once(
 
 def _swept_part(session: Session, plan: TuningPlan, ticks: Ticks, i: int) -> Sweep:
     """On an even clock: over ticks that were missed, the drive kept its last torque."""
-    time, probed = ticks["time"], np.flatnonzero(ticks["tau_probe"])
+    time = ticks["time"]
+    probed = np.flatnonzero(ticks["tau_probe"])
     if len(probed) == 0 or time[probed[-1]] - time[probed[0]] < SWEEP_TIME / 2:
         name = plan.model.robot.chain.joint_names[i]
         raise ArmdError(
@@ -154,7 +162,8 @@ def _swept_part(session: Session, plan: TuningPlan, ticks: Ticks, i: int) -> Swe
     grid = np.arange(first - SLIDE_SLACK / 2, last + SLIDE_SLACK / 2, session.period)
     grid += time[0] + round((grid[0] - time[0]) / session.period) * session.period - grid[0]
     held = np.searchsorted(time, grid + session.period / 2) - 1
-    error, reported = ticks["q"] - ticks["q_ref"], ticks["dq_reported"] - ticks["dq_ref"]
+    error = ticks["q"] - ticks["q_ref"]
+    reported = ticks["dq_reported"] - ticks["dq_ref"]
     return Sweep(
         ticks["tau_probe"][held],
         ticks["tau_feedforward"][held, i],

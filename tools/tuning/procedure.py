@@ -32,14 +32,17 @@ T = TypeVar("T")
 Progress = Callable[[str, float], None]  # is told the stage in words, and the seconds that have passed
 
 _ROTOR_A_FRICTION = 0.01  # s²: no geared actuator has much less rotor inertia for its breakaway torque
-_DATA_SHEET, _GUESSED = 0.5, 1.5  # the uncertainty of a rotor's inertia, before its sweep
+# The uncertainty of a rotor's inertia, before its sweep
+_DATA_SHEET = 0.5
+_GUESSED = 1.5
 _FAR_OFF = 2.0  # times: a data sheet's rotor inertia is no further off than this
 _BACKING_OFF = 3.0  # by which rotors are taken to be lighter, after an oscillation
 _LEAST_UNCERTAINTY = 0.2  # friction that grows with the load changes a motor's effect by this much
 _MORE_UNCERTAINTY = 0.4  # that a measured rotor gets, after one
 _MOST_OSCILLATIONS = 4
 _WORSE = 1.2  # times the old peak error: any less is chance
-_THRESHOLD_MARGIN, _THRESHOLD_FLOOR = 1.5, 0.02  # times the peak that was seen; and of the torque limit
+_THRESHOLD_MARGIN = 1.5  # times the peak that was seen
+_THRESHOLD_FLOOR = 0.02  # of the torque limit
 
 
 class TrackingError(NamedTuple):
@@ -86,7 +89,8 @@ def run_tuning(arm: Arm, plan: TuningPlan, progress: Progress | None = None) -> 
         raise ArmdError("the arm has moved since the tuning was planned. Run this again.")
     if arm.request("model").payload != plan.told.payload:
         raise ArmdError("the payload has changed since the tuning was planned. Run this again.")
-    law, tuner = arm.describe().law, _Tuner(arm, plan, progress or (lambda stage, seconds: None))
+    law = arm.describe().law
+    tuner = _Tuner(arm, plan, progress or (lambda stage, seconds: None))
     try:
         with tuner.session.stopping_on_error():
             if law != "computed_torque":
@@ -104,7 +108,8 @@ def run_tuning(arm: Arm, plan: TuningPlan, progress: Progress | None = None) -> 
 
 def _rotor_of(joint: SweptJoint) -> tuple[float, float]:
     """The rotor's inertia to design for, and its uncertainty."""
-    fit, belief = joint.fit, joint.belief
+    fit = joint.fit
+    belief = joint.belief
     if fit.rotor_doubt > DATA_SHEET_UNCERTAINTY:  # the sweep says little, so it only bounds what was believed
         doubt = math.exp(fit.rotor_doubt)
         return min(max(belief.rotor, fit.rotor / doubt), fit.rotor * doubt), DATA_SHEET_UNCERTAINTY
@@ -115,10 +120,13 @@ def _rotor_of(joint: SweptJoint) -> tuple[float, float]:
 
 class _Tuner:
     def __init__(self, arm: Arm, plan: TuningPlan, progress: Progress) -> None:
-        self.arm, self.plan, self.chain = arm, plan, plan.model.robot.chain
+        self.arm = arm
+        self.plan = plan
+        self.chain = plan.model.robot.chain
         self.stage = "starting"
         self.session = Session(arm, lambda seconds: progress(self.stage, seconds))
-        self.torque, self.parameters = plan.model.robot.limit("torque"), plan.model.parameters
+        self.torque = plan.model.robot.limit("torque")
+        self.parameters = plan.model.parameters
         earlier = plan.told.measurements.get("drivetrain", {"rate": 1 / plan.model.period, "joints": {}})
         self.timing = {key: value for key, value in earlier.items() if key != "joints"}
         rotors = np.array(plan.told.rotor_inertia)
@@ -131,11 +139,14 @@ class _Tuner:
             for name, rotor in zip(self.chain.joint_names, rotors, strict=True)
         ]
         self.untuned = self._drivetrain()
-        self.oscillations, self.changed, self.swept = 0, False, False
+        self.oscillations = 0
+        self.changed = False
+        self.swept = False
         self.warnings: list[str] = []
 
     def run(self) -> TuningResult:
-        plan, names = self.plan, self.chain.joint_names
+        plan = self.plan
+        names = self.chain.joint_names
         self._stage("moving clear of the limits", self._approach)
         inward = list(reversed(range(self.chain.n)))  # from the tool, as the lightest joints do least harm
         friction, holding = np.zeros((2, self.chain.n))
@@ -275,7 +286,8 @@ class _Tuner:
         doubt = _GUESSED if self.guessed[i] or self.oscillations else _DATA_SHEET
 
         def swept() -> SweptJoint:
-            drives, rotor = self.arm.request("model").drives, self.joints[i]["rotor_inertia"]
+            drives = self.arm.request("model").drives
+            rotor = self.joints[i]["rotor_inertia"]
             belief = Belief(
                 rotor, doubt, link, torque, drives["kp"][i], drives["kd"][i], self.plan.model.lead
             )
@@ -292,7 +304,8 @@ class _Tuner:
 
     def _set_safe_gains(self, swept: list[SweptJoint], lead: float) -> None:
         for own, joint in zip(self.joints, swept, strict=True):
-            fit, (rotor, uncertainty) = joint.fit, _rotor_of(joint)
+            fit = joint.fit
+            (rotor, uncertainty) = _rotor_of(joint)
             own.clear()
             own["rotor_inertia"], own["uncertainty"] = float(f"{rotor:.3g}"), round(uncertainty, 2)
             own["resolution"] = rounded_down(joint.resolution)
@@ -324,7 +337,10 @@ class _Tuner:
 
     def _test(self, poses: list[Array], speed: float, **fields: Any) -> tuple[TrackingError, Array]:
         """The error over these moves, and each joint's peak of `tau_ext`."""
-        session, peak, final, outside = self.session, 0.0, 0.0, np.zeros(self.chain.n)
+        session = self.session
+        peak = 0.0
+        final = 0.0
+        outside = np.zeros(self.chain.n)
         names = ("q", "q_ref", "tau_ext")
         for goal in poses:
             since = session.state().tick
@@ -333,10 +349,8 @@ class _Tuner:
             resting = session.history(int(moving["tick"][-1]), names)
             for ticks in (moving, resting):
                 errors = np.abs(ticks["q"] - ticks["q_ref"]).max(axis=1)
-                peak, outside = (
-                    max(peak, errors.max()),
-                    np.maximum(outside, np.abs(ticks["tau_ext"]).max(axis=0)),
-                )
+                peak = max(peak, errors.max())
+                outside = np.maximum(outside, np.abs(ticks["tau_ext"]).max(axis=0))
             final = max(final, np.abs(resting["q"][-1] - resting["q_ref"][-1]).max())
         return TrackingError(float(peak), float(final)), outside
 

@@ -18,9 +18,11 @@ from .tool_paths import ToolPath, angles_between, as_matrix
 # reach. Below it, a joint may have to turn 100 times as fast as the tool.
 SINGULAR = 0.01
 
-_OFF_POSITION, _OFF_ANGLE = 5e-6, 5e-5  # how far the spline may leave the tool's path, in m and rad
+_OFF_POSITION = 5e-6  # m: how far the spline may leave the tool's path
+_OFF_ANGLE = 5e-5  # the same, in rad
 _STRIDE = 0.05  # the most that a joint moves between knots
-_LONGEST_STEP, _SHORTEST_STEP = 1 / 16, 1e-6  # of s
+_LONGEST_STEP = 1 / 16  # of s
+_SHORTEST_STEP = 1e-6  # of s
 _MOST_KNOTS = 4000
 _MARGIN = 0.005  # that a redundant arm keeps from its limits: the spline overshoots where it meets one
 _ASTRAY = 0.1  # further than this along its self-motion, an arm has been given a new posture
@@ -30,7 +32,8 @@ _FAR = 1e6  # m
 
 class _Stuck(Exception):
     def __init__(self, s: float, q: Array) -> None:
-        self.s, self.q = s, q
+        self.s = s
+        self.q = q
 
 
 def solve_goal(chain: Chain, goal: Array, seed: Array, position_only: bool) -> Array:
@@ -54,7 +57,9 @@ class Tracer:
     a closed path of the tool is closed for the joints too."""
 
     def __init__(self, chain: Chain, start: Array, posture: Array | None, position_only: bool) -> None:
-        self._chain, self._start, self._position_only = chain, start, position_only
+        self._chain = chain
+        self._start = start
+        self._position_only = position_only
         self._rows = 3 if position_only else 6
         self._searches = new_search(chain, AXES[: self._rows])
         search = self._searches[0]
@@ -93,12 +98,16 @@ class Tracer:
 
     def _march(self, path: ToolPath, keep_posture: bool) -> tuple[Array, Array]:
         """Steps grow shorter near a singularity, so that none leaps over it to another solution."""
-        s, q, step, slope = [0.0], [self._start], _LONGEST_STEP, 0.0
+        s = [0.0]
+        q = [self._start]
+        step = _LONGEST_STEP
+        slope = 0.0
         agility = self._agility(self._start)
         while s[-1] < 1:
             if agility < SINGULAR or step < _SHORTEST_STEP or len(s) > _MOST_KNOTS:
                 raise _Stuck(s[-1], q[-1])
-            left, stride = 1 - s[-1], min(_STRIDE, agility)
+            left = 1 - s[-1]
+            stride = min(_STRIDE, agility)
             ahead = 1.0 if left <= step else s[-1] + min(step, left / 2)
             step = ahead - s[-1]
             near = self._start + ahead * (self.posture - self._start) if keep_posture else q[-1]
@@ -108,7 +117,8 @@ class Tracer:
             if not (solved and moved <= stride):
                 step /= 2
                 continue
-            slope, agility = (found - q[-1]) / step, self._agility(found)
+            slope = (found - q[-1]) / step
+            agility = self._agility(found)
             s.append(ahead)
             q.append(found)
             step = min(step * 0.8 * stride / max(moved, 0.5 * stride), _LONGEST_STEP)
@@ -119,15 +129,14 @@ class Tracer:
     def _refined(self, path: ToolPath, s: Array, q: Array) -> Plan:
         """The spline through these knots, with more of them wherever it leaves the path or the limits."""
         chain = self._chain
-        lower, upper = (
-            np.minimum(self._lower, chain.lower + 1e-3),
-            np.maximum(self._upper, chain.upper - 1e-3),
-        )
+        lower = np.minimum(self._lower, chain.lower + 1e-3)
+        upper = np.maximum(self._upper, chain.upper - 1e-3)
         while True:
             spline = Plan.from_segments(s, cubics(s, q, smooth_velocities(s, q, "free", "free")), q[-1])
             looks = (s[:-1, None] + np.diff(s)[:, None] * _LOOKS).ravel()
             joints = sample(spline, looks).q
-            actual, wanted = wire_poses(chain, joints), path.poses(looks)
+            actual = wire_poses(chain, joints)
+            wanted = path.poses(looks)
             off = np.linalg.norm(actual[:, :3] - wanted[:, :3], axis=1) > _OFF_POSITION
             off |= np.any((joints < lower - 1e-9) | (joints > upper + 1e-9), axis=1)
             if not self._position_only:
@@ -141,14 +150,17 @@ class Tracer:
                 solved, guess[:] = track(chain, self._searches, path.matrix(middle), guess, guess)
                 if not solved or middle - s[k] < _SHORTEST_STEP or len(s) > _MOST_KNOTS:
                     raise _Stuck(s[k], q[k])
-            s, q = np.insert(s, rough + 1, middles), np.insert(q, rough + 1, found, axis=0)
+            s = np.insert(s, rough + 1, middles)
+            q = np.insert(q, rough + 1, found, axis=0)
 
     def _refuse(self, path: ToolPath, stuck: _Stuck) -> NoReturn:
         def where(s: float) -> str:
             position = ", ".join(f"{round(x, 3) + 0.0:.3f}" for x in path.poses(np.array([s]))[0, :3])
             return f"{100 * s:.0f}% along the path, at [{position}]"
 
-        chain, seed, hint = self._chain, stuck.q, _hint(self._chain, self._position_only)
+        chain = self._chain
+        seed = stuck.q
+        hint = _hint(self._chain, self._position_only)
         for s in np.linspace(stuck.s, 1, 100)[1:]:
             try:
                 seed = solve_ik(chain, path.matrix(s), seed, axes=AXES[: self._rows], compare=1)

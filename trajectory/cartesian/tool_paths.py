@@ -28,7 +28,8 @@ class ToolPath:
         return float(angles_between(self.first, self.last))
 
     def poses(self, s: Array) -> Array:
-        s, half = s[:, None], self.angle / 2
+        s = s[:, None]
+        half = self.angle / 2
         last = self.last if self.first @ self.last >= 0 else -self.last
         turned = self.first * (1 - s) * np.sinc((1 - s) * half / math.pi) + last * s * np.sinc(
             s * half / math.pi
@@ -51,13 +52,15 @@ def angles_between(a: Array, b: Array) -> Array:
 
 
 def line(start: Array, goal: Array) -> ToolPath:
-    origin, reach = start[:3], goal[:3] - start[:3]
+    origin = start[:3]
+    reach = goal[:3] - start[:3]
     return ToolPath(lambda s: origin + s * reach, float(np.linalg.norm(reach)), start[3:], goal[3:])
 
 
 def arc(start: Array, via: Array, goal: Array) -> ToolPath:
     """Along the circle through the three positions, by way of the second."""
-    origin, chord = start[:3], goal[:3] - start[:3]
+    origin = start[:3]
+    chord = goal[:3] - start[:3]
     before, after = via[:3] - origin, goal[:3] - via[:3]
     lengths = np.linalg.norm([before, after, chord], axis=1)
     if lengths[2] < _APART < lengths[0]:
@@ -71,7 +74,8 @@ def arc(start: Array, via: Array, goal: Array) -> ToolPath:
         )
     # The path turns at `via` by half the angle that the arc sweeps.
     half = math.atan2(np.linalg.norm(normal), before @ after)
-    radius, normal = lengths[2] / (2 * math.sin(half)), normal / np.linalg.norm(normal)
+    radius = lengths[2] / (2 * math.sin(half))
+    normal = normal / np.linalg.norm(normal)
     ahead = (chord * math.cos(half) - np.cross(normal, chord) * math.sin(half)) / lengths[2]
     inward = np.cross(normal, ahead)
 

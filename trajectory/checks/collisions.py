@@ -44,12 +44,15 @@ def check_clear(robot: Robot, plan: Plan) -> None:
 
     The time taken grows with the plan's speed, so check that first.
     """
-    chain, scene = robot.chain, robot.scene
+    chain = robot.chain
+    scene = robot.scene
     if not scene.names:
         return
-    start, searches = plan.coefficients[0, :, 0], allocate(_Search)
+    start = plan.coefficients[0, :, 0]
+    searches = allocate(_Search)
     floor = np.minimum(clearances(chain, scene, [start])[0], 0.0)
-    levers, speeds = _levers(chain, scene, start), _top_speeds(plan)
+    levers = _levers(chain, scene, start)
+    speeds = _top_speeds(plan)
     if not _find_breach(
         chain.model, scene.solids, plan.knots, plan.coefficients, speeds, levers, floor, searches
     ):
@@ -67,7 +70,8 @@ def check_clear(robot: Robot, plan: Plan) -> None:
 
 def _top_speeds(plan: Plan) -> Array:
     """For each segment and joint, a speed that is not exceeded."""
-    lengths, powers = np.append(np.diff(plan.knots), 0.0), np.arange(1, ORDER)
+    lengths = np.append(np.diff(plan.knots), 0.0)
+    powers = np.arange(1, ORDER)
     velocity = plan.coefficients[:, :, 1:] * (powers * lengths[:, None] ** (powers - 1))[:, None, :]
     return np.abs(velocity @ _BERNSTEIN).max(axis=2)
 
@@ -97,9 +101,12 @@ def _find_breach(
     floor: Array,
     searches: Many[_Search],
 ) -> bool:
-    model, solids, search = models[0], scenes[0], searches[0]
+    model = models[0]
+    solids = scenes[0]
+    search = searches[0]
     for k in range(len(knots)):
-        length, t = knots[k + 1] - knots[k] if k + 1 < len(knots) else 0.0, 0.0
+        length = knots[k + 1] - knots[k] if k + 1 < len(knots) else 0.0
+        t = 0.0
         while t <= length:
             for i in range(model.n):
                 search.q[i] = polynomial(coefficients[k, i], t)[0]
@@ -111,13 +118,17 @@ def _find_breach(
                         continue
                     # The bound on speed is the segment's own, so each segment begins with every pair.
                     if t == 0.0 or t >= search.due[c, s]:
-                        capsule, other, speed = solids.solid[c], solids.solid[s], 0.0
+                        capsule = solids.solid[c]
+                        other = solids.solid[s]
+                        speed = 0.0
                         for i in range(other.link + 1, capsule.link + 1):
                             speed += levers[c, i] * speeds[k, i]
                         enough = floor[c, s] + speed * (length - t)
                         room = nearest(capsule, other, search.frames, enough)[0] - floor[c, s]
                         if not room >= -_ROUNDING:
-                            search.time, search.capsule, search.other = knots[k] + t, c, s
+                            search.time = knots[k] + t
+                            search.capsule = c
+                            search.other = s
                             return True
                         search.due[c, s] = t + (room + STRIDE) / speed if speed > 0.0 else math.inf
                     soonest = min(soonest, search.due[c, s])

@@ -79,7 +79,8 @@ def _peaks_in(records: np.ndarray, plan: Plan) -> list[Peak]:
 @inline
 def _note(peak: _Peak, i: int, value: float, time: float) -> None:
     if value > peak.value[i] or math.isnan(value):
-        peak.value[i], peak.time[i] = value, time
+        peak.value[i] = value
+        peak.time[i] = time
 
 
 @inline
@@ -122,7 +123,8 @@ def _may_peak(c: Array, length: float, i: int, result: _Survey) -> bool:
     dq = (c[1], 2.0 * c[2], 3.0 * c[3], 4.0 * c[4], 5.0 * c[5])
     ddq = _slope(dq)
     jerk = _slope(ddq)
-    dq_swing, ddq_swing = _swing(dq, length), _swing(ddq, length)
+    dq_swing = _swing(dq, length)
+    ddq_swing = _swing(ddq, length)
     velocity, acceleration = _LEVEL * result.velocity.value[i], _LEVEL * result.acceleration.value[i]
     return not (
         dq_swing <= abs(dq[0])
@@ -147,8 +149,11 @@ def _visit_extremes(c: Array, start: float, end: float, i: int, result: _Survey)
     ddq = _slope(dq)
     jerk = _slope(ddq)
     s = _cut(_slope(jerk), 0.0, end)
-    j0, j1 = _cut(jerk, 0.0, s), _cut(jerk, s, end)
-    a0, a1, a2 = _cut(ddq, 0.0, j0), _cut(ddq, j0, j1), _cut(ddq, j1, end)
+    j0 = _cut(jerk, 0.0, s)
+    j1 = _cut(jerk, s, end)
+    a0 = _cut(ddq, 0.0, j0)
+    a1 = _cut(ddq, j0, j1)
+    a2 = _cut(ddq, j1, end)
     for t in (j0, j1, a0, a1, a2, _cut(dq, 0.0, a0), _cut(dq, a0, a1), _cut(dq, a1, a2), _cut(dq, a2, end)):
         if t < end:
             _visit(c, start, t, i, result)
@@ -156,7 +161,8 @@ def _visit_extremes(c: Array, start: float, end: float, i: int, result: _Survey)
 
 @kernel
 def _curve_extrema(knots: Array, coefficients: Array, results: Many[_Survey]) -> None:
-    result, last = results[0], len(knots) - 1
+    result = results[0]
+    last = len(knots) - 1
     for k in range(last + 1):
         for i in range(coefficients.shape[1]):
             c = coefficients[k, i]
@@ -191,7 +197,8 @@ def _torque_extrema(
     rate: float,
     peaks: Many[_Peak],
 ) -> None:
-    model, work = models[0], works[0]
+    model = models[0]
+    work = works[0]
     for k in range(len(knots)):
         length = knots[k + 1] - knots[k] if k + 1 < len(knots) else 0.0
         steps = _torque_steps(coefficients[k], length)

@@ -18,7 +18,8 @@ def rounded_peaks(grid: Array, x: Array, falls: Array) -> Array:
     """
     from scipy.optimize import isotonic_regression
 
-    steps, allowance = np.diff(grid), np.append(0.0, np.cumsum(falls))
+    steps = np.diff(grid)
+    allowance = np.append(0.0, np.cumsum(falls))
     pushes = isotonic_regression(np.diff(x) / (2 * steps) + allowance, weights=steps).x - allowance
     return np.clip(np.append(0.0, np.cumsum(2 * pushes * steps)), 0.0, x)
 

@@ -74,7 +74,10 @@ def _to_plan(profiles: list[Any], duration: float, goal: Array | None) -> Plan:
     middles = (knots[:-1] + knots[1:]) / 2
     phase = np.arange(len(profiles)), (starts <= middles[:, None, None]).sum(axis=2) - 1
     t = knots[:-1, None] - starts[phase]
-    p, v, a, j = q[phase], dq[phase], ddq[phase], jerk[phase]
+    p = q[phase]
+    v = dq[phase]
+    a = ddq[phase]
+    j = jerk[phase]
     segments = np.stack(
         [p + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), (a + t * j) / 2, j / 6], -1
     )

@@ -99,7 +99,8 @@ def warm_up_timing(robot: Robot, q: Array) -> None:
 
 def _timing(grid: Array, x: Array) -> tuple[Array, Array, Array]:
     """The time and ṡ at each point, and s̈ between them."""
-    rates, steps = np.sqrt(x), np.diff(grid)
+    rates = np.sqrt(x)
+    steps = np.diff(grid)
     lasts = np.fmin(2 * steps / (rates[:-1] + rates[1:]), math.inf)
     return np.append(0.0, np.cumsum(lasts)), rates, np.diff(x) / (2 * steps)
 
@@ -120,7 +121,8 @@ def _within_torque_rate(
 
     An arm with torque to spare needs neither: it soon makes up for a step that the guard has delayed.
     """
-    (times, _, pushes), (inertial, centrifugal, weight) = _timing(grid, x), terms / robot.limit("torque")
+    (times, _, pushes) = _timing(grid, x)
+    (inertial, centrifugal, weight) = terms / robot.limit("torque")
     used = inertial[1:] * pushes[:, None] + centrifugal[1:] * x[1:, None] + weight[1:]
     if not (pace.rise_time > 0 and np.abs(used).max() > _SPENT * pace.torque_fraction):
         return x, 0.0
@@ -132,15 +134,18 @@ def _within_torque_rate(
 
 def _squared_rates(robot: Robot, along: JointState, terms: Array, grid: Array, pace: TimingLimits) -> Array:
     """x at each point of the grid."""
-    n, tangent = robot.chain.n, along.dq
+    n = robot.chain.n
+    tangent = along.dq
     slowness = np.max(np.abs(tangent) / robot.limit("velocity"), axis=1) / pace.speed
     ceiling = pace.taper / np.maximum(slowness, max(1 / pace.top_rate, 1e-9)) ** 2
     effort = np.reshape(pace.effort, (-1, 1))
     allowed = robot.limit("acceleration") * pace.speed**2 * effort
-    pushing, turning = tangent / allowed, along.ddq / allowed
+    pushing = tangent / allowed
+    turning = along.ddq / allowed
 
     inertial, centrifugal, weight = terms  # each side of a limit is a row
-    friction, limit = robot.friction[0], np.tile(robot.limit("torque"), 2)
+    friction = robot.friction[0]
+    limit = np.tile(robot.limit("torque"), 2)
     ahead = np.maximum(_both_sides(tangent), 0.0)  # friction that would help is not counted on
     load = _both_sides(weight) + np.tile(friction.coulomb[:n], 2) * (ahead > 0)
     # Friction that grows with the load takes a fraction of whatever else the joint gives.
@@ -184,7 +189,8 @@ def _composed(times: Array, along: JointState, rates: Array, pushes: Array) -> P
 def _path_dynamics(
     models: Many[Model], works: Many[Work], q: Array, tangent: Array, curvature: Array, terms: Array
 ) -> None:
-    model, work = models[0], works[0]
+    model = models[0]
+    work = works[0]
     for k in range(len(q)):
         copy_first(model.n, q[k], work.q)
         place_bodies(model, work.q, work.terms)
@@ -204,8 +210,12 @@ def _load_rows(k: int, grid: Array, a: Array, b: Array, rows: Array) -> float:
     A row that weighs x against y would make the speed zigzag. It is emptied, and instead both keep
     below the value that is returned.
     """
-    m, per_step, most, zigzags = a.shape[1], 0.5 / (grid[k + 1] - grid[k]), 0.0, 0
-    of_x, of_y = rows[0], rows[1]
+    m = a.shape[1]
+    per_step = 0.5 / (grid[k + 1] - grid[k])
+    most = 0.0
+    zigzags = 0
+    of_x = rows[0]
+    of_y = rows[1]
     _weigh(a[k], b[k], -per_step, of_x[:m], of_y[:m])
     _weigh(a[k + 1], b[k + 1], per_step, of_y[m:], of_x[m:])
     for j in range(len(of_x)):
@@ -221,7 +231,8 @@ def _load_rows(k: int, grid: Array, a: Array, b: Array, rows: Array) -> float:
 def _weigh(a: Array, b: Array, per_step: float, here: Array, there: Array) -> None:
     """a u + b x at one end of a step, with u written by the x at both ends."""
     for j in range(len(a)):
-        here[j], there[j] = b[j] + a[j] * per_step, -a[j] * per_step
+        here[j] = b[j] + a[j] * per_step
+        there[j] = -a[j] * per_step
 
 
 @inline
@@ -230,7 +241,8 @@ def _tightest(own: Array, others: Array, other: float, most: float) -> tuple[flo
     setter = -1
     for j in range(len(own)):
         if own[j] * most + others[j] * other > _ONE and own[j] > 0.0:
-            most, setter = (1.0 - others[j] * other) / own[j], j
+            most = (1.0 - others[j] * other) / own[j]
+            setter = j
     return most, setter
 
 
@@ -238,7 +250,8 @@ def _tightest(own: Array, others: Array, other: float, most: float) -> tuple[flo
 def _sweep(grid: Array, a: Array, b: Array, x: Array, rows: Array) -> None:
     """x comes as each point's ceiling, and leaves as the fastest profile."""
     x[0] = x[-1] = 0.0
-    of_x, of_y = rows[0], rows[1]
+    of_x = rows[0]
+    of_y = rows[1]
     for k in range(len(grid) - 2, -1, -1):
         both = _load_rows(k, grid, a, b, rows)
         x[k], x[k + 1] = min(x[k], both), min(x[k + 1], both)

@@ -19,7 +19,8 @@ def emulate(config: ConfigArgument) -> None:
     from ....drivers.emulation.emulator import Emulator
     from ....drivers.emulation.hand import Hand
 
-    loaded, signals = load_config(config), []
+    loaded = load_config(config)
+    signals = []
     emulator = Emulator(loaded.driver, loaded.driver_settings)
     hand = sys.stdin and Hand(emulator.bench, sys.stdin.fileno())
 

@@ -95,7 +95,8 @@ def _measure(
     from ... import identifying
 
     with interruptible(Arm(command)) as arm:
-        start, told = resting_pose(arm), arm.request("model")
+        start = resting_pose(arm)
+        told = arm.request("model")
         model = read_description(told)
         points = excitation(model.robot, start, duration, speed, span, seed)
         print(identifying.preview(model, points), file=sys.stderr)

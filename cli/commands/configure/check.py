@@ -29,7 +29,8 @@ def check(
         plot_workspace(loaded.name, loaded.chain, loaded.rig.start, plot)
     if as_json:
         return print_json(arm)
-    limits, controller = arm["limits"], arm["controller"]
+    limits = arm["limits"]
+    controller = arm["controller"]
     columns = {
         "joint": arm["joint_names"],
         "type": arm["joint_types"],

@@ -91,7 +91,8 @@ def replay(
 
 
 def _verdict(recording: "Recording", result: "Replay") -> dict[str, Any]:
-    ticks, then = recording.ticks, recording.ticks["tau"][result.rows]
+    ticks = recording.ticks
+    then = recording.ticks["tau"][result.rows]
 
     def moment(row: int) -> dict[str, Any]:
         return {"tick": int(ticks["tick"][row]), "time": float(ticks["time"][row])}
@@ -125,7 +126,8 @@ def _in_words(verdict: dict[str, Any], what_if: bool) -> list[str]:
         )
         lines.append("The arm's motion stays as recorded: it does not respond to the new torques.")
     lines += [f"Note: {warning}." for warning in verdict["doubts"]]
-    torque, field = verdict["first_torque"], verdict["first_field"]
+    torque = verdict["first_torque"]
+    field = verdict["first_field"]
     if field and (not torque or field["tick"] < torque["tick"]):
         lines.append("`{field}` first differs at tick {tick} ({time:.3f} s).".format(**field))
     if not torque:

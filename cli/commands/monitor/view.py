@@ -34,7 +34,8 @@ def view(
         from ...view.watching import draw, watch
 
         server = serve(host, port)
-        page, address = draw(server, arm, urdf), ipaddress.ip_address(server.get_host())
+        page = draw(server, arm, urdf)
+        address = ipaddress.ip_address(server.get_host())
         if not address.is_loopback:
             print(f"armd: whoever can reach {address} can watch the arm", file=sys.stderr)
         print(f"http://{address if address.version == 4 else f'[{address}]'}:{server.get_port()}", flush=True)

@@ -20,7 +20,8 @@ def jog(
 ) -> None:
     """Move one joint of an arm at rest by so much, and wait. Ctrl-C stops it."""
     with Arm(command) as arm:
-        names, now = arm.describe().joint_names, arm.state()
+        names = arm.describe().joint_names
+        now = arm.state()
     if joint not in names:
         raise InputError(printable(f"{joint!r} is not a joint. The arm has {', '.join(names)}."))
     if now.mode in ("moving", "stopping"):

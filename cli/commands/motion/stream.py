@@ -84,7 +84,8 @@ def _as_pose(numbers: list[float]) -> dict[str, list[float]]:
 
 def _repeated(arm: Arm, values: list[float], seconds: float) -> Iterator[Sample]:
     """Each lasts only a little beyond the next, so that killing this command stops the arm."""
-    daemon, now = arm.describe(), arm.state().time
+    daemon = arm.describe()
+    now = arm.state().time
     end = now + seconds
     while now < end:
         yield values, min(5 * _RESEND, end - now)
@@ -99,7 +100,8 @@ def _newest_lines(source: int) -> Iterator[list[float]]:
     """Of the lines that have piled up, only the last: an old target must not be sent late."""
     if stat.S_ISREG(os.fstat(source).st_mode):
         raise InputError("standard input is a file, whose lines would all come at once. Use `armd play`.")
-    count, rest = 0, b""
+    count = 0
+    rest = b""
     while chunk := os.read(source, _CHUNK):
         *lines, rest = (rest + chunk).split(b"\n")
         parsed = [_numbers(line, count + k) for k, line in enumerate(lines, 1) if line.strip()]
