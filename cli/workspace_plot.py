@@ -11,7 +11,8 @@ from ..kinematics import Chain, WorkspaceMap, joint_poses, pose, workspace_map, 
 from .output import printable
 
 _FORMATS = (".png", ".svg", ".pdf")
-_DEXTROUS, _ARM = "#f2a900", "#c0262d"
+_DEXTROUS = "#f2a900"
+_ARM = "#c0262d"
 
 
 def plot_workspace(name: str, chain: Chain, q: Array, path: Path) -> None:
