@@ -49,7 +49,7 @@ def test_stop_takes_as_long_as_the_slowest_joint_needs_and_no_longer(inline):
     assert_within_limits(arm)
 
 
-@pytest.mark.parametrize(("share", "rise"), [(0.15, 0.01), (0.5, 0.01), (0.5, 0.05)])
+@pytest.mark.parametrize(("fraction", "rise"), [(0.15, 0.01), (0.5, 0.01), (0.5, 0.05)])
 def test_a_stop_keeps_to_the_torque_limits_where_they_bind_first(inline, fraction, rise):
     """Early on, the torque has to swing from one limit to the other."""
     weak = {"panda_joint1": {"torque": 6, "acceleration": 100, "jerk": 100}}

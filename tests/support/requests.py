@@ -3,19 +3,11 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from armd.control.laws.catalog import Law
 from armd.kinematics import pose
 from support.loaded_cells import spread
 
-LAWS = [
-    "computed_torque",
-    "operational_space",
-    "pd",
-    "jacobian_transpose",
-    "resolved_rate",
-    "joint_impedance",
-    "cartesian_impedance",
-    "gravity",
-]
+LAWS = [law.name.lower() for law in Law]
 
 
 def joints_near(model, random, size=0.7):
