@@ -1,8 +1,9 @@
 # A three-joint arm on CiA 402 drives, with 100:1 gears and holding brakes. The dimensions, masses and
-# friction are illustrative. Set each drive's node id and bit rate, and tune its current loop, with its
-# maker's tool first.
+# friction are illustrative. First use the manufacturer's tool to set each drive's node id and bit rate,
+# and to tune its current loop.
 #
-# With no hardware: set `bus` to {interface: slcan, channel: can.pty}, and run `armd emulate` on this file.
+# To try it without hardware, set `bus` to {interface: slcan, channel: can.pty}, and run
+# `armd emulate` on this file.
 version: 1
 name: canopen-arm
 model:
@@ -15,10 +16,11 @@ model:
        inertia: {xx: 0.003, yy: 0.03, zz: 0.03}}
     - {name: flange, joint: fixed, a: 0.35}
 
-rate: 500   # the drives are told the period, and some take only whole milliseconds
+rate: 500   # armd sends the period to the drives, and some accept only whole milliseconds
 limits: {velocity: 1.5, acceleration: 5, torque: 60}
 
-# The drives speak of their motors, so the gears go in `gear_ratio`. `armd calibrate` finds `sign` and `offset`.
+# The drives measure at the motor, so `gear_ratio` includes all gears.
+# `armd calibrate` finds `sign` and `offset`.
 joints:
   waist: {gear_ratio: 100, sign: 1, offset: 0, rotor_inertia: 5e-5, viscous: 4, coulomb: 2}
   shoulder: {gear_ratio: 100, sign: -1, offset: 1.5708, rotor_inertia: 5e-5, viscous: 4, coulomb: 2}
@@ -30,8 +32,8 @@ driver:
   type: canopen
   bus: {interface: socketcan, channel: can0, bitrate: 1000000}
   watchdog: 0.1     # seconds without armd's heartbeat, after which each drive makes a quick stop
-  brake_time: 0.1   # that the slowest brake takes to close
-  motors:           # the counts and the rated torque are compared with the drive's own at the start
+  brake_time: 0.1   # seconds that the slowest brake takes to close
+  motors:           # at start-up, armd checks the counts and the rated torque against the drive
     waist: {id: 1, counts_per_turn: 131072, rated_torque: 0.5, brake: true}
     shoulder: {id: 2, counts_per_turn: 131072, rated_torque: 0.5, brake: true}
     elbow: {id: 3, counts_per_turn: 131072, rated_torque: 0.5, brake: true}

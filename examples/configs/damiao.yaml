@@ -1,7 +1,8 @@
 # A six-joint arm with a gripper, on seven Damiao motors and one classic CAN bus. The dimensions, masses
-# and friction are illustrative: replace `model` with your arm's URDF. docs/bring-up.md takes it from here.
+# and friction are illustrative: replace `model` with your arm's URDF. Then follow docs/bring-up.md.
 #
-# With no hardware: set `bus` to {interface: slcan, channel: can.pty}, and run `armd emulate` on this file.
+# To try it without hardware, set `bus` to {interface: slcan, channel: can.pty}, and run
+# `armd emulate` on this file.
 version: 1
 name: damiao-arm
 model:
@@ -21,11 +22,12 @@ model:
        mass: 0.5, com: [0, 0, 0.04], inertia: {xx: 0.0008, yy: 0.0008, zz: 0.0005}}
     - {name: fingertips, joint: fixed, d: 0.13}
 
-rate: 400   # seven motors take 1.89 ms of the wire. For 1000 Hz, use CAN FD
+rate: 400   # seven motors need 1.89 ms of bus time per cycle. For 1000 Hz, use CAN FD
 limits: {velocity: 2.5, acceleration: 8, torque: 25}
 
-# A Damiao applies its own gearbox, so `gear_ratio` stays 1. Each motor's `model`, below, gives its joint's
-# rotor inertia, friction and drive gains. `armd calibrate` finds each `sign` and `offset`.
+# A Damiao accounts for its built-in gearbox, so `gear_ratio` stays 1. Each motor's `model`, below,
+# supplies its joint's rotor inertia, friction and drive gains.
+# `armd calibrate` finds each `sign` and `offset`.
 joints:
   waist: {sign: 1, offset: 0}
   shoulder: {sign: -1, offset: 3.1}
@@ -35,16 +37,16 @@ joints:
   wrist_roll: {sign: 1, offset: 0, torque: 7}
 
 home: [0, 1.9, -1.9, 0, 0, 0]
-park: [0, 3.05, -2.95, 0, 0, 0]   # folded onto its rest. These motors have no brakes
+park: [0, 3.05, -2.95, 0, 0, 0]   # folded onto its support. These motors have no brakes
 
-# In metres of opening and newtons. The jaws open 25 mm for each radian of the motor.
+# The opening is in metres, and the effort in newtons. The jaws open 25 mm per radian of the motor.
 gripper: {position: [0, 0.07], velocity: 0.1, effort: 40, gear_ratio: 40}
 
 driver:
   type: damiao
   bus: {interface: socketcan, channel: can0, bitrate: 1000000}   # add `data_bitrate: 5000000` for CAN FD
   watchdog: 0.2   # seconds without a command, after which each motor disables itself
-  motors:         # the ranges of each `model` are compared with the motor's own at the start
+  motors:         # at start-up, armd checks the ranges of each `model` against the motor
     waist: {id: 1, model: DM4340}
     shoulder: {id: 2, model: DM4340}
     elbow: {id: 3, model: DM4340}

@@ -1,7 +1,8 @@
-# A four-joint desk arm with a gripper, on five Dynamixel XM430-W350. The dimensions, masses and
-# friction are illustrative: replace them with your arm's. docs/bring-up.md takes it from here.
+# A four-joint desk arm with a gripper, on five Dynamixel XM430-W350 servos. The dimensions, masses
+# and friction are illustrative: replace them with your arm's. Then follow docs/bring-up.md.
 #
-# With no hardware: set `port` to a free path such as arm.port, and run `armd emulate` on this file.
+# To try it without hardware, set `port` to a free path such as arm.port, and run
+# `armd emulate` on this file.
 version: 1
 name: desk-arm
 model:
@@ -17,11 +18,11 @@ model:
        mass: 0.2, com: [0.06, 0, 0], inertia: {xx: 0.0002, yy: 0.0003, zz: 0.0004}}
     - {name: fingertips, joint: fixed, a: 0.12}
 
-rate: 250   # five servos take 1.8 ms of the wire at 1 Mbaud, and USB adds about 1 ms
+rate: 250   # five servos need 1.8 ms of bus time per cycle at 1 Mbaud, and USB adds about 1 ms
 limits: {velocity: 2, acceleration: 6, torque: 3}
 
-# A Dynamixel reports its output shaft, so `gear_ratio` stays 1. Each servo's `model`, below, gives its
-# joint's rotor inertia and friction. `armd calibrate` finds each `sign` and `offset`.
+# A Dynamixel measures at its output shaft, so `gear_ratio` stays 1. Each servo's `model`, below, supplies
+# its joint's rotor inertia and friction. `armd calibrate` finds each `sign` and `offset`.
 joints:
   waist: {sign: 1, offset: -3.1416}
   shoulder: {sign: -1, offset: 4.7124}
@@ -29,15 +30,15 @@ joints:
   wrist: {sign: -1, offset: 3.1416}
 
 home: [0, 1.57, -1.57, 0]
-park: [0, 2.7, -2.6, -1.6]   # folded onto its rest, where it can be left without torque
+park: [0, 2.7, -2.6, -1.6]   # folded onto its support, where it can be left without torque
 
-# In metres of opening and newtons. The jaws open 25 mm for each radian of the motor.
+# The opening is in metres, and the effort in newtons. The jaws open 25 mm per radian of the motor.
 gripper: {position: [0, 0.04], velocity: 0.05, effort: 20, gear_ratio: 40, offset: -0.06}
 
 driver:
   type: dynamixel
   port: /dev/ttyUSB0   # a path under /dev/serial/by-id stays the same from one start to the next
-  baud: 1000000        # servos ship at 57600 with id 1: set both with DYNAMIXEL Wizard
+  baud: 1000000        # servos ship at 57600 baud with id 1: set both with DYNAMIXEL Wizard
   watchdog: 0.1        # seconds without a packet, after which each servo stops by itself
   motors:
     waist: {id: 1, model: XM430-W350}

@@ -1,8 +1,8 @@
 # A two-joint arm that turns in the horizontal plane, on two ODrives with 5:1 belts. The dimensions, masses
 # and friction are illustrative. Calibrate each motor and encoder with ODrive's own tool first.
 #
-# With no hardware: set `bus` to {interface: slcan, channel: can.pty}, accept `no_watchdog` below, and run
-# `armd emulate` on this file.
+# To try it without hardware, set `bus` to {interface: slcan, channel: can.pty}, uncomment `accept_risks`
+# below, and run `armd emulate` on this file.
 version: 1
 name: odrive-arm
 model:
@@ -17,8 +17,9 @@ model:
 rate: 500
 limits: {velocity: 3, acceleration: 10, torque: 8}
 
-# An ODrive speaks of its motor, so the belts go in `gear_ratio`. `armd calibrate` finds `sign` and `offset`.
-# They last only if the drive wakes knowing its absolute position, over all the turns that the joint makes.
+# An ODrive measures at the motor, so `gear_ratio` includes the belts. `armd calibrate` finds `sign` and
+# `offset`. They stay valid only if the drive knows its absolute position at power-up, over all the motor
+# turns in the joint's range.
 joints:
   shoulder: {gear_ratio: 5, sign: 1, offset: 0, rotor_inertia: 0.0002, viscous: 0.02, coulomb: 0.05}
   elbow: {gear_ratio: 5, sign: -1, offset: 0, rotor_inertia: 0.0002, viscous: 0.02, coulomb: 0.05}
@@ -31,9 +32,9 @@ driver:
   firmware: 0.6   # with 0.5, give each motor its encoder's `cpr`
   bus: {interface: socketcan, channel: can0, bitrate: 1000000}   # set each drive to the same bit rate
   watchdog: 0.1
-  # armd arms a drive's watchdog by parameter numbers that change with each release. Give each motor
-  # `endpoints: flat_endpoints.json`, the file for its firmware and hardware. Until then armd refuses to
-  # enable, unless you accept that a drive keeps its last torque if the host dies:
+  # To arm a drive's watchdog, armd needs parameter numbers that change with each firmware release. Give
+  # each motor `endpoints: flat_endpoints.json`, using the file for its firmware and hardware. Without it,
+  # armd refuses to enable the arm, unless you accept that a drive keeps its last torque if the host dies:
   # accept_risks: [no_watchdog]
   motors:
     shoulder: {id: 0, torque: 2}   # N·m at the motor: its current limit times its torque constant
