@@ -1,4 +1,4 @@
-"""An arm's whole model as plain data, for the op `model`, and made again from that by a client."""
+"""An arm's whole model as plain data, for the op `model`, and how a client rebuilds the model from that."""
 
 import math
 from dataclasses import dataclass
@@ -27,7 +27,9 @@ _FRICTION = {
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    name: str | None  # where the configuration gives one
+    """The model of a daemon's arm, as a client rebuilds it. `period` and `delay` are in seconds."""
+
+    name: str | None  # None unless the configuration gives one
     robot: Robot
     parameters: Parameters
     obstacles: dict[str, ObstacleSettings]
@@ -37,7 +39,7 @@ class Description:
 
     @property
     def lead(self) -> float:
-        """From a tick to the middle of the time for which its torque acts."""
+        """The seconds from a tick to the middle of the interval in which its torque acts."""
         return self.delay + self.period / 2
 
 
@@ -46,7 +48,7 @@ def _plain(body: Body) -> dict[str, Any]:
 
 
 def describe_model(config: Config, payload: Body | None = None) -> dict[str, Any]:
-    """`payload` is the one carried now, if that is not the configured one."""
+    """The model as plain data. `payload` is the current payload, if that is not the configured one."""
     settings = config.settings
     robot = config.robot
     tool = config.settings.tool_body()
@@ -76,8 +78,10 @@ def describe_model(config: Config, payload: Body | None = None) -> dict[str, Any
         "gravity": bare.gravity.tolist(),
         "tool": _plain(tool),
         "payload": _plain(payload or settings.payload_body()),
-        "obstacles": {name: own.model_dump(exclude_none=True) for name, own in settings.obstacles.items()},
-        "capsules": {name: own.model_dump(exclude_none=True) for name, own in settings.capsules.items()},
+        "obstacles": {
+            name: entry.model_dump(exclude_none=True) for name, entry in settings.obstacles.items()
+        },
+        "capsules": {name: entry.model_dump(exclude_none=True) for name, entry in settings.capsules.items()},
         "period": config.period,
         "delay": config.plant.drivetrain.delay,
         "urdf": str(config.rig.urdf.path) if config.rig.urdf else None,
@@ -99,8 +103,10 @@ def _joint(data: dict[str, Any]) -> Joint:
 
 
 def read_description(data: dict[str, Any]) -> Description:
+    """Rebuild the model from the data of `describe_model`."""
     links = {
-        name: Mount(own["joint"], np.array(own["joint_from_link"])) for name, own in data["links"].items()
+        name: Mount(entry["joint"], np.array(entry["joint_from_link"]))
+        for name, entry in data["links"].items()
     }
     bare = Chain([_joint(joint) for joint in data["joints"]], data["last_from_tool"], data["gravity"], links)
     column = {
@@ -117,8 +123,8 @@ def read_description(data: dict[str, Any]) -> Description:
         raw(limits)[name][0, :n] = column[name]
     for name, field in _FRICTION.items():
         raw(friction)[field][0, :n] = column[name]
-    obstacles = {name: ObstacleSettings(**own) for name, own in data["obstacles"].items()}
-    capsules = {name: CapsuleSettings(**own) for name, own in data["capsules"].items()}
+    obstacles = {name: ObstacleSettings(**entry) for name, entry in data["obstacles"].items()}
+    capsules = {name: CapsuleSettings(**entry) for name, entry in data["capsules"].items()}
     robot = Robot(parameters.chain, limits, friction, scene=scene_of(bare, obstacles, capsules))
     return Description(
         data["name"], robot, parameters, obstacles, data["period"], data["delay"], data["urdf"]

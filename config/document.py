@@ -1,7 +1,7 @@
-"""A YAML file as plain data that remembers its lines.
+"""A YAML file as plain data, with the line number of each key for error messages.
 
-Scalars follow YAML 1.2, so `1e-3` is a number. Where the schema then wants another type, a scalar is
-read again as that: `rate: "500"` is a number, and `name: 007` is text.
+Scalars follow YAML 1.2, so `1e-3` is a number. If the schema expects another type, the scalar is read again
+as that type: `rate: "500"` is a number, and `name: 007` is text.
 """
 
 import copy
@@ -20,25 +20,26 @@ from ..core.text import read_text
 
 S = TypeVar("S", bound=BaseModel)
 
-_LONGEST = 256 * 1024  # characters
-_MOST_VALUES = 100_000  # counting each use of an alias
-_DEEPEST = 32
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_MAX_LENGTH = 256 * 1024  # characters
+_MAX_VALUES = 100_000  # counting each use of an alias
+_MAX_DEPTH = 32
+_KEYWORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _STANDARD_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
 _UNIT_TAGS = {"!degrees": " deg", "!radians": ""}  # as in ROS's parameter files
-_HARD_SPACES = re.compile(r"(^[ \xa0]+|[:,-][ \xa0]+)", re.MULTILINE)  # text pasted from a web page has them
+# Text that is pasted from a web page has these.
+_NO_BREAK_SPACES = re.compile(r"(^[ \xa0]+|[:,-][ \xa0]+)", re.MULTILINE)
 
 
 class _Loader(yaml.BaseLoader):
     def fetch_flow_collection_start(self, TokenClass: Any) -> None:
-        """The scanner takes time by the square of the depth."""
-        if self.flow_level > _DEEPEST:
+        """Limit the nesting, because the scanner's time grows with the square of the depth."""
+        if self.flow_level > _MAX_DEPTH:
             raise RecursionError
         super().fetch_flow_collection_start(TokenClass)
 
     def scan_to_next_token(self) -> None:
-        """YAML allows a tab wherever it does not indent. PyYAML allows none."""
+        """Skip tabs too. YAML allows them anywhere except in indentation, but PyYAML allows none."""
         super().scan_to_next_token()
         while self.peek() == "\t" and (
             self.flow_level or self.buffer[: self.pointer].rpartition("\n")[2].strip()
@@ -48,6 +49,8 @@ class _Loader(yaml.BaseLoader):
 
 
 class Document:
+    """A parsed YAML file. `data` is its content. Raises `ConfigError` if the file is not valid YAML."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.texts: dict[Key, str] = {}  # each scalar as it is written
@@ -56,16 +59,17 @@ class Document:
         self.data = self._plain(self._compose(read_text(path)), ())
 
     def place(self, key: Key) -> str:
-        """The file, the line and the key."""
+        """The key's location for a message, as `file:line: key`."""
         known = next((key[:k] for k in range(len(key), 0, -1) if key[:k] in self._lines), None)
         place = f"{self.path}:{self._lines[known]}" if known else str(self.path)
         return f"{place}: {spell(key)}" if key else place
 
     def error(self, key: Key, message: str) -> ConfigError:
+        """A `ConfigError` whose message starts with the key's location."""
         return ConfigError(f"{self.place(key)}: {message}", key)
 
     def validate(self, schema: type[S], data: Any, at: Key = ()) -> S:
-        """`data`, which stands at the key `at`, as an instance of the schema."""
+        """Validate `data`, which is found at the key `at`, against the schema, or raise `ConfigError`."""
         data = copy.deepcopy(data)
         read_again = set[Key]()
         while True:
@@ -74,22 +78,22 @@ class Document:
             except ValidationError as error:
                 before = len(read_again)
                 for fault in error.errors(include_url=False):
-                    holder, key = _find(data, fault["loc"])
+                    container, key = _find(data, fault["loc"])
                     if key not in read_again and at + key in self.texts:
-                        value = _as_wanted(self.texts[at + key], fault["type"], holder[key[-1]])
+                        value = _as_expected_type(self.texts[at + key], fault["type"], container[key[-1]])
                         if value is not None:
-                            holder[key[-1]] = value
+                            container[key[-1]] = value
                             read_again.add(key)
                 if len(read_again) == before:
                     key, message = first_fault(schema, error)
                     raise self.error(at + key, message) from None
 
     def _compose(self, text: str) -> yaml.Node:
-        if len(text) > _LONGEST:
-            raise self.error((), f"is too large for a configuration: it has over {_LONGEST} characters")
+        if len(text) > _MAX_LENGTH:
+            raise self.error((), f"is too large for a configuration: it has over {_MAX_LENGTH} characters")
         if text.lstrip().startswith("<") and not text.lstrip().startswith("<<"):
             raise self.error((), "is XML, not a configuration. `armd init` makes one from a URDF.")
-        text = _HARD_SPACES.sub(lambda spaces: spaces[0].replace("\xa0", " "), text)
+        text = _NO_BREAK_SPACES.sub(lambda spaces: spaces[0].replace("\xa0", " "), text)
         lines = [
             line.strip() if line.lstrip().startswith("#") else line.rstrip() for line in text.split("\n")
         ]
@@ -112,7 +116,7 @@ class Document:
 
     def _count(self, depth: int) -> None:
         self._values += 1
-        if self._values > _MOST_VALUES or depth > _DEEPEST:
+        if self._values > _MAX_VALUES or depth > _MAX_DEPTH:
             raise self.error((), "is too large or too deeply nested, once its aliases are expanded")
 
     def _plain(self, node: yaml.Node, key: Key) -> Any:
@@ -134,7 +138,7 @@ class Document:
         return result
 
     def _pairs(self, node: yaml.Node, key: Key, depth: int) -> Iterator[tuple[yaml.Node, yaml.Node]]:
-        """A map's own keys, and then those that `<<` merges into it."""
+        """A map's own entries, and then those that `<<` merges into it."""
         self._count(depth)
         if not isinstance(node, yaml.MappingNode):
             raise self.error(key, "`<<` can merge only maps")
@@ -168,25 +172,28 @@ def _syntax_fault(error: yaml.MarkedYAMLError) -> str:
 
 
 def _scalar(text: str) -> Any:
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
+    if text.lower() in _KEYWORDS:
+        return _KEYWORDS[text.lower()]
     return text if (value := number(text)) is None else value
 
 
 def _find(data: Any, location: Key) -> tuple[Any, Key]:
-    """The map or list that holds a fault's value, and its key. Names of a union's alternatives drop out."""
-    holder = None
+    """The map or list that holds an invalid value, and the value's key.
+
+    Pydantic's location also names the alternatives of a union. Those names are dropped.
+    """
+    container = None
     key = ()
     for part in location:
         if part in (data if isinstance(data, dict) else range(len(data)) if isinstance(data, list) else ()):
-            holder = data
+            container = data
             data = cast(Any, data)[part]
             key = (*key, part)
-    return holder, key
+    return container, key
 
 
-def _as_wanted(text: str, fault: str, value: Any) -> Any:
-    """A scalar as the type that this kind of fault asks for, or None if it is not one."""
+def _as_expected_type(text: str, fault: str, value: Any) -> Any:
+    """Convert a scalar to the type that this kind of validation error expects, or return None."""
     match fault:
         case "float_type":
             return number(text)

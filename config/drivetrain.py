@@ -1,4 +1,4 @@
-"""The drivetrain's figures, from the configuration, the motors' data and what `armd tune` measured."""
+"""The drivetrain's parameters, from the configuration, the motors' data and what `armd tune` measured."""
 
 import math
 from collections.abc import Callable
@@ -15,11 +15,11 @@ from ..core.records import Array
 from ..drivers.driver import Driver, Rig
 from .identified import DrivetrainFound, DrivetrainJoint
 from .sections.joints import JointSettings
-from .sections.safety import heaviest
+from .sections.safety import peak_gravity_torque
 
 Warn = Callable[[str], None]
 
-_UNLOADED = 0.02  # of its torque limit: a joint on which gravity never asks more
+_UNLOADED = 0.02  # a joint is unloaded if gravity never needs more than this fraction of its torque limit
 
 
 def build_drivetrain(
@@ -27,34 +27,45 @@ def build_drivetrain(
     driver: Driver,
     joints: list[JointSettings],
     geared: bool,
-    found: DrivetrainFound | None,
+    measured: DrivetrainFound | None,
     warn: Warn,
 ) -> Drivetrain:
-    """`rig` has the model as it was identified, and `joints` have their motors' defaults."""
+    """Combine what is known about the rotors, the drives and the delay, and choose the drives' gains.
+
+    `rig` has the identified model, and `joints` already include their motors' defaults.
+    """
     chain = rig.robot.chain
     n = rig.robot.chain.n
-    probed = [found.joints.get(name) if found else None for name in chain.joint_names]
+    probed = [measured.joints.get(name) if measured else None for name in chain.joint_names]
 
     def column(read: Callable[[DrivetrainJoint], float | None], otherwise: float) -> Array:
-        return np.array([(own and read(own)) or otherwise for own in probed], dtype=float)
+        return np.array([(joint and read(joint)) or otherwise for joint in probed], dtype=float)
 
-    if found and found.delay is not None and not math.isclose(found.rate * rig.period, 1, rel_tol=1e-6):
+    if (
+        measured
+        and measured.delay is not None
+        and not math.isclose(measured.rate * rig.period, 1, rel_tol=1e-6)
+    ):
         warn(
-            f"the arm was tuned at {found.rate:g} Hz, so its measured delay is not used at "
+            f"the arm was tuned at {measured.rate:g} Hz, so its measured delay is not used at "
             f"{1 / rig.period:g} Hz, and the gains are lower. Run `armd tune` again."
         )
-        found = None
-    timed = found if found and found.delay is not None else None
+        measured = None
+    timed = measured if measured and measured.delay is not None else None
     delay = max(driver.delay, timed.delay or 0.0) if timed else driver.delay
-    given = np.array([own.rotor_inertia * own.gear_ratio**2 for own in joints])
+    given = np.array([joint.rotor_inertia * joint.gear_ratio**2 for joint in joints])
     rotor = np.where(
-        column(lambda own: own.rotor_inertia, 0.0) > 0, column(lambda own: own.rotor_inertia, 0.0), given
+        column(lambda joint: joint.rotor_inertia, 0.0) > 0,
+        column(lambda joint: joint.rotor_inertia, 0.0),
+        given,
     )
-    uncertainty = np.array([own.uncertainty if own else design.DATA_SHEET_UNCERTAINTY for own in probed])
-    if not timed:  # the delay is in doubt too
+    uncertainty = np.array(
+        [joint.uncertainty if joint else design.DATA_SHEET_UNCERTAINTY for joint in probed]
+    )
+    if not timed:  # the delay is uncertain too
         uncertainty = np.maximum(uncertainty, design.DATA_SHEET_UNCERTAINTY)
     known = rotor > 0
-    stiffness = column(lambda own: own.stiffness, math.inf)
+    stiffness = column(lambda joint: joint.stiffness, math.inf)
     if geared and not known.all():
         rotor = np.where(known, rotor, design.assumed_rotor(mass_matrices(chain), rig.robot.limit("torque")))
         warn(
@@ -63,7 +74,7 @@ def build_drivetrain(
         )
     derated = rotor * np.exp(-uncertainty)
     _check_drive_gains(rig, driver, joints)
-    kp, kd = (np.array([getattr(own, name) or 0.0 for own in joints]) for name in ("kp", "kd"))
+    kp, kd = (np.array([getattr(joint, name) or 0.0 for joint in joints]) for name in ("kp", "kd"))
     if geared:
         lead = delay + rig.period / 2
         kd = _drive_kd(rig, driver, joints, derated, np.where(known, rotor, math.inf), warn)
@@ -79,9 +90,9 @@ def build_drivetrain(
         least_rotor=derated,
         rattles=_rattles(rig, np.array(driver.output_encoder[:n]) | np.isfinite(stiffness)),
         stiffness=stiffness,
-        resolution=np.maximum(column(lambda own: own.resolution, 0.0), driver.resolution[:n]),
-        stiction=column(lambda own: own.stiction, 0.0),
-        collision_torque=column(lambda own: own.collision_torque, 0.0),
+        resolution=np.maximum(column(lambda joint: joint.resolution, 0.0), driver.resolution[:n]),
+        stiction=column(lambda joint: joint.stiction, 0.0),
+        collision_torque=column(lambda joint: joint.collision_torque, 0.0),
         drive_kp=kp,
         drive_kd=kd,
         tuned=timed is not None,
@@ -89,29 +100,30 @@ def build_drivetrain(
 
 
 def _rattles(rig: Rig, output_encoder: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The joints whose encoder is on the gear's output, and whose backlash no weight keeps closed."""
     if not output_encoder.any():
         return output_encoder
-    return output_encoder & (heaviest(rig.robot) < _UNLOADED * rig.robot.limit("torque"))
+    return output_encoder & (peak_gravity_torque(rig.robot) < _UNLOADED * rig.robot.limit("torque"))
 
 
 def _check_drive_gains(rig: Rig, driver: Driver, joints: list[JointSettings]) -> None:
-    for i, (name, own) in enumerate(zip(rig.robot.chain.joint_names, joints, strict=True)):
-        if (own.kp or own.kd) and not driver.has_pd[i]:
-            key = ("joints", name, "kp" if own.kp else "kd")
+    for i, (name, joint) in enumerate(zip(rig.robot.chain.joint_names, joints, strict=True)):
+        if (joint.kp or joint.kd) and not driver.has_pd[i]:
+            key = ("joints", name, "kp" if joint.kp else "kd")
             raise ConfigError("this joint's drive has no PD loop of its own. Remove `kp` and `kd`.", key)
-        for key, gain, most in zip(("kp", "kd"), (own.kp, own.kd), driver.most_gains[i], strict=True):
-            if gain is not None and gain > most:
-                fault = f"{gain:g} is more than the {most:g} that this joint's drive takes"
+        for key, gain, maximum in zip(("kp", "kd"), (joint.kp, joint.kd), driver.most_gains[i], strict=True):
+            if gain is not None and gain > maximum:
+                fault = f"{gain:g} is more than the {maximum:g} that this joint's drive takes"
                 raise ConfigError(fault, ("joints", name, key))
 
 
 def _drive_kd(
     rig: Rig, driver: Driver, joints: list[JointSettings], derated: Array, rotor: Array, warn: Warn
 ) -> Array:
-    usual = np.minimum(
-        design.default_drive_kd(derated), [most[1] for most in driver.most_gains[: len(joints)]]
+    default = np.minimum(
+        design.default_drive_kd(derated), [maximum[1] for maximum in driver.most_gains[: len(joints)]]
     )
-    return _given_or_default("kd", rig, driver, joints, usual, design.most_drive_kd(rotor), warn)
+    return _given_or_default("kd", rig, driver, joints, default, design.most_drive_kd(rotor), warn)
 
 
 def _drive_kp(
@@ -124,26 +136,32 @@ def _drive_kp(
     lead: float,
     warn: Warn,
 ) -> Array:
-    usual = design.default_drive_kp(
+    default = design.default_drive_kp(
         kd, np.maximum(heaviest_inertias(rig.robot.chain), derated), stiffness, lead
     )
-    usual = np.minimum(usual, [most[0] for most in driver.most_gains[: len(joints)]])
-    # Near its torque limit the guard hands a drive's stiffness to the host.
+    default = np.minimum(default, [maximum[0] for maximum in driver.most_gains[: len(joints)]])
+    # Near the torque limit, the guard moves a drive's stiffness to the host, so it must be stable there too.
     return _given_or_default(
-        "kp", rig, driver, joints, usual, design.host_stiffness_on_drive_damping(kd, lead), warn
+        "kp", rig, driver, joints, default, design.host_stiffness_on_drive_damping(kd, lead), warn
     )
 
 
 def _given_or_default(
-    key: str, rig: Rig, driver: Driver, joints: list[JointSettings], usual: Array, most: Array, warn: Warn
+    key: str,
+    rig: Rig,
+    driver: Driver,
+    joints: list[JointSettings],
+    default: Array,
+    maximum: Array,
+    warn: Warn,
 ) -> Array:
     gains = np.zeros(len(joints))
-    for i, (name, own) in enumerate(zip(rig.robot.chain.joint_names, joints, strict=True)):
-        given = getattr(own, key)
+    for i, (name, joint) in enumerate(zip(rig.robot.chain.joint_names, joints, strict=True)):
+        given = getattr(joint, key)
         if given is None:
-            gains[i] = rounded_down(usual[i]) if driver.has_pd[i] else 0.0
-        elif given > most[i]:
-            gains[i] = rounded_down(most[i])
+            gains[i] = rounded_down(default[i]) if driver.has_pd[i] else 0.0
+        elif given > maximum[i]:
+            gains[i] = rounded_down(maximum[i])
             why = "on its rotor alone" if key == "kd" else "with its `kd`, at this delay"
             warn(f"joints.{name}.{key}: {given:g} is not stable {why}, so it is lowered to {gains[i]:g}")
         else:

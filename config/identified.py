@@ -25,13 +25,13 @@ from .document import Document
 from .sections.model import BodySettings
 from .settings import Settings
 
-VERSION = 2  # 1 has neither `drivetrain` nor `load_friction`, and is still written where they are absent
-_SAME = 1e-3  # in metres, and in the entries of a rotation
+VERSION = 2  # version 1 has neither `drivetrain` nor `load_friction`, and is written if both are absent
+_GEOMETRY_TOLERANCE = 1e-3  # in metres, and in the entries of a rotation
 _ROUNDING = 1e-6
 
 
 class JointFound(BodySettings):
-    """The link's body is in the joint's frame, without the tool and the payload."""
+    """One joint's identified values. The link's body is in the joint's frame, without tool or payload."""
 
     armature: NotNegative
     viscous: NotNegative
@@ -42,10 +42,10 @@ class JointFound(BodySettings):
 
 
 class DrivetrainJoint(Schema):
-    """On the joint's side of the gear."""
+    """The measured drivetrain of one joint. Values are on the joint's side of the gear."""
 
     rotor_inertia: Annotated[Real, Field(ge=1e-9, le=1e9)]
-    uncertainty: Annotated[NotNegative, Field(le=10)] = DATA_SHEET_UNCERTAINTY  # of that, as a fraction
+    uncertainty: Annotated[NotNegative, Field(le=10)] = DATA_SHEET_UNCERTAINTY  # relative, of the inertia
     stiffness: Positive | None = None
     resolution: Annotated[NotNegative, Field(le=0.05)] = 0.0
     stiction: NotNegative = 0.0
@@ -53,7 +53,7 @@ class DrivetrainJoint(Schema):
 
 
 class DrivetrainFound(Schema):
-    """The times hold only at the `rate` at which they were measured."""
+    """The measured drivetrain. Its times are valid only at the `rate` at which they were measured."""
 
     rate: Positive
     delay: Annotated[NotNegative, Field(le=1)] | None = None
@@ -64,29 +64,29 @@ class DrivetrainFound(Schema):
 
 
 class Measurements(Schema):
-    """What has been measured of an arm, apart from its load."""
+    """What has been measured of an arm, apart from its payload."""
 
     joints: dict[str, JointFound] | None = None
     drivetrain: DrivetrainFound | None = None
 
     def check(self, chain: Chain) -> None:
-        """Refuse figures that cannot be this arm's. The error's key counts from here."""
+        """Raise `ConfigError` if these cannot be this arm's values. The error's key is relative to here."""
         names = set(chain.joint_names)
         if self.joints is not None and set(self.joints) != names:
             raise ConfigError(f"must name each of {', '.join(chain.joint_names)}", ("joints",))
         if self.drivetrain and set(self.drivetrain.joints) != names:
             raise ConfigError(f"must name each of {', '.join(chain.joint_names)}", ("drivetrain", "joints"))
-        for name, own in (self.joints or {}).items():
-            _check_body(own, ("joints", name))
+        for name, entry in (self.joints or {}).items():
+            _check_body(entry, ("joints", name))
 
 
-def _check_body(own: BodySettings, key: Key) -> None:
-    if fault := inertia_fault(own.body(), _ROUNDING):
+def _check_body(entry: BodySettings, key: Key) -> None:
+    if fault := inertia_fault(entry.body(), _ROUNDING):
         raise ConfigError(f"is no real body: {fault}", key)
 
 
 class ArmSignature(Schema):
-    """What tells this arm from another."""
+    """The name and geometry that distinguish the identified arm from any other."""
 
     name: Text | None = None
     joints: dict[str, Annotated[list[Real], Field(min_length=16, max_length=16)]]
@@ -94,6 +94,8 @@ class ArmSignature(Schema):
 
 
 class Identified(Measurements):
+    """The top level of an identified file."""
+
     version: Literal[1, 2]
     payload: BodySettings | None = None
     residual: dict[str, NotNegative] = Field(default_factory=dict)
@@ -101,57 +103,57 @@ class Identified(Measurements):
 
 
 def _geometry(joint: Joint) -> Array:
-    """The top three rows of its transform, its axis, and 1 if it slides."""
+    """The top three rows of the joint's transform, its axis, and 1 if it is prismatic or else 0."""
     return np.concatenate([joint.parent_from_joint[:3].ravel(), joint.axis, [joint.slides]])
 
 
-def _short(values: Iterable[float]) -> list[float]:
+def _rounded(values: Iterable[float]) -> list[float]:
     return [float(f"{value:.9g}") + 0.0 for value in values]
 
 
 def _body_keys(body: Body) -> dict[str, Any]:
     names = ("xx", "yy", "zz", "xy", "xz", "yz")
-    moments = _short(body.inertia["xyz".index(a), "xyz".index(b)] for a, b in names)
+    moments = _rounded(body.inertia["xyz".index(a), "xyz".index(b)] for a, b in names)
     return {
-        "mass": _short([body.mass])[0],
-        "com": _short(body.com),
+        "mass": _rounded([body.mass])[0],
+        "com": _rounded(body.com),
         "inertia": dict(zip(names, moments, strict=True)),
     }
 
 
 def joints_found(found: Parameters) -> dict[str, dict[str, Any]]:
-    """The key `joints`, as plain data."""
+    """The content of the key `joints`, as plain data."""
     joints = {}
     for i, joint in enumerate(found.bare.joints):
-        own = {
+        entry = {
             "armature": joint.armature,
             "viscous": found.viscous[i],
             "coulomb": found.coulomb[i],
             "torque_offset": found.offset[i],
         }
-        own |= {"load_friction": found.load[i], "stribeck": found.stribeck[i]} if found.load.any() else {}
-        joints[joint.name] = _body_keys(joint.body) | dict(zip(own, _short(own.values()), strict=True))
+        entry |= {"load_friction": found.load[i], "stribeck": found.stribeck[i]} if found.load.any() else {}
+        joints[joint.name] = _body_keys(joint.body) | dict(zip(entry, _rounded(entry.values()), strict=True))
     return joints
 
 
 def file_text(
     fit: Fit, name: str | None, payload_only: bool, drivetrain: DrivetrainFound | None = None
 ) -> str:
-    """`name` is that of the arm's configuration, if it gives one."""
+    """The text of an identified file. `name` is the name in the arm's configuration, if it has one."""
     found = fit.found
     chain = fit.found.bare
     data: dict[str, Any] = {"version": 1 if payload_only or not (drivetrain or found.load.any()) else VERSION}
     arm: dict[str, Any] = {
-        "joints": {joint.name: _short(_geometry(joint).round(6)) for joint in chain.joints}
+        "joints": {joint.name: _rounded(_geometry(joint).round(6)) for joint in chain.joints}
     }
     if payload_only:
         data["payload"] = _body_keys(found.payload)
-        arm["tool"] = _short(chain.last_from_tool[:3].ravel().round(6))
+        arm["tool"] = _rounded(chain.last_from_tool[:3].ravel().round(6))
     else:
         data["joints"] = joints_found(found)
     if drivetrain:
         data["drivetrain"] = drivetrain.model_dump(exclude_defaults=True)
-    data["residual"] = dict(zip(chain.joint_names, _short(fit.after), strict=True))
+    data["residual"] = dict(zip(chain.joint_names, _rounded(fit.after), strict=True))
     data["arm"] = arm if name is None else {"name": _Quoted(name), **arm}
     text = yaml.dump(
         data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=140
@@ -161,7 +163,7 @@ def file_text(
 
 
 class _Quoted(str):
-    """Bare, a name such as 1e3 would come back as a number."""
+    """A string that is written in quotes. Without them, a name such as 1e3 would be read as a number."""
 
 
 class _Dumper(yaml.SafeDumper):
@@ -174,7 +176,7 @@ _Dumper.add_representer(
 
 
 def read_identified(settings: Settings, rig: Rig) -> tuple[Settings, Measurements]:
-    """The settings with the payload that was found, and what else the files of `identified` hold."""
+    """Read the files of `identified`. Returns the settings with any payload found, and the measurements."""
     names = [settings.identified] if isinstance(settings.identified, str) else settings.identified
     measurements = Measurements()
     for k, name in enumerate(names):
@@ -197,20 +199,20 @@ def read_identified(settings: Settings, rig: Rig) -> tuple[Settings, Measurement
 
 
 def as_measured(robot: Robot, joints: dict[str, JointFound], tool: Body) -> Robot:
-    """The robot with these links and this friction, and with its tool but no payload."""
+    """The robot with the measured links and friction, and with its tool but no payload."""
     found = [joints[name] for name in robot.chain.joint_names]
     pairs = zip(robot.chain.joints, found, strict=True)
     chain = robot.chain.with_joints(
-        [replace(joint, body=own.body(), armature=own.armature) for joint, own in pairs]
+        [replace(joint, body=entry.body(), armature=entry.armature) for joint, entry in pairs]
     ).with_payload(tool)
     friction = allocate(Friction)
     assign(friction[0], robot.friction[0])
-    for i, own in enumerate(found):
-        friction[0].viscous[i] = own.viscous
-        friction[0].coulomb[i] = own.coulomb
-        friction[0].offset[i] = own.torque_offset
-        friction[0].load[i] = own.load_friction
-        friction[0].stribeck[i] = own.stribeck
+    for i, entry in enumerate(found):
+        friction[0].viscous[i] = entry.viscous
+        friction[0].coulomb[i] = entry.coulomb
+        friction[0].offset[i] = entry.torque_offset
+        friction[0].load[i] = entry.load_friction
+        friction[0].stribeck[i] = entry.stribeck
     return replace(robot, chain=chain, friction=friction)
 
 
@@ -245,8 +247,11 @@ def _difference(found: Identified, chain: Chain, name: str | None) -> str | None
     if set(arm.joints) != set(chain.joint_names):
         return f"that has the joints {', '.join(arm.joints)}, and this {', '.join(chain.joint_names)}"
     for joint in chain.joints:
-        if np.abs(_geometry(joint) - arm.joints[joint.name]).max() > _SAME:
+        if np.abs(_geometry(joint) - arm.joints[joint.name]).max() > _GEOMETRY_TOLERANCE:
             return f"{joint.name} has another place or axis there"
-    if found.payload and np.abs(chain.last_from_tool[:3].ravel() - (arm.tool or math.inf)).max() > _SAME:
+    if (
+        found.payload
+        and np.abs(chain.last_from_tool[:3].ravel() - (arm.tool or math.inf)).max() > _GEOMETRY_TOLERANCE
+    ):
         return "its tool, in whose frame the payload is given, has another place there"
     return None

@@ -1,4 +1,4 @@
-"""From a file to everything that the daemon needs, with every check made on the way."""
+"""Loading a configuration file: it checks everything, and builds all that the daemon needs."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,26 +29,31 @@ from .sections.gripper import fit_gripper
 from .sections.host import Keyring
 from .sections.joints import JointSettings, build_robot, in_chain_order
 from .sections.obstacles import scene_of
-from .sections.safety import heaviest
+from .sections.safety import peak_gravity_torque
 from .settings import Settings
 from .unit_warnings import unit_warnings
 
 _BUNDLED = Path(__file__).parent / "arms"
-_DERIVED: Any = None  # a field of `Config` that is worked out from the others if it is left out
+_DERIVED: Any = None  # a field of `Config` that is derived from the others if it is omitted
 
 
 @dataclass(frozen=True, eq=False)
 class Config:
-    path: Path
-    name: str
-    settings: Settings
-    rig: Rig
-    driver_settings: DriverSettings
-    driver: Driver  # not open
-    initial: Many[State]  # of the tick
+    """A checked configuration, and everything that is built from it. `load_config` returns one.
+
+    Units are SI, with angles in radians. Joint vectors are in chain order.
+    """
+
+    path: Path  # of the YAML file
+    name: str  # the key `name`, or else the file's stem
+    settings: Settings  # the file's keys, validated
+    rig: Rig  # the arm as a driver sees it
+    driver_settings: DriverSettings  # the `driver` section, validated
+    driver: Driver  # built, but not opened
+    initial: Many[State]  # the tick's initial state
     warnings: list[str]  # what is allowed, but probably not meant
-    park: Array | None
-    keyring: Keyring | None
+    park: Array | None  # the joint positions at which the arm can be left without torque
+    keyring: Keyring | None  # the CURVE keys, if `endpoints.curve` is set
     plant: DesignModel = _DERIVED  # the same arm, as gain design sees it
     joints: list[JointSettings] = _DERIVED  # in the chain's order, with their motors' defaults
     measurements: Measurements = field(default_factory=Measurements)
@@ -69,23 +74,27 @@ class Config:
 
     @property
     def robot(self) -> Robot:
+        """The arm's chain, with its limits, its friction and the obstacles around it."""
         return self.rig.robot
 
     @property
     def chain(self) -> Chain:
+        """The arm's kinematic and inertial model, including its tool and payload."""
         return self.rig.robot.chain
 
     @property
     def period(self) -> float:
+        """The servo loop's period in seconds, which is 1 / `rate`."""
         return self.rig.period
 
 
 def bundled_arms() -> list[str]:
+    """Return the sorted names of the example arms that come with armd. `load_config` accepts each."""
     return sorted(path.stem for path in _BUNDLED.glob("*.yaml"))
 
 
 def find_config(source: str | PathLike[str]) -> Path:
-    """A file, or else the bundled arm of that name."""
+    """The path of a file, or else of the bundled arm of that name. Raises `ConfigError` if it is neither."""
     if Path(source).exists() and not Path(source).is_dir():
         return Path(source)
     if str(source) in bundled_arms():
@@ -94,36 +103,43 @@ def find_config(source: str | PathLike[str]) -> Path:
 
 
 def load_config(source: str | PathLike[str]) -> Config:
-    """Read and check a YAML file, or the bundled arm of that name. No device is touched."""
+    """Read and check a configuration, and return it as a `Config`. No device is opened.
+
+    `source` is the path of a YAML file, or else the name of a bundled arm. Relative paths in the file start
+    from the file's folder.
+
+    Raises `ConfigError` if the configuration is missing or invalid. The message gives the file, the line and
+    the key. Values that are allowed but look wrong are listed in the result's `warnings`.
+    """
     document = Document(find_config(source))
     settings = document.validate(Settings, document.data)
-    with _under(document):
+    with _locating_errors(document):
         chain, urdf = _chain(settings, document.path.absolute().parent)
     driver_settings = read_driver_settings(document, settings)
-    with _under(document, "driver"):
+    with _locating_errors(document, "driver"):
         motors = driver_settings.motor_data()
     geared = not (driver_settings.is_rigid() if settings.rigid is None else settings.rigid)
-    with _under(document):
+    with _locating_errors(document):
         joints = in_chain_order(chain, settings.joints, settings.limits, motors)
         rig = _rig(settings, chain, joints, geared, document.path.absolute().parent, urdf)
         settings, measurements = read_identified(settings, rig)
-        # A simulated plant stays the arm that was configured, unless it is to be what the measuring found.
+        # A simulated plant uses the configured model, unless `as_identified` asks for the measured one.
         if isinstance(driver_settings, SimSettings) and driver_settings.as_identified:
-            measurements = Measurements(joints=measurements.joints)  # its timing is its own
+            measurements = Measurements(joints=measurements.joints)  # the plant has its own timing
             rig = _loaded(settings, rig, _unloaded(settings, rig, chain, measurements))
-    with _under(document, "driver"):
+    with _locating_errors(document, "driver"):
         driver = driver_settings.build(rig)
     warnings: list[str] = []
-    with _under(document):
+    with _locating_errors(document):
         unloaded = _unloaded(settings, driver.rig, chain, measurements)
         rig = _loaded(settings, driver.rig, unloaded)
         drivetrain = build_drivetrain(rig, driver, joints, geared, measurements.drivetrain, warnings.append)
         plant = DesignModel(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
         park = None if settings.park is None else joint_vector(rig.robot.chain, "park", settings.park)
         initial = _initial_state(settings, plant, driver, park)
-    with _under(document, "endpoints"):
+    with _locating_errors(document, "endpoints"):
         keyring = _keyring(settings, rig.folder)
-    with _under(document, "controller"):
+    with _locating_errors(document, "controller"):
         warnings += design_gains(settings.controller, plant, initial[0].controller.tuning, lower=True)
     return Config(
         path=document.path,
@@ -143,23 +159,24 @@ def load_config(source: str | PathLike[str]) -> Config:
 
 
 def read_driver_settings(document: Document, settings: Settings) -> DriverSettings:
-    with _under(document, "driver"):
+    """Validate the `driver` section against the schema of its `type`."""
+    with _locating_errors(document, "driver"):
         schema = settings_for(str(settings.driver.get("type", "sim")))
     return document.validate(schema, {"type": "sim", **settings.driver}, ("driver",))
 
 
 @contextmanager
-def _under(document: Document, *key: str) -> Iterator[None]:
-    """Give an error its file and line."""
+def _locating_errors(document: Document, *key: str) -> Iterator[None]:
+    """Add the file and the line to any `ConfigError`, whose key is taken as relative to `key`."""
     try:
         yield
     except ConfigError as error:
-        whole: Key = ("rate",) if isinstance(error, RateError) else (*key, *error.key)
-        raise document.error(whole, str(error)) from None
+        full_key: Key = ("rate",) if isinstance(error, RateError) else (*key, *error.key)
+        raise document.error(full_key, str(error)) from None
 
 
 def _chain(settings: Settings, folder: Path) -> tuple[Chain, UrdfSource | None]:
-    """With its tool, and without its payload."""
+    """Load the chain, with its tool and without its payload."""
     chain, urdf = settings.model.load(folder)
     if settings.gravity:
         chain = chain.with_gravity(settings.gravity)
@@ -205,9 +222,9 @@ def _rig(
         require_inertia(robot.chain, start)
     except ModelError as error:
         raise ConfigError(f"torque control is refused: {error}", ("model",)) from None
-    robot = settings.safety.restrain(robot, geared)
+    robot = settings.safety.commissioning_limits(robot, geared)
     load = combine_bodies(part.body() for part in (settings.tool, settings.payload) if part)
-    gearing = tuple(own.gearing() for own in joints)
+    gearing = tuple(joint.gearing() for joint in joints)
     period = 1 / settings.rate
     rig = Rig(robot, period, gearing, start, folder, urdf, load, stall=settings.safety.longest_stall(period))
     return settings.gripper.added_to(rig) if settings.gripper else rig
@@ -224,7 +241,7 @@ def _warnings(settings: Settings, driver: Driver, plant: DesignModel) -> list[st
     warnings = list(driver.rig.urdf.unit_warnings if driver.rig.urdf else ())
     robot = plant.rig.robot
     warnings += driver.warnings()
-    weights = heaviest(robot)
+    weights = peak_gravity_torque(robot)
     for joint, weight, limit in zip(robot.chain.joints, weights, robot.limit("torque"), strict=True):
         if weight > limit:
             warnings.append(
@@ -241,6 +258,7 @@ def _warnings(settings: Settings, driver: Driver, plant: DesignModel) -> list[st
 
 
 def store_payload(body: Body, payload: Payload) -> None:
+    """Copy a body into the tick's payload record."""
     payload.mass = body.mass
     payload.com[:] = body.com
     payload.inertia[:] = body.inertia
@@ -267,7 +285,7 @@ def _initial_state(settings: Settings, plant: DesignModel, driver: Driver, park:
     setup.commissioning = settings.safety.commissioning
     store_payload(settings.payload_body(), states[0].controller.payload)
     fit_gripper(driver, states[0].grip.setup)
-    settings.safety.fill(robot, period, states[0].guard.bounds)
+    settings.safety.fill_bounds(robot, period, states[0].guard.bounds)
     settings.safety.fill_resting(robot, park, states[0].let_down.resting)
     states[0].let_down.resting.brakes = driver.brakes
     return states

@@ -1,4 +1,4 @@
-"""Joint vectors in a configuration, and a sensible one where it gives none."""
+"""Joint vectors in a configuration, and the default for `home`."""
 
 import math
 
@@ -18,17 +18,17 @@ _TRIES = 200
 
 
 def joint_vector(chain: Chain, key: str, values: list[float]) -> Array:
-    """The values of a top-level key as a pose inside the limits."""
+    """The values of a top-level key as joint positions. Raises `ConfigError` if one is outside its limits."""
     check_length(values, chain.n, lambda fault: ConfigError(fault, (key,)))
     for i, (joint, value) in enumerate(zip(chain.joints, values, strict=True)):
         if not joint.lower <= value <= joint.upper:
             limits = f"{joint.lower:.6g} to {joint.upper:.6g}"
             fault = f"{value:g} {joint.unit} is outside the range of {joint.name}, {limits}"
-            raise ConfigError(fault + _in_other_units(joint, value), (key, i))
+            raise ConfigError(fault + _unit_hint(joint, value), (key, i))
     return np.array(values, dtype=float)
 
 
-def _in_other_units(joint: Joint, value: float) -> str:
+def _unit_hint(joint: Joint, value: float) -> str:
     if joint.slides:
         return ". Is it in millimetres?" if joint.lower <= value / 1000 <= joint.upper else ""
     fits = abs(value) > math.tau and joint.lower <= math.radians(value) <= joint.upper
@@ -36,7 +36,11 @@ def _in_other_units(joint: Joint, value: float) -> str:
 
 
 def sensible_pose(robot: Robot) -> Array:
-    """Well inside the limits, light enough to hold, with the tool above the base, and far from singular."""
+    """Choose a pose well inside the limits, for an arm that has no `home`.
+
+    In order of priority it is clear of obstacles, is easy to hold, has the tool above the base, and is
+    far from a singularity.
+    """
     chain = robot.chain
     middle = np.clip(0.0, chain.lower + math.pi, chain.upper - math.pi)
     lower, upper = np.maximum(chain.lower, middle - math.pi), np.minimum(chain.upper, middle + math.pi)

@@ -1,4 +1,4 @@
-"""An arm whose model or payload has been changed while it runs."""
+"""The configuration of an arm whose model or payload has been changed at run time."""
 
 import functools
 from dataclasses import replace
@@ -14,13 +14,13 @@ from .load import Config
 
 
 def carrying(config: Config, payload: Body) -> Config:
-    """The same arm with this payload, in the tool's frame, in place of the one that it has."""
+    """The same arm with its payload replaced by this one, which is given in the tool's frame."""
     plant = config.plant.carrying(payload)
     return replace(config, rig=plant.rig, plant=plant)
 
 
 def remeasured(config: Config, measurements: Measurements) -> tuple[Config, list[str]]:
-    """The configured arm with these in place of what its files gave, and the warnings that they lead to."""
+    """The configured arm with these measurements in place of those from its files, and any warnings."""
     settings = config.settings
     rig = config.rig
     warnings = []
@@ -28,21 +28,22 @@ def remeasured(config: Config, measurements: Measurements) -> tuple[Config, list
     if measurements.joints:
         unloaded = as_measured(unloaded, measurements.joints, settings.tool_body())
     rig = replace(rig, robot=replace(unloaded, chain=unloaded.chain.with_payload(settings.payload_body())))
-    found = measurements.drivetrain or config.measurements.drivetrain
+    measured = measurements.drivetrain or config.measurements.drivetrain
     geared = config.plant.drivetrain.geared
-    drivetrain = build_drivetrain(rig, config.driver, config.joints, geared, found, warnings.append)
+    drivetrain = build_drivetrain(rig, config.driver, config.joints, geared, measured, warnings.append)
     plant = DesignModel(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
-    measurements = Measurements(joints=measurements.joints or config.measurements.joints, drivetrain=found)
+    measurements = Measurements(joints=measurements.joints or config.measurements.joints, drivetrain=measured)
     return replace(config, rig=plant.rig, plant=plant, measurements=measurements), warnings
 
 
 def payload_of(controller: Controller) -> Body:
-    own = controller.payload
-    return Body(float(own.mass), own.com.copy(), own.inertia.copy())
+    """A copy of the payload that the controller is using."""
+    payload = controller.payload
+    return Body(float(payload.mass), payload.com.copy(), payload.inertia.copy())
 
 
 def as_running(config: Config, measurements: bytes, controller: Controller) -> Config:
-    """The arm as a running controller has it. `measurements` is `set_model`'s JSON, or empty."""
+    """The configuration that a running controller uses. `measurements` is `set_model`'s JSON, or empty."""
     config = _remeasured(config, measurements) if measurements else config
     if not controller.reloaded:
         return config

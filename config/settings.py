@@ -41,7 +41,9 @@ class Settings(Schema):
     recording: RecordingSettings = Field(default_factory=lambda: RecordingSettings(continuous=False))
 
     def tool_body(self) -> Body:
+        """The tool's body in the tool's frame. It has no mass if there is no `tool`."""
         return self.tool.body() if self.tool else Body()
 
     def payload_body(self) -> Body:
+        """The payload's body in the tool's frame. It has no mass if there is no `payload`."""
         return self.payload.body() if self.payload else Body()

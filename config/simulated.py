@@ -1,4 +1,4 @@
-"""Any configuration as one for a test bench."""
+"""Turning any configuration into one for a simulated test bench."""
 
 from contextlib import suppress
 from os import PathLike
@@ -15,29 +15,29 @@ from .settings import Settings
 
 
 def merged(base: Any, changes: Any) -> Any:
-    """Maps are merged key by key, and anything else is replaced."""
+    """Apply `changes` to `base`. Maps are merged key by key, and anything else is replaced."""
     if not (isinstance(base, dict) and isinstance(changes, dict)):
         return changes
     return base | {key: merged(base.get(key), value) for key, value in changes.items()}
 
 
 def simulated(source: str | PathLike[str]) -> dict[str, Any]:
-    """The settings with a `sim` in place of real motors, and without those that concern the host.
+    """The settings as plain data, with the `sim` driver in place of real motors, and no host sections.
 
-    They hold no relative path, so they can be saved anywhere.
+    They contain no relative path, so they can be saved anywhere.
     """
     document = Document(find_config(source))
     settings = document.validate(Settings, document.data)
     data = settings.model_dump(exclude_unset=True, exclude={"endpoints", "realtime", "recording"})
     data["name"] = settings.name or document.path.stem
 
-    def anchored(name: str) -> str:
+    def absolute(name: str) -> str:
         return str(document.path.absolute().parent / Path(name).expanduser())
 
     if settings.model.urdf:
-        data["model"]["urdf"] = anchored(settings.model.urdf)
+        data["model"]["urdf"] = absolute(settings.model.urdf)
     if names := settings.identified:
-        data["identified"] = anchored(names) if isinstance(names, str) else list(map(anchored, names))
+        data["identified"] = absolute(names) if isinstance(names, str) else list(map(absolute, names))
     driver = str(settings.driver.get("type", "sim"))
     if driver in driver_types() and not issubclass(settings_for(driver), PlantSettings):
         data["driver"] = {"type": "sim", "as_identified": bool(settings.identified)}
@@ -46,7 +46,7 @@ def simulated(source: str | PathLike[str]) -> dict[str, Any]:
             chain = settings.model.load(document.path.absolute().parent)[0]
             joints = in_chain_order(chain, settings.joints, settings.limits, motors)
             data["joints"] = {
-                name: own.model_dump(exclude_unset=True)
-                for name, own in zip(chain.joint_names, joints, strict=True)
+                name: joint.model_dump(exclude_unset=True)
+                for name, joint in zip(chain.joint_names, joints, strict=True)
             }
     return data

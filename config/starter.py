@@ -14,8 +14,8 @@ from ..kinematics.chain import Chain, Joint
 from ..kinematics.sampling import sample_poses
 from ..kinematics.urdf.load import read_urdf
 
-_SPEED = 0.5  # of a motor's speed with no load, which it cannot keep under one
-_FASTEST = 3.0  # rad/s
+_SPEED_FRACTION = 0.5  # of a motor's no-load speed, which it cannot reach under load
+_MAX_SPEED = 3.0  # rad/s
 
 _TEMPLATE = """\
 version: 1
@@ -48,6 +48,7 @@ controller:
 
 
 def starter(urdf: Path, base: str | None, tip: str | None, driver: str) -> str:
+    """The text of a starting configuration for the chain from `base` to `tip`, with this type of driver."""
     schema = settings_for(driver)
     chain, base, tip, warnings = read_urdf(urdf, base, tip)
     poses = sample_poses(chain, 500)
@@ -68,7 +69,7 @@ def starter(urdf: Path, base: str | None, tip: str | None, driver: str) -> str:
 
 
 def _quoted(text: str) -> str:
-    """JSON's strings are YAML's too, whatever they hold."""
+    """Quote text for YAML. Any JSON string is also a valid YAML string."""
     return json.dumps(text, ensure_ascii=not text.isprintable())
 
 
@@ -76,7 +77,7 @@ def _quoted_names(chain: Chain) -> list[str]:
     return [_quoted(name) for name in chain.joint_names]
 
 
-def _joint(joint: Joint, weight: float, heaviest: float, motor: tuple[str, MotorData] | None) -> str:
+def _joint(joint: Joint, weight: float, max_weight: float, motor: tuple[str, MotorData] | None) -> str:
     given = [
         f"{joint.lower:.4g} to {joint.upper:.4g} {joint.unit}" if joint.upper < math.inf else "no end stops"
     ]
@@ -87,9 +88,9 @@ def _joint(joint: Joint, weight: float, heaviest: float, motor: tuple[str, Motor
     )
     motor = None if joint.slides else motor  # its gearing is not known
     if motor and (placeholders or not joint.velocity):
-        speed = float(f"{_SPEED * data.velocity:.2g}")
+        speed = float(f"{_SPEED_FRACTION * data.velocity:.2g}")
         guesses.append(
-            f"velocity: {min(speed, _FASTEST):g}  # rad/s. A {model} does {data.velocity:.3g} with no load."
+            f"velocity: {min(speed, _MAX_SPEED):g}  # rad/s. A {model} does {data.velocity:.3g} with no load."
         )
     elif joint.velocity:
         given.append(f"{joint.velocity:.4g} {joint.unit}/s")
@@ -107,7 +108,7 @@ def _joint(joint: Joint, weight: float, heaviest: float, motor: tuple[str, Motor
             )
     else:
         why = "The URDF gives none: a guess from the arm's weight. Use the maker's figure."
-        guess = max(1.5 * weight, 0.15 * heaviest, 0.1)
+        guess = max(1.5 * weight, 0.15 * max_weight, 0.1)
         guesses.append(f"torque: {float(f'{guess:.2g}'):g}  # {joint.effort_unit}. {why}")
     head = f"  {_quoted(joint.name)}:{'' if guesses else ' {}'}  # the URDF gives {', '.join(given)}"
     return "\n    ".join([head, *guesses])

@@ -1,4 +1,4 @@
-"""An arm as the daemon understands it, as plain data."""
+"""A summary of a configured arm, as plain data."""
 
 import math
 from typing import Any
@@ -11,13 +11,14 @@ from .sections.gripper import gripper_limits
 
 
 def limits_of(robot: Robot) -> dict[str, list[Any]]:
-    """An entry a joint. A joint without end stops has the position [None, None]."""
+    """Each limit as a list with one entry per joint. A joint without end stops has the range [None, None]."""
     ranges = [[end if math.isfinite(end) else None for end in (j.lower, j.upper)] for j in robot.chain.joints]
     others = {name: robot.limit(name).tolist() for name in ("velocity", "acceleration", "jerk", "torque")}
     return {"position": ranges, **others}
 
 
 def summary(config: Config) -> dict[str, Any]:
+    """The arm's joints, limits, controller, driver and warnings, as plain data."""
     chain = config.chain
     urdf = config.rig.urdf
     return {

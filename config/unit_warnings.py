@@ -1,4 +1,4 @@
-"""Values that are allowed, but look like degrees, millimetres or grams."""
+"""Warnings for values that are allowed, but look like degrees, millimetres or grams."""
 
 import math
 from collections.abc import Iterator
@@ -20,23 +20,26 @@ _PER_SECOND = {"velocity": "/s", "acceleration": "/s^2"}
 
 
 def unit_warnings(document: Document, chain: Chain) -> list[str]:
-    """A warning for each, with its line. An angle for a joint that slides cannot be meant, and is refused."""
-    found: dict[Key, str] = {}
+    """Return a warning, with its line, for each value that seems to be in the wrong unit.
+
+    An angle for a prismatic joint cannot be intended, so it raises `ConfigError`.
+    """
+    warnings: dict[Key, str] = {}
     for key, text in document.texts.items():
         joint = _joint_of(key, document, chain)
         if (value := number(text)) is not None:
-            doubt = _doubt_for_joint(key, value, joint) if joint else _doubt(key, value, chain)
-            if doubt:  # one for a list is enough
-                found.setdefault(
-                    key[:-1] if isinstance(key[-1], int) else key, f"{document.place(key)}: {doubt}"
+            warning = _warning_for_joint(key, value, joint) if joint else _warning_for_key(key, value, chain)
+            if warning:  # one warning per list is enough
+                warnings.setdefault(
+                    key[:-1] if isinstance(key[-1], int) else key, f"{document.place(key)}: {warning}"
                 )
         elif joint and joint.slides and any(angle(text, order) is not None for order in range(4)):
             raise document.error(key, f"`{text}` is an angle, but {joint.name} slides. Give metres.")
-    return [*found.values(), *_oversized(document, chain, bool(found))]
+    return [*warnings.values(), *_oversized(document, chain, bool(warnings))]
 
 
 def _joint_of(key: Key, document: Document, chain: Chain) -> Joint | None:
-    """The joint whose position, or its derivative, this is."""
+    """The joint whose position, or a derivative of it, this key gives, or None."""
     by_name = dict(zip(chain.joint_names, chain.joints, strict=True))
     match key:
         case ("joints", str(name), "position" | "offset" | "velocity" | "acceleration" | "jerk", *_):
@@ -48,7 +51,7 @@ def _joint_of(key: Key, document: Document, chain: Chain) -> Joint | None:
     return None
 
 
-def _doubt_for_joint(key: Key, value: float, joint: Joint) -> str | None:
+def _warning_for_joint(key: Key, value: float, joint: Joint) -> str | None:
     name = str(key[-1])
     if name == "jerk":
         return None
@@ -57,10 +60,10 @@ def _doubt_for_joint(key: Key, value: float, joint: Joint) -> str | None:
     return _degrees(value, name) if abs(value) > _FAST.get(name, _MANY_TURNS) else None
 
 
-def _doubt(key: Key, value: float, chain: Chain) -> str | None:
+def _warning_for_key(key: Key, value: float, chain: Chain) -> str | None:
     name = next(part for part in reversed(key) if isinstance(part, str))
     if key[0] == "limits" and name in _FAST:
-        return _doubt_for_joint(key, value, min(chain.joints, key=lambda joint: joint.slides))
+        return _warning_for_joint(key, value, min(chain.joints, key=lambda joint: joint.slides))
     if key[0] == "gravity" and abs(value) > 30:
         return f"{value:g} m/s² is over three times Earth's gravity. Is it in other units?"
     if key[0] not in _GEOMETRY:

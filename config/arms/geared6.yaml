@@ -1,5 +1,5 @@
-# A six-joint arm as small geared arms are: backlash, flex, friction that sticks, coarse encoders, a late
-# bus, and masses that are not quite the model's. It is here to try `armd tune` on. Every value is illustrative.
+# A six-joint arm with the flaws of small geared arms: backlash, flex, stiction, coarse encoders, bus delay,
+# and masses that differ from the model's. Use it to try `armd tune`. Every value is illustrative.
 version: 1
 name: geared6
 model:

@@ -16,18 +16,22 @@ T = TypeVar("T")
 
 
 class Keyring(NamedTuple):
+    """The daemon's secret CURVE key, and the public keys of its clients."""
+
     secret: bytes
     clients: dict[bytes, bool]  # each public key, and whether it may command
 
 
 class CurveSettings(Schema):
-    """Files that `armd keys` made, relative to the configuration."""
+    """Key files from `armd keys`. Their paths are relative to the configuration file."""
 
     secret: Text
     command: list[Text] = Field(default=[])
     read: list[Text] = Field(default=[])
 
     def keyring(self, folder: Path) -> Keyring:
+        """Read the key files, relative to `folder`, or raise `ConfigError`."""
+
         def load(reader: Callable[[Path], T], name: str, *key: str | int) -> T:
             try:
                 return reader(folder / name)
@@ -48,6 +52,8 @@ class CurveSettings(Schema):
 
 
 class EndpointSettings(Schema):
+    """The addresses of the command and state sockets, and who may connect to them."""
+
     command: Text | None = None
     state: Text | None = None
     state_rate: Annotated[Positive, Field(le=1000)] = 100.0
@@ -55,15 +61,17 @@ class EndpointSettings(Schema):
     insecure: Flag = False
 
     def check(self, name: str, endpoint: str | None) -> None:
-        """Refuse an endpoint for the socket `name` that would let strangers in."""
+        """Refuse an endpoint for the socket `name` that is malformed, or open to anyone on the network."""
         if endpoint is None or re.fullmatch(r"ipc://[^@*\0][^\0]*", endpoint):
             return
         tcp = re.fullmatch(r"tcp://\[?([\w.:*%-]+?)\]?:([0-9]{1,5}|\*)", endpoint)
         if not tcp or (tcp[2] != "*" and int(tcp[2]) > 65535):
             raise ConfigError(f"{endpoint} should be ipc://PATH or tcp://ADDRESS:PORT", (name,))
         if not (_is_loopback(tcp[1]) or self.curve or self.insecure):
-            cure = "Set `endpoints.curve` (see `armd keys`), or accept that with `endpoints.insecure: true`."
-            raise ConfigError(f"{endpoint} is open to anyone on the network. {cure}", (name,))
+            remedy = (
+                "Set `endpoints.curve` (see `armd keys`), or accept that with `endpoints.insecure: true`."
+            )
+            raise ConfigError(f"{endpoint} is open to anyone on the network. {remedy}", (name,))
 
 
 def _is_loopback(host: str) -> bool:
@@ -74,10 +82,13 @@ def _is_loopback(host: str) -> bool:
 
 
 class RealtimeSettings(Schema):
-    priority: Annotated[Whole, Field(ge=0, le=99)] = 80  # SCHED_FIFO's; 0 for none
+    """The real-time scheduling that the servo process requests from the host."""
+
+    priority: Annotated[Whole, Field(ge=0, le=99)] = 80  # the SCHED_FIFO priority; 0 for none
     cpu: Annotated[Whole, Field(ge=0)] | None = None
     lock_memory: Flag = True
-    spin: NotNegative | None = None  # seconds before each deadline
+    spin: NotNegative | None = None  # seconds of busy waiting before each deadline
 
     def spin_time(self, period: float) -> float:
+        """The seconds of busy waiting before each deadline: `spin`, or else its default for this period."""
         return min(200e-6, period / 4) if self.spin is None else self.spin

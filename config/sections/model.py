@@ -30,15 +30,20 @@ class Inertia(Schema):
 
 
 class BodySettings(Schema):
+    """A rigid body: its mass in kg, its centre of mass in metres, and its inertia in kg·m²."""
+
     mass: NotNegative = 0.0
     com: Three = Field(default=[0.0, 0.0, 0.0])
     inertia: Inertia = Inertia()
 
     def body(self) -> Body:
+        """The rigid body that these keys describe."""
         return Body.from_moments(self.mass, np.array(self.com), dict(self.inertia))
 
 
 class LinkSettings(BodySettings):
+    """One row of a Denavit-Hartenberg table, with its link's body."""
+
     name: Text
     joint: Literal["revolute", "continuous", "prismatic", "fixed"] = "revolute"
     alpha: Coordinate = 0.0
@@ -48,6 +53,7 @@ class LinkSettings(BodySettings):
     position: Range | None = None
 
     def row(self) -> DhLink:
+        """This link as a row of the DH table."""
         lower, upper = self.position or (-math.inf, math.inf)
         return DhLink(
             self.name, self.joint, self.alpha, self.a, self.d, self.theta, self.body(), lower, upper
@@ -55,6 +61,8 @@ class LinkSettings(BodySettings):
 
 
 class ModelSettings(Schema):
+    """The source of the arm's model: a URDF file, or a Denavit-Hartenberg table."""
+
     urdf: Text | None = None
     base: Text | None = None
     tip: Text | None = None
@@ -72,6 +80,7 @@ class ModelSettings(Schema):
         return self
 
     def load(self, folder: Path) -> tuple[Chain, UrdfSource | None]:
+        """Build the chain from the DH table, or from the URDF, whose path is relative to `folder`."""
         try:
             if self.dh and self.links is not None:
                 return from_dh(self.dh, [link.row() for link in self.links]), None
@@ -83,7 +92,7 @@ class ModelSettings(Schema):
 
 
 class ToolSettings(BodySettings):
-    """The tool's frame in the tip's, and the tool's own mass in the tool's frame."""
+    """The tool (end effector): its frame relative to the tip's, and its mass in its own frame."""
 
     position: Three = Field(default=[0.0, 0.0, 0.0])
     quat_xyzw: Four | None = None
@@ -98,5 +107,6 @@ class ToolSettings(BodySettings):
         return self
 
     def tip_from_tool(self) -> Array:
+        """The pose of the tool's frame in the tip's frame, as a 4×4 transform."""
         x, y, z, w = self.quat_xyzw or (0.0, 0.0, 0.0, 1.0)
         return transform(from_rpy(*self.rpy) if self.rpy else rotation_of((x, y, z, w)), self.position)

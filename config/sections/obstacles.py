@@ -21,12 +21,12 @@ from ...kinematics.collision.scene import (
 )
 from ...kinematics.rotations import from_rpy, transform
 
-_FARTHEST = 100.0  # metres. Anything larger was meant in other units.
+_MAX_LENGTH = 100.0  # metres. Anything larger was meant in other units.
 
 Point = Annotated[
-    list[Annotated[Real, Field(ge=-_FARTHEST, le=_FARTHEST)]], Field(min_length=3, max_length=3)
+    list[Annotated[Real, Field(ge=-_MAX_LENGTH, le=_MAX_LENGTH)]], Field(min_length=3, max_length=3)
 ]
-Length = Annotated[Positive, Field(le=_FARTHEST)]
+Length = Annotated[Positive, Field(le=_MAX_LENGTH)]
 
 
 class Plane(Schema):
@@ -54,7 +54,7 @@ class Box(Schema):
 
 
 class ObstacleSettings(Schema):
-    """In the base's frame."""
+    """One obstacle: a plane, a sphere or a box, in the base's frame."""
 
     plane: Plane | None = None
     sphere: Sphere | None = None
@@ -69,6 +69,7 @@ class ObstacleSettings(Schema):
         return self
 
     def shape(self, name: str) -> Shape:
+        """The obstacle as a shape for the collision checks."""
         if self.box:
             frame = transform(from_rpy(*self.box.rpy), self.box.center)
             half = np.array(self.box.size) / 2
@@ -83,12 +84,12 @@ class ObstacleSettings(Schema):
 
 
 class CapsuleSettings(Schema):
-    """In its link's frame. Without `start` and `end` it runs from the link's joint to the next."""
+    """A capsule in its link's frame. Without `start` and `end` it runs from the link's joint to the next."""
 
     link: Text | None = None
     start: Point | None = None
     end: Point | None = None
-    radius: Annotated[NotNegative, Field(le=_FARTHEST)]
+    radius: Annotated[NotNegative, Field(le=_MAX_LENGTH)]
     ignore: list[Text] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -98,11 +99,12 @@ class CapsuleSettings(Schema):
         return self
 
     def shape(self, name: str, chain: Chain) -> Shape:
+        """The capsule as a shape for the collision checks, in the frame of the joint that moves it."""
         link = self.link or name
         mounts = _mounts(chain)
         if link not in mounts:
-            words = f"there is no link {link!r}. {suggest(link, list(mounts))}"
-            raise ConfigError(words, ("capsules", name, "link") if self.link else ("capsules", name))
+            message = f"there is no link {link!r}. {suggest(link, list(mounts))}"
+            raise ConfigError(message, ("capsules", name, "link") if self.link else ("capsules", name))
         mount = mounts[link]
         if self.start or link == "tool":
             start = self.start or [0.0, 0.0, 0.0]
@@ -115,7 +117,7 @@ class CapsuleSettings(Schema):
 
 
 def _mounts(chain: Chain) -> dict[str, Mount]:
-    """A link goes by its own name, or else by that of the joint that moves it."""
+    """The frames to which a capsule can be attached, by the link's name or else by its joint's name."""
     by_joint = {name: Mount(i, np.eye(4)) for i, name in enumerate(chain.joint_names)}
     return (
         {"base": Mount(-1, np.eye(4))}
@@ -130,27 +132,27 @@ def _next_joint(chain: Chain, joint: int, name: str) -> Array:
         return chain.last_from_tool[:3, 3]
     after = chain.joints[joint + 1]
     if after.slides:
-        words = f"needs `start` and `end`, because the next joint, {after.name}, slides"
-        raise ConfigError(words, ("capsules", name))
+        message = f"needs `start` and `end`, because the next joint, {after.name}, slides"
+        raise ConfigError(message, ("capsules", name))
     return after.parent_from_joint[:3, 3]
 
 
 def scene_of(
     chain: Chain, obstacles: dict[str, ObstacleSettings], capsules: dict[str, CapsuleSettings]
 ) -> Scene:
-    """The tool's point is always one of the capsules."""
+    """Build the collision scene, or raise `ConfigError`. The tool point is always one of its capsules."""
     if not obstacles and not capsules:
         return Scene()
     capsules = capsules | {"tool": capsules.get("tool") or CapsuleSettings(radius=0.0)}
     for section, entries in (("obstacles", obstacles), ("capsules", capsules)):
         for name, entry in entries.items():
-            for k, word in enumerate(entry.ignore):
-                if word not in capsules:
-                    words = f"there is no capsule {word!r}. {suggest(word, list(capsules))}"
-                    raise ConfigError(words, (section, name, "ignore", k))
-    own = [capsule.shape(name, chain) for name, capsule in capsules.items()]
+            for k, ignored in enumerate(entry.ignore):
+                if ignored not in capsules:
+                    message = f"there is no capsule {ignored!r}. {suggest(ignored, list(capsules))}"
+                    raise ConfigError(message, (section, name, "ignore", k))
+    shapes = [capsule.shape(name, chain) for name, capsule in capsules.items()]
     try:
-        scene = build_scene(chain, own, [obstacle.shape(name) for name, obstacle in obstacles.items()])
+        scene = build_scene(chain, shapes, [obstacle.shape(name) for name, obstacle in obstacles.items()])
     except ModelError as error:
         raise ConfigError(str(error), ("obstacles",)) from None
     for c, s in np.argwhere(widest_clearances(chain, scene) < 0):

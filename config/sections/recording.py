@@ -10,6 +10,8 @@ from ...core.schema import Flag, Positive, Schema, Text, Whole
 
 
 class RecordingSettings(Schema):
+    """What is recorded, where, and how much of it is kept."""
+
     continuous: Flag = True  # every tick, and not only the seconds before each fault
     folder: Text | None = None
     file_megabytes: Positive = 64.0
@@ -26,7 +28,7 @@ class RecordingSettings(Schema):
         return self
 
     def place(self, beside: Path) -> Path:
-        """The folder for recordings. A relative one counts from `beside`."""
+        """The folder for recordings. A relative `folder` starts from `beside`."""
         return beside / os.path.expanduser(self.folder) if self.folder else _state_folder() / "recordings"
 
 
