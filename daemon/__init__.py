@@ -1,1 +1,1 @@
-"""The daemon: supervisor, servo loop, gateway and planner."""
+"""The daemon: the supervisor, the servo loop, the gateway, the planner and the recorder."""

@@ -1,4 +1,4 @@
-"""What the daemon's processes ask of Linux."""
+"""Linux calls for the daemon's processes: names, parent-death signals and real-time scheduling."""
 
 import contextlib
 import ctypes
@@ -17,31 +17,38 @@ _PR_SET_PDEATHSIG = 1
 _PR_SET_NAME = 15
 _PR_SET_TIMERSLACK = 29
 _PR_SET_CHILD_SUBREAPER = 36
-_LOCK_AS_TOUCHED = 1 | 2 | 4  # MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT: unused library code stays on disk
+_LOCK_ON_FAULT = 1 | 2 | 4  # MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT: unused library code stays on disk
 _claimed_cpus: list[socket.socket] = []
 
 
 def name_process(name: str) -> None:
+    """Set the name that `ps` and `top` show for this process."""
     _libc.prctl(_PR_SET_NAME, name.encode(), 0, 0, 0)
 
 
 def signal_at_parents_death(number: int, parent: int) -> None:
+    """Have the kernel send this process the signal `number` when `parent` dies."""
     _libc.prctl(_PR_SET_PDEATHSIG, number, 0, 0, 0)
     if os.getppid() != parent:  # it has died already
         os.kill(os.getpid(), number)
 
 
-def go_first_if_memory_runs_out() -> None:
+def prefer_for_oom_kill() -> None:
+    """Ask the kernel to kill this process first if memory runs out."""
     with contextlib.suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
 
 
 def adopt_orphans() -> None:
+    """Become a subreaper, so that orphaned descendants become children of this process."""
     _libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
 def become_realtime(settings: RealtimeSettings, arrays: Iterable[NDArray[Any]]) -> list[str]:
-    """Take a priority, a core and locked memory. Gives what was not granted, and how to get it."""
+    """Request real-time priority, a core and locked memory.
+
+    Returns a message for each that was not granted, which says how to get it.
+    """
     _libc.prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
     denied = [_lock_memory(arrays) if settings.lock_memory else None, _pin(settings.cpu)]
     if settings.priority:
@@ -53,7 +60,7 @@ def become_realtime(settings: RealtimeSettings, arrays: Iterable[NDArray[Any]]) 
 
 
 def _lock_memory(arrays: Iterable[NDArray[Any]]) -> str | None:
-    if _libc.mlockall(_LOCK_AS_TOUCHED) != 0:
+    if _libc.mlockall(_LOCK_ON_FAULT) != 0:
         return f"no locked memory ({os.strerror(ctypes.get_errno())}): raise `ulimit -l` or LimitMEMLOCK"
     for array in arrays:
         _libc.mlock(ctypes.c_void_p(array.ctypes.data), ctypes.c_size_t(array.nbytes))
@@ -72,7 +79,7 @@ def _pin(cpu: int | None) -> str | None:
 
 
 def _claim_cpu() -> int | None:
-    """The last core that no other daemon's servo has. The first is left to everything else."""
+    """Claim the last core that no other daemon's servo loop has. The first is left for other work."""
     claim = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
     for cpu in sorted(os.sched_getaffinity(0))[:0:-1]:
         with contextlib.suppress(OSError):

@@ -11,9 +11,9 @@ _STDERR = 2
 
 
 def write_without_blocking(text: str) -> bool:
-    """To standard error. False unless all of it was taken.
+    """Write to standard error without blocking. Returns True only if all of the text was written.
 
-    The descriptor itself must stay blocking, as the shell and other programs have the same one.
+    The descriptor itself must stay in blocking mode, because the shell and other programs share it.
     """
     data = text.encode(errors="backslashreplace")
     try:
@@ -30,36 +30,36 @@ def write_without_blocking(text: str) -> bool:
 
 def _write_to_pipe_or_terminal(data: bytes) -> int:
     try:
-        own = os.open(f"/proc/self/fd/{_STDERR}", os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        reopened = os.open(f"/proc/self/fd/{_STDERR}", os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
     except (PermissionError, FileNotFoundError):  # it is another user's, as under sudo, or there is no /proc
         has_room = select.select([], [_STDERR], [], 0)[1]
         return os.write(_STDERR, data[: select.PIPE_BUF]) if has_room else 0
     try:
-        return os.write(own, data)
+        return os.write(reopened, data)
     finally:
-        os.close(own)
+        os.close(reopened)
 
 
 class _Handler(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._dropped = 0
-        os.register_at_fork(after_in_child=self._forget)
+        os.register_at_fork(after_in_child=self._reset_count)
 
-    def _forget(self) -> None:
+    def _reset_count(self) -> None:
         self._dropped = 0
 
     def emit(self, record: logging.LogRecord) -> None:
         records = [record]
         if self._dropped:
-            words = f"{self._dropped} earlier messages were dropped, as the log was not being read"
-            records.insert(0, logging.makeLogRecord({"levelno": logging.WARNING, "msg": words}))
+            message = f"{self._dropped} earlier messages were dropped, as the log was not being read"
+            records.insert(0, logging.makeLogRecord({"levelno": logging.WARNING, "msg": message}))
         written = write_without_blocking("".join(f"{self.format(each)}\n" for each in records))
         self._dropped = 0 if written else self._dropped + 1
 
 
 class _JournalFormatter(logging.Formatter):
-    """The journal adds the time and the name itself, and reads a priority from the start of each line."""
+    """For systemd's journal, which adds the time and name itself, and reads a priority from each line."""
 
     def format(self, record: logging.LogRecord) -> str:
         priority = _PRIORITIES.get(record.levelno, 6)
@@ -67,6 +67,7 @@ class _JournalFormatter(logging.Formatter):
 
 
 def start_logging() -> logging.Logger:
+    """Send the log and Python's warnings to standard error, and return armd's logger."""
     handler = _Handler()
     stream = os.fstat(_STDERR)
     journal = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"

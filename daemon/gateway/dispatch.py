@@ -1,4 +1,4 @@
-"""From a request's frame to its reply's."""
+"""Handling one request: decode it, check that it is allowed, run it, and encode the reply."""
 
 from collections.abc import Generator
 from typing import NamedTuple
@@ -7,29 +7,33 @@ import msgpack
 
 from ...client.wire import Message, encode
 from ...core.errors import Refused
-from .. import ops  # noqa: F401 (enters the ops in their table)
+from .. import ops  # noqa: F401 (registers the ops)
 from ..ipc.servo_channel import Steps
 from ..planner.jobs import RequestHeader, run_large
 from .commissioning import admit_in_commissioning
-from .decoding import LARGEST_FRAME, SMALL_FRAME, decode_request
+from .decoding import MAX_FRAME, SMALL_FRAME, decode_request
 from .own_stops import COUNTED_OPS
-from .request import BULKY, Context, Request, echoed_id, parse
+from .request import LARGE_MESSAGE, Context, Request, echoed_id, parse
 from .telemetry import Packed
 
-_WAITING_OPS = {"wait", "gripper"}  # not `step`, with which a bench lets a lease lapse
+_WAITING_OPS = {"wait", "gripper"}  # not `step`, which a test uses to let a lease lapse
 
 
 class Sender(NamedTuple):
+    """The client that sent a request."""
+
     identity: bytes
     may_command: bool = True
-    crowded: bool = False  # so many requests are waiting that only a stop may join them
+    overloaded: bool = False  # so many requests are waiting that only a stop may be added
 
 
 def refusal(refused: Refused) -> Message:
+    """The reply to a refused request."""
     return {"ok": False, "error": {"code": refused.code, "message": refused.message}}
 
 
 def answer(context: Context, frame: memoryview, sender: Sender) -> Steps[bytes]:
+    """Run the request in the frame, record it in the journal, and return the encoded reply."""
     echo: Message = {}
     journal = context.channel.shared.journal
     serial = journal.note_request(context.channel.ticks, frame)
@@ -51,7 +55,7 @@ def _run(context: Context, frame: memoryview, sender: Sender, echo: Message) -> 
     result = request.run(context)
     if not isinstance(result, Generator):
         return result
-    if sender.crowded and request.access != "stop":
+    if sender.overloaded and request.access != "stop":
         raise Refused("busy", "too many requests are already waiting for their answers")
     if request.op in COUNTED_OPS:
         result = context.own_stops.counted(request.op, result)
@@ -67,12 +71,12 @@ def _run_large(context: Context, frame: memoryview, sender: Sender, echo: Messag
             raise header.request
         _admit(context, header.request, sender)
 
-    if len(frame) > LARGEST_FRAME:
-        raise Refused("too_large", f"the request has {len(frame)} bytes; the most is {LARGEST_FRAME}")
+    if len(frame) > MAX_FRAME:
+        raise Refused("too_large", f"the request has {len(frame)} bytes; the maximum is {MAX_FRAME}")
     if not sender.may_command:
         raise _read_only()
     steps = run_large(context, frame, admit)
-    return context.holding_bulk(steps) if len(frame) >= BULKY else steps
+    return context.counted_as_large(steps) if len(frame) >= LARGE_MESSAGE else steps
 
 
 def _read_only() -> Refused:

@@ -1,4 +1,4 @@
-"""Choosing, claiming and binding the two sockets."""
+"""Choosing, locking and binding the endpoints of the command and state sockets."""
 
 import fcntl
 import os
@@ -14,7 +14,7 @@ from ...client.wire import default_endpoint, runtime_folder
 from ...config.load import Config
 from ...core.errors import ConfigError
 
-_LONGEST_PATH = 107
+_MAX_PATH_BYTES = 107
 
 
 class Endpoints(NamedTuple):
@@ -23,7 +23,7 @@ class Endpoints(NamedTuple):
 
 
 def choose_endpoints(config: Config, command: str | None, state: str | None) -> Endpoints:
-    """The command line's, else the configuration's, else the defaults."""
+    """Take each endpoint from the command line, or else the configuration, or else the default."""
     given = config.settings.endpoints
     for name, endpoint in (("command", command), ("state", state)):
         given.check(name, endpoint)
@@ -36,7 +36,7 @@ def choose_endpoints(config: Config, command: str | None, state: str | None) -> 
 
 @contextmanager
 def claimed(endpoints: Endpoints) -> Iterator[None]:
-    """ZeroMQ would silently take an ipc socket away from a running daemon, so each has a lock."""
+    """Hold a lock on each ipc endpoint. Without it, ZeroMQ would silently take over a running daemon's."""
     with ExitStack() as stack:
         for endpoint in endpoints:
             if endpoint.startswith("ipc://"):
@@ -46,8 +46,8 @@ def claimed(endpoints: Endpoints) -> Iterator[None]:
 
 @contextmanager
 def _claimed_path(endpoint: str, path: Path) -> Iterator[None]:
-    if len(os.fsencode(path)) > _LONGEST_PATH:
-        raise ConfigError(f"{endpoint}: a socket's path may have at most {_LONGEST_PATH} bytes")
+    if len(os.fsencode(path)) > _MAX_PATH_BYTES:
+        raise ConfigError(f"{endpoint}: a socket's path may have at most {_MAX_PATH_BYTES} bytes")
     lock_path = Path(f"{path}.lock")
     try:
         path.parent.mkdir(0o750, parents=True, exist_ok=True)
@@ -73,8 +73,8 @@ def _claimed_path(endpoint: str, path: Path) -> Iterator[None]:
 
 
 def bind(socket: zmq.Socket[bytes], endpoint: str) -> None:
-    """An ipc socket is open to its owner and group only."""
-    usual = os.umask(0o117)
+    """Bind the socket, or raise `ConfigError`. An ipc socket is accessible to its owner and group only."""
+    old_umask = os.umask(0o117)
     socket.linger = 0
     socket.ipv6 = endpoint.startswith("tcp://[")
     try:
@@ -82,4 +82,4 @@ def bind(socket: zmq.Socket[bytes], endpoint: str) -> None:
     except zmq.ZMQError as error:
         raise ConfigError(f"{endpoint}: cannot be bound: {zmq.strerror(error.errno or 0)}") from None
     finally:
-        os.umask(usual)
+        os.umask(old_umask)

@@ -1,4 +1,4 @@
-"""The gateway: one loop that takes requests, gives each its turns, and publishes state and events."""
+"""The gateway's event loop: it receives requests, runs them in turns, and publishes state and events."""
 
 import contextlib
 import logging
@@ -17,7 +17,7 @@ from ..ipc.servo_channel import ServoChannel, Steps
 from ..ipc.shared_memory import SharedMemory
 from ..planner.process import PlannerContext, PlannerProcess
 from .auth import Authenticator
-from .decoding import LARGEST_FRAME
+from .decoding import MAX_FRAME
 from .dispatch import Sender, answer, refusal
 from .endpoints import Endpoints, bind
 from .request import Context
@@ -26,11 +26,11 @@ from .telemetry import Telemetry
 
 log = logging.getLogger("armd")
 
-MOST_WAITING = 512  # requests, of all clients
-MOST_WAITING_EACH = 64  # requests, of one client
-_LONGEST_ROUTE = 8
-_TRACKED = 128 * 1024  # a reply this large counts as bulky until its client has taken it
-_LONGEST_SLEEP = 0.02
+MAX_WAITING = 512  # requests, of all clients
+MAX_WAITING_PER_CLIENT = 64  # requests, of one client
+_MAX_ROUTE_FRAMES = 8
+_LARGE_REPLY = 128 * 1024  # bytes. Such a reply counts as a large message until its client has read it.
+_MAX_SLEEP = 0.02
 _MORE = int(zmq.SNDMORE)
 
 
@@ -43,6 +43,8 @@ class Launch(NamedTuple):
 
 
 class Gateway:
+    """Owns the sockets and the planner process, and runs each waiting request as a cooperative task."""
+
     def __init__(self, config: Config, shared: SharedMemory, launch: Launch, servo_pid: int) -> None:
         planner = PlannerProcess(PlannerContext(config, shared, launch.lockstep))
         channel = ServoChannel(config, shared, launch.lockstep)
@@ -50,14 +52,14 @@ class Gateway:
         self._authenticator = Authenticator(sockets, config.keyring) if config.keyring else None
         self._commands = sockets.socket(zmq.ROUTER)
         self._topics = sockets.socket(zmq.PUB)
-        # Each limit counts messages, for each client. A client that reconnects keeps its identity.
+        # The high-water mark counts messages per client. A client that reconnects keeps its identity.
         self._commands.rcvhwm = 4
-        self._commands.maxmsgsize = LARGEST_FRAME + LARGEST_FRAME // 2
+        self._commands.maxmsgsize = MAX_FRAME + MAX_FRAME // 2
         self._commands.router_handover = True
         self._topics.maxmsgsize = 4096
         for socket, endpoint in zip((self._commands, self._topics), launch.endpoints, strict=True):
             if self._authenticator:
-                self._authenticator.guard(socket)
+                self._authenticator.require_curve(socket)
             bind(socket, endpoint)
         identity = {"boot": launch.boot, "state_endpoint": self._topics.getsockopt_string(zmq.LAST_ENDPOINT)}
         pids = {
@@ -69,15 +71,15 @@ class Gateway:
         self._context = Context(config, channel, Telemetry(channel), planner, identity, pids)
         self._tasks: list[Steps[None]] = []
         self._waiting: Counter[bytes] = Counter()  # requests, by client
-        self._unsent: list[zmq.MessageTracker] = []  # bulky replies
+        self._unsent: list[zmq.MessageTracker] = []  # large replies
         self._state_period = 1 / config.settings.endpoints.state_rate
         self._state_due = 0.0
-        channel.listeners.append(self._announce)
+        channel.listeners.append(self._publish_event)
         if launch.lockstep and shared.ports[0].inputs.signals.gateways_lost:
-            self._tasks.append(self._let_tick_hear_of_loss())
+            self._tasks.append(self._report_gateway_loss())
 
     def serve(self) -> None:
-        """For ever. In lockstep one request runs to its end before the next is read."""
+        """Run the loop forever. In lockstep, each request runs to its end before the next is read."""
         channel = self._context.channel
         planner = self._context.planner
         authenticator = self._authenticator
@@ -89,18 +91,18 @@ class Gateway:
             *([authenticator.socket] if authenticator else []),
         ):
             poller.register(source, zmq.POLLIN)
-        hurry = True
+        runnable = True
         closing = False
         while True:
             beats[0] += 1
             poller.register(self._commands, 0 if channel.lockstep and self._tasks else zmq.POLLIN)
-            sleep = 0.0 if hurry else min(_LONGEST_SLEEP, max(0.0, self._state_due - time.monotonic()))
+            sleep = 0.0 if runnable else min(_MAX_SLEEP, max(0.0, self._state_due - time.monotonic()))
             ready = dict(poller.poll(int(sleep * 1000 + 0.999)))
             if channel.shared.event_fd in ready:
                 channel.clear_wakeup()
             channel.poll_events()
             if planner.fileno() in ready:
-                planner.tidy()
+                planner.discard_unwanted_result()
             if authenticator and authenticator.socket in ready:
                 authenticator.answer()
             if self._commands in ready:
@@ -108,56 +110,61 @@ class Gateway:
             if channel.shutting_down and not closing:
                 closing = True
                 self._tasks.append(shut_down(self._context))
-            hurry = self._take_turns()
+            runnable = self._step_tasks()
             if time.monotonic() >= self._state_due:
                 self._publish_state()
                 self._housekeeping()
 
     def _receive(self) -> list[zmq.Frame]:
-        """pyzmq's `recv_multipart` takes twice as long."""
+        """Receive one multipart message. pyzmq's `recv_multipart` takes twice as long."""
         frames = [self._commands.recv(copy=False)]
         while frames[-1].more:
             frames.append(self._commands.recv(copy=False))
         return frames
 
-    def _take_turns(self) -> bool:
-        """True if some task could go on at once."""
-        hurry = False
+    def _step_tasks(self) -> bool:
+        """Advance each task by one step. Returns True if any task can continue at once."""
+        runnable = False
         for task in self._tasks[:]:
-            turn = next(task, None)
-            if turn is None:
+            progress = next(task, None)
+            if progress is None:
                 self._tasks.remove(task)
-            hurry = hurry or turn is True or (turn is None and bool(self._tasks))
-        return hurry
+            runnable = runnable or progress is True or (progress is None and bool(self._tasks))
+        return runnable
 
     def _answer(self, frames: list[zmq.Frame]) -> Steps[None]:
-        """A REQ client's frames end their route with an empty one. A DEALER's need not."""
-        body = next((k + 1 for k in range(1, min(len(frames) - 1, _LONGEST_ROUTE)) if not len(frames[k])), 1)
+        """Handle one message. A REQ client ends its route with an empty frame, and a DEALER need not."""
+        body = next(
+            (k + 1 for k in range(1, min(len(frames) - 1, _MAX_ROUTE_FRAMES)) if not len(frames[k])), 1
+        )
         route = [frame.bytes for frame in frames[:body] if len(frame) < 256]
         client = frames[0].bytes
         if len(frames) != body + 1 or len(route) != body:
-            wrong = Refused("bad_request", f"a request is one frame, not {max(2, len(frames) - body)}")
-            self._commands.send_multipart([*route, encode(refusal(wrong))])
+            malformed = Refused("bad_request", f"a request is one frame, not {max(2, len(frames) - body)}")
+            self._commands.send_multipart([*route, encode(refusal(malformed))])
             return
-        crowded = self._waiting[client] >= MOST_WAITING_EACH or len(self._tasks) > MOST_WAITING
+        overloaded = self._waiting[client] >= MAX_WAITING_PER_CLIENT or len(self._tasks) > MAX_WAITING
         sender = Sender(
-            client, not self._authenticator or self._authenticator.may_command(frames[body]), crowded
+            client, not self._authenticator or self._authenticator.may_command(frames[body]), overloaded
         )
         self._waiting[client] += 1
         reply = yield from answer(self._context, frames[body].buffer, sender)
         self._waiting[client] -= 1
         if not self._waiting[client]:
             del self._waiting[client]
-        if len(reply) < _TRACKED:
+        if len(reply) < _LARGE_REPLY:
             for part in route:  # pyzmq's `send_multipart` takes three times as long
                 self._commands.send(part, _MORE)
             self._commands.send(reply)
         elif tracker := self._commands.send_multipart([*route, reply], copy=False, track=True):
             self._unsent.append(tracker)
-            self._context.bulky += 1
+            self._context.large_messages += 1
 
-    def _let_tick_hear_of_loss(self) -> Steps[None]:
-        """In lockstep it would otherwise hear only later, and stop this gateway's first motion."""
+    def _report_gateway_loss(self) -> Steps[None]:
+        """Run one tick in lockstep, so that it sees that the previous gateway was lost.
+
+        Otherwise the tick would see that only later, and would stop this gateway's first motion.
+        """
         with contextlib.suppress(Refused):
             yield from self._context.channel.until(lambda: False, self._context.config.period)
 
@@ -165,9 +172,9 @@ class Gateway:
         self._context.planner.check_progress()
         for tracker in [tracker for tracker in self._unsent if tracker.done]:
             self._unsent.remove(tracker)
-            self._context.bulky -= 1
+            self._context.large_messages -= 1
 
-    def _announce(self, event: Message) -> None:
+    def _publish_event(self, event: Message) -> None:
         self._topics.send_multipart([b"event", encode(event)])
         if event["event"] == "fault":
             log.error("fault: %s", event["fault"])

@@ -1,40 +1,43 @@
-"""Which of the tick's count of stops a request caused itself, so that its client's stream may go on."""
+"""Tells a client which increments of the stop count its own request caused, so its stream can continue."""
 
 from ...client.wire import Message
 from ...core.records import cell
 from ..ipc.servo_channel import ServoChannel, Steps
 from .telemetry import Telemetry
 
-# The ops that may stop the arm, or take it up again, and that are answered within a tick.
+# The ops that are answered within a tick, and that may stop the arm or move the reference to the
+# measured position.
 COUNTED_OPS = {"stop", "estop", "disable", "enable", "reset", "set_controller", "set_payload", "set_model"}
 
 
 class OwnStops:
+    """Compares the tick's stop count before and after a request."""
+
     def __init__(self, channel: ServoChannel, telemetry: Telemetry) -> None:
         self._telemetry = telemetry
         self._stops = cell(channel.shared.states, "motion.stops")
         self._begun = self._running = 0
 
     def counted(self, op: str, steps: Steps[Message]) -> Steps[Message]:
-        """Run a request, and add `own_stops` to its reply: the count before it and after it, if they differ.
+        """Run a request. If the stop count rose, add `own_stops: [before, after]` to the reply.
 
-        A request that overlapped another gets none, as the stop may have been the other's.
+        A request that overlapped another gets no `own_stops`, because the other may have caused the stop.
         """
         alone = not self._running
-        first = 0 if self._restarts(op) else self._stops[0]
-        self._begun = place = self._begun + 1
+        first = 0 if self._acknowledges_stops(op) else self._stops[0]
+        self._begun = serial = self._begun + 1
         self._running += 1
         try:
             reply = yield from steps
         finally:
             self._running -= 1
         last = self._telemetry.state()["stops"]
-        if alone and self._begun == place and last > first:
+        if alone and self._begun == serial and last > first:
             return reply | {"own_stops": [first, last]}
         return reply
 
-    def _restarts(self, op: str) -> bool:
-        """Clearing a fault or switching the drives on acknowledges every earlier stop."""
+    def _acknowledges_stops(self, op: str) -> bool:
+        """Whether the op will clear a fault or enable the drives, which acknowledges every earlier stop."""
         if op not in ("enable", "reset"):
             return False
         state = self._telemetry.state()

@@ -1,4 +1,4 @@
-"""What every request has, and the table of ops. An op is a subclass of `Request` in `ops/`."""
+"""The base class of requests, and the registry of ops. An op is a subclass of `Request` in `ops/`."""
 
 import time
 from collections.abc import Callable
@@ -22,8 +22,8 @@ from .telemetry import Telemetry
 
 Stops = Annotated[Whole, Field(ge=0, lt=2**63)]  # the count of stops that a client last saw
 
-BULKY = 1024 * 1024
-MOST_BULKY = 6
+LARGE_MESSAGE = 1024 * 1024
+MAX_LARGE_MESSAGES = 6
 
 
 @dataclass(eq=False)
@@ -37,8 +37,8 @@ class Context:
     identity: Message  # the parts of `describe` that only the gateway knows
     pids: Message
     stops: int = 0  # counts the requests that cancel whatever is still being planned
-    client: bytes = b""  # who sent the request, during the call of its `run`
-    bulky: int = 0  # requests and replies of a megabyte or more that are being held
+    client: bytes = b""  # the sender of the request; valid only during the call to its `run`
+    large_messages: int = 0  # how many large requests and unread large replies are held in memory
     lease: Lease = field(init=False)
     own_stops: OwnStops = field(init=False)
 
@@ -46,30 +46,34 @@ class Context:
         self.lease = Lease(self.channel)
         self.own_stops = OwnStops(self.channel, self.telemetry)
 
-    def holding_bulk(self, steps: Steps[Message]) -> Steps[Message]:
-        """Run steps that hold much memory, unless too many others do."""
-        if self.bulky >= MOST_BULKY:
-            raise Refused("busy", f"{MOST_BULKY} large requests or unread replies are waiting already")
-        self.bulky += 1
+    def counted_as_large(self, steps: Steps[Message]) -> Steps[Message]:
+        """Run steps that hold a lot of memory, or refuse them if too many others already do."""
+        if self.large_messages >= MAX_LARGE_MESSAGES:
+            raise Refused(
+                "busy", f"{MAX_LARGE_MESSAGES} large requests or unread replies are waiting already"
+            )
+        self.large_messages += 1
         try:
             return (yield from steps)
         finally:
-            self.bulky -= 1
+            self.large_messages -= 1
 
 
 class Request(Schema):
+    """The fields that every request has."""
+
     op: Text
     id: Any = None
     boot: Text | None = None
     expires: Annotated[Real | None, Field(description="on the clock that `describe` gives")] = None
 
-    # "read" is open to every client. The rest need the right to command: "command" also obeys the
-    # lease, "shared" does not, and "stop" is never refused for being one of too many.
+    # "read" is open to every client. The others need the right to command. "command" is also subject to
+    # the lease, "shared" is not, and "stop" is never refused because too many requests are waiting.
     access: ClassVar[Literal["read", "stop", "shared", "command"]] = "command"
-    may_be_large: ClassVar[bool] = False  # other than a motion, it may be too large for the gateway to decode
+    may_be_large: ClassVar[bool] = False  # not a motion, but may be too large for the gateway to decode
 
     def run(self, context: Context) -> Message | Steps[Message]:
-        """The reply's fields, at once or in steps. To refuse, raise `Refused` and change nothing."""
+        """Return the reply's fields, at once or in steps. To refuse, raise `Refused` and change nothing."""
         raise NotImplementedError
 
     @classmethod
@@ -77,6 +81,7 @@ class Request(Schema):
         """Call every kernel that this op needs, so that none is compiled while the arm is live."""
 
     def check_fresh(self) -> None:
+        """Raise `Refused` if the time given in `expires` has passed."""
         if self.expires is not None and (late := time.monotonic() - self.expires) > 0:
             raise Refused("late", f"the request expired {late:.3g} s before it could take effect")
 
@@ -87,6 +92,8 @@ OPS: dict[str, type[Request]] = {}
 
 
 def op(name: str) -> Callable[[Q], Q]:
+    """A class decorator that registers a request class as the op `name`."""
+
     def register(kind: Q) -> Q:
         OPS[name] = kind
         return kind
@@ -103,6 +110,7 @@ def echoed_id(message: Message) -> Message:
 
 
 def parse(message: Message) -> Request:
+    """Validate a decoded message as the request of its op, or raise `Refused`."""
     name = message.get("op")
     if not isinstance(name, str):
         raise Refused("bad_request", "op: is required, and should be a string")
@@ -116,5 +124,6 @@ def parse(message: Message) -> Request:
 
 
 def joint_vector(config: Config, name: str, values: list[float]) -> Array:
+    """The field `name` as an array. Raises `Refused` unless it has one entry per joint."""
     check_length(values, config.chain.n, lambda fault: Refused("bad_request", f"{name}: {fault}"))
     return np.array(values)

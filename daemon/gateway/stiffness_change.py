@@ -1,4 +1,4 @@
-"""What a rise in stiffness would do to an arm that stands away from its reference."""
+"""How far an increase in stiffness would pull an arm that is displaced from its reference."""
 
 import numpy as np
 
@@ -13,12 +13,16 @@ from ...core.errors import Refused
 from ...core.records import Array
 from ...kinematics.forward import jacobian, pose
 
-_REFUSED = 0.5  # of the tracking limit: a change that would pull a joint further is refused
-_TAKEN_UP = 0.1  # and one that would pull it further than this takes the arm up where it stands
+# Both are fractions of the tracking limit.
+_MAX_PULL = 0.5  # a change that would pull a joint further is refused
+_PULL_TO_MOVE_REFERENCE = 0.1  # beyond this, the reference is moved to the measured position
 
 
 def must_move_reference(config: Config, state: State, new: LawParameters) -> bool:
-    """Must the reference move to the arm, so that these gains do not pull it back? Refuses a large pull."""
+    """Whether the reference must move to the measured position, so that the new gains do not pull the arm.
+
+    Raises `Refused` if the pull would be large.
+    """
     controller = state.controller
     n = config.chain.n
     if (
@@ -32,24 +36,24 @@ def must_move_reference(config: Config, state: State, new: LawParameters) -> boo
     tracking = state.guard.bounds.tracking[:n]
     error = state.report.ref.q[:n] - q
     pull = _pull(config, controller, new, q, error)
-    for i in np.flatnonzero(pull > _REFUSED * tracking):
+    for i in np.flatnonzero(pull > _MAX_PULL * tracking):
         joint = config.chain.joints[i]
         raise Refused(
             "not_ready",
             f"{joint.name} is {abs(error[i]):.3g} {joint.unit} from its reference, and this would pull "
-            f"it back by {pull[i]:.3g}; at most {_REFUSED * tracking[i]:.3g} is allowed. Let the arm return, "
-            "or choose `gravity` first, which takes it as it stands.",
+            f"it back by {pull[i]:.3g}; at most {_MAX_PULL * tracking[i]:.3g} is allowed. Let the arm "
+            "return, or choose `gravity` first, which moves the reference to the measured position.",
         )
-    return state.motion.activity == Activity.REST and bool(np.any(pull > _TAKEN_UP * tracking))
+    return state.motion.activity == Activity.REST and bool(np.any(pull > _PULL_TO_MOVE_REFERENCE * tracking))
 
 
-def _regained(old: Array | float, new: Array | float) -> Array:
-    """The fraction of a deflection that goes, under the same load, when a stiffness changes."""
+def _recovered_fraction(old: Array | float, new: Array | float) -> Array:
+    """The fraction of a deflection that disappears, under the same load, when the stiffness changes."""
     return np.maximum(0.0, np.subtract(new, old)) / np.maximum(new, 1e-300)
 
 
 def _pull(config: Config, controller: Controller, new: LawParameters, q: Array, error: Array) -> Array:
-    """About how far each joint would move toward its reference."""
+    """Estimate how far each joint would move toward its reference."""
     old = controller.tuning
     n = config.chain.n
     if new.law != old.law:
@@ -57,23 +61,25 @@ def _pull(config: Config, controller: Controller, new: LawParameters, q: Array, 
     if new.gravity_compensation > old.gravity_compensation:
         return np.abs(error)
     if has_joint_spring(new):
-        return np.abs(error) * _regained(old.joint_stiffness[:n], new.joint_stiffness[:n])
+        return np.abs(error) * _recovered_fraction(old.joint_stiffness[:n], new.joint_stiffness[:n])
     if not is_task_space(new):
-        return np.abs(error) * _regained(old.loop.kp, new.loop.kp)
+        return np.abs(error) * _recovered_fraction(old.loop.kp, new.loop.kp)
     if new.in_tool_axes != old.in_tool_axes:
         return np.abs(error)
-    turned = pose(config.chain, q)[:3, :3].T if new.in_tool_axes else np.eye(3)
-    to_tool = np.kron(np.eye(2), turned) @ jacobian(config.chain, q)
+    rotation = pose(config.chain, q)[:3, :3].T if new.in_tool_axes else np.eye(3)
+    to_tool = np.kron(np.eye(2), rotation) @ jacobian(config.chain, q)
     to_joints = np.linalg.pinv(to_tool, rcond=0.01)
-    chosen = to_tool * new.axes[:, None]
+    selected = to_tool * new.axes[:, None]
     by_tool = to_joints @ (
-        _regained(*(_tool_stiffness(t, controller) for t in (old, new))) * (to_tool @ error)
+        _recovered_fraction(*(_tool_stiffness(t, controller) for t in (old, new))) * (to_tool @ error)
     )
-    free = error - np.linalg.pinv(chosen, rcond=0.01) @ chosen @ error
-    return np.minimum(np.abs(by_tool + _regained(old.posture.kp, new.posture.kp) * free), np.abs(error).max())
+    free = error - np.linalg.pinv(selected, rcond=0.01) @ selected @ error
+    return np.minimum(
+        np.abs(by_tool + _recovered_fraction(old.posture.kp, new.posture.kp) * free), np.abs(error).max()
+    )
 
 
 def _tool_stiffness(params: LawParameters, controller: Controller) -> Array:
-    held = params.axes * (1 - params.force_axes * controller.pressing)
+    position_axes = params.axes * (1 - params.force_axes * controller.pressing)
     stiffness = params.tool_stiffness if LAWS[Law(params.law)].spring else params.loop.kp
-    return np.asarray(held * stiffness, dtype=float)
+    return np.asarray(position_axes * stiffness, dtype=float)

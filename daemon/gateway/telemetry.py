@@ -1,4 +1,4 @@
-"""The tick's reports as the wire shows them: the latest as `state`, and many as `history`."""
+"""The tick's reports in the wire format: the latest one as `state`, and a range of them as `history`."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,7 +18,7 @@ from ...kinematics.forward import wire_poses
 from ..ipc.servo_channel import ServoChannel, Steps
 from ..ipc.shared_memory import HISTORY_SECONDS
 
-# A wire name, and the field of `Report` that it shows: one number, or one a joint.
+# These map a wire name to the field of `Report` that it shows: one number, or one number per joint.
 NUMBERS = {"tick": "tick", "time": "time", "motion": "motion"}
 JOINT_VECTORS = {
     "q": "sensed.q",
@@ -29,19 +29,19 @@ JOINT_VECTORS = {
     "dq_ref": "ref.dq",
     "ddq_ref": "ref.ddq",
 }
-_PAST_VECTORS = JOINT_VECTORS | {"tau_acting": "tau_acting"}
-USUAL_HISTORY = (*NUMBERS, *_PAST_VECTORS, "pose", "wrench_ext")
-# These come only when they are asked for.
-_PAST_NUMBERS = NUMBERS | {"tau_probe": "tau_probe"}
-_PAST_VECTORS |= {"tau_feedforward": "tau_feedforward", "dq_reported": "inputs.feedback.dq"}
-HISTORY_FIELDS = (*_PAST_NUMBERS, *_PAST_VECTORS, "pose", "wrench_ext")
+_HISTORY_VECTORS = JOINT_VECTORS | {"tau_acting": "tau_acting"}
+DEFAULT_HISTORY = (*NUMBERS, *_HISTORY_VECTORS, "pose", "wrench_ext")
+# `history` returns these only when the request names them.
+_HISTORY_NUMBERS = NUMBERS | {"tau_probe": "tau_probe"}
+_HISTORY_VECTORS |= {"tau_feedforward": "tau_feedforward", "dq_reported": "inputs.feedback.dq"}
+HISTORY_FIELDS = (*_HISTORY_NUMBERS, *_HISTORY_VECTORS, "pose", "wrench_ext")
 
 _MODES = [mode.name.lower() for mode in Mode]
-_ROWS_A_TURN = 128
+_ROWS_PER_STEP = 128
 
 
 class Packed(list[bytes]):
-    """The parts of a reply's value that is already msgpack."""
+    """A value in a reply that is already encoded as msgpack, as a list of chunks."""
 
 
 def _poses(channel: ServoChannel, q: Array) -> Iterator[Message]:
@@ -50,6 +50,8 @@ def _poses(channel: ServoChannel, q: Array) -> Iterator[Message]:
 
 
 class Telemetry:
+    """Builds the `state` and `history` messages from shared memory."""
+
     def __init__(self, channel: ServoChannel) -> None:
         self._channel = channel
         n = channel.config.chain.n
@@ -65,9 +67,10 @@ class Telemetry:
         self._q = column(reports, "sensed.q")[:, :n]
         self._saturated = column(reports, "saturated")[0, :n]
         self._tau_ext = column(reports, "tau_ext")[:, :n]
-        self._gave_way = cell(channel.copies, "controller.gave_way")
+        self._compliant = cell(channel.copies, "controller.gave_way")
 
     def state(self) -> Message:
+        """The `state` message for the latest tick."""
         self._channel.shared.snapshot(self._channel.copies, brief=True)
         state: Message = {name: number[0] for name, number in self._numbers}
         for name, vector in self._vectors:
@@ -76,7 +79,7 @@ class Telemetry:
         state["paused"], state["speed"] = self._paused[0], 1.0 - self._slowed_by[0]
         state["pose"] = next(_poses(self._channel, self._q))
         state["wrench_ext"] = tool_wrenches(self._channel.config.chain, self._q, self._tau_ext)[0].tolist()
-        state["compliant"] = self._gave_way[0]
+        state["compliant"] = self._compliant[0]
         state["saturated"] = list(map(bool, self._saturated.tolist()))
         state["gripper"] = (
             gripper_state(self._channel.copies[0].grip) if self._channel.config.rig.gripper else None
@@ -88,7 +91,7 @@ class Telemetry:
         return state
 
     def _drives(self) -> Message:
-        """What the drives say of themselves: an entry a joint, and one for the gripper."""
+        """What the drives report about themselves: one entry per joint, and one for the gripper."""
         driver = self._channel.config.driver
         feedback = self._report.inputs.feedback
         count = len(driver.has_pd)
@@ -99,29 +102,29 @@ class Telemetry:
         codes = enumerate(feedback.fault[:count].tolist())
         return drives | {"fault": [driver.explain(i, code) if code else None for i, code in codes]}
 
-    def history(self, since: int, fields: Sequence[str] = USUAL_HISTORY) -> Steps[Message]:
-        """A little at a time, so that no `estop` waits behind it."""
+    def history(self, since: int, fields: Sequence[str] = DEFAULT_HISTORY) -> Steps[Message]:
+        """The `history` reply from the tick `since` on. It is built in steps, so that `estop` never waits."""
         channel = self._channel
         ring = raw(self._channel.shared.ring)
         packer = msgpack.Packer()
         end = channel.ticks
         first = min(max(since, end - round(HISTORY_SECONDS / channel.config.period), 0), end)
         parts = {name: Packed([packer.pack_array_header(end - first)]) for name in ("tick", *fields)}
-        for start in range(first, end, _ROWS_A_TURN):
-            rows = cast(Many[Report], ring[np.arange(start, min(start + _ROWS_A_TURN, end)) % len(ring)])
+        for start in range(first, end, _ROWS_PER_STEP):
+            rows = cast(Many[Report], ring[np.arange(start, min(start + _ROWS_PER_STEP, end)) % len(ring)])
             if channel.ticks - start >= len(ring):
                 raise Refused("busy", "the history was overwritten while it was being read. Ask for less.")
             for name, part in parts.items():
-                part.append(b"".join(map(packer.pack, self._past(rows, name))))
+                part.append(b"".join(map(packer.pack, self._history_column(rows, name))))
             yield True
         return dict(parts)
 
-    def _past(self, rows: Many[Report], name: str) -> Iterable[Any]:
+    def _history_column(self, rows: Many[Report], name: str) -> Iterable[Any]:
         chain = self._channel.config.chain
-        if name in _PAST_NUMBERS:
-            return column(rows, _PAST_NUMBERS[name]).tolist()
-        if name in _PAST_VECTORS:
-            return column(rows, _PAST_VECTORS[name])[:, : chain.n].tolist()
+        if name in _HISTORY_NUMBERS:
+            return column(rows, _HISTORY_NUMBERS[name]).tolist()
+        if name in _HISTORY_VECTORS:
+            return column(rows, _HISTORY_VECTORS[name])[:, : chain.n].tolist()
         q = column(rows, "sensed.q")[:, : chain.n]
         if name == "pose":
             return _poses(self._channel, q)
@@ -129,6 +132,7 @@ class Telemetry:
 
 
 def gripper_state(grip: Grip) -> Message:
+    """The gripper's state in the wire format."""
     status, position, velocity, effort, target = grip.now.item()  # pyright: ignore[reportAttributeAccessIssue]
     return {
         "status": Grasp(status).name.lower(),

@@ -1,4 +1,4 @@
-"""The gateway's end of the rings: orders out, notices in, and the passing of time in lockstep."""
+"""The gateway's channel to the servo loop: it sends commands, receives events, and steps lockstep time."""
 
 import contextlib
 import os
@@ -20,23 +20,25 @@ from ...core.records import Many, allocate, cell, raw
 from .shared_memory import SharedMemory, load_text
 
 T = TypeVar("T")
-Steps = Generator[bool, None, T]  # work that takes turns. It yields True if it could go on at once.
+Steps = Generator[bool, None, T]  # a cooperative task. It yields True if it can continue at once.
 
 _OUTCOMES_KEPT = 10_000
-_ROUND_SECONDS = 0.25  # of simulated time, between the gateway's looks at the rest of its work
+_ROUND_SECONDS = 0.25  # the most simulated time that passes before the gateway does its other work
 
 
 class ServoChannel:
+    """The gateway's end of the command and event queues, and its view of the tick's state."""
+
     def __init__(self, config: Config, shared: SharedMemory, lockstep: bool) -> None:
         self.config = config
         self.shared = shared
         self.lockstep = lockstep
         self.outcomes: OrderedDict[int, Message] = OrderedDict()
-        self.listeners: list[Callable[[Message], None]] = []  # each is given every event
+        self.listeners: list[Callable[[Message], None]] = []  # each is called with every event
         self.copies = allocate(State)
-        self.remodelling = False  # a new model is on its way to the tick
+        self.updating_model = False  # a new model is on its way to the tick
         self._state = self.copies[0]
-        self._answers: dict[int, Refused | bool] = {}  # for each order that is awaited; True once taken
+        self._answers: dict[int, Refused | bool] = {}  # for each awaited command; True once accepted
         self._commands = raw(shared.queues[0].orders.slot)
         self._events = raw(shared.queues[0].notices.slot)
         self._sent = cell(shared.queues, "orders.head")
@@ -51,28 +53,32 @@ class ServoChannel:
         self.poll_events()  # an earlier gateway's motions can still be waited for
 
     def snapshot(self) -> State:
-        """The tick's state, in a copy that the next look overwrites."""
+        """A copy of the tick's state. The next snapshot overwrites it."""
         self.shared.snapshot(self.copies)
         return self._state
 
     @property
     def time(self) -> float:
-        """Seconds that the servo has counted, which in lockstep are simulated."""
+        """The seconds that the servo loop has counted. In lockstep they are simulated."""
         return self._periods[0] * self.config.period
 
     @property
     def periods(self) -> int:
+        """The periods that have passed, including those that were missed."""
         return self._periods[0]
 
     @property
     def shutting_down(self) -> bool:
+        """Whether a shutdown has begun."""
         return bool(self._shutdown[0])
 
     @property
     def ticks(self) -> int:
+        """The number of ticks that have run."""
         return self._reports[0]
 
     def format_reason(self, reason: StatusRecord) -> str | None:
+        """The status as a message, or None if it reports no failure."""
         return format_reason(reason, self.config.chain, self._drive_fault)
 
     def _drive_fault(self, joint: int, code: int) -> str:
@@ -84,10 +90,10 @@ class ServoChannel:
         return self._sent[0] - self._taken[0] < commands.CAPACITY - (0 if urgent else 8)
 
     def post(self, command: Many[TickCommand], urgent: bool = False) -> int:
-        """Put an order in the ring, and give its number. The last places are kept for urgent ones."""
+        """Queue a command, and return its number. The last slots are reserved for urgent commands."""
         number = self._sent[0]
         if not self._has_room(urgent):
-            raise Refused("busy", "the servo loop has too many orders waiting. Send fewer at once.")
+            raise Refused("busy", "the servo loop has too many commands waiting. Send fewer at once.")
         self.shared.journal.note_command(number, command)
         self._commands[number % commands.CAPACITY] = raw(command)[0]
         fence()
@@ -95,7 +101,7 @@ class ServoChannel:
         return number
 
     def send(self, command: Many[TickCommand], urgent: bool = False) -> Steps[None]:
-        """Post an order, and wait until the tick has taken or refused it. An urgent one waits for room."""
+        """Queue a command, and wait until the tick accepts or refuses it. An urgent one waits for room."""
         while urgent and not self._has_room(urgent):
             yield False
         number = self.post(command, urgent)
@@ -111,9 +117,10 @@ class ServoChannel:
             raise answer
 
     def until(self, done: Callable[[], bool], seconds: float) -> Steps[bool]:
-        """Let time pass until `done` (True), or for that many of the servo's seconds (False).
+        """Wait until `done()`, and return True. Returns False after `seconds` on the servo loop's clock.
 
-        In lockstep `done` is asked only after a notice, and at the end.
+        In lockstep this makes the time pass, and `done` is checked only after each round, which an event ends
+        early.
         """
         end = self._periods[0] + round(seconds / self.config.period)
         while not done():
@@ -126,6 +133,7 @@ class ServoChannel:
         return True
 
     def _round(self, ticks: int) -> None:
+        """One round of lockstep: have the servo loop run up to that many ticks, and wait until it has."""
         status = self.shared.status
         while self.shared.journal.wait_for_recorder(self.ticks) and not self._let_go[0]:
             status.gateway_beats += 1
@@ -141,18 +149,19 @@ class ServoChannel:
         self.poll_events()
 
     def clear_wakeup(self) -> None:
+        """Reset the eventfd with which the servo loop wakes the gateway."""
         with contextlib.suppress(BlockingIOError):
             os.eventfd_read(self.shared.event_fd)
 
     def poll_events(self) -> None:
-        """Take in the notices posted since the last call."""
+        """Handle the events that the tick has posted since the last call."""
         while self._events_read < (posted := self._posted[0]):
             self._events_read = max(self._events_read, posted - events.CAPACITY // 2)
             fence()
-            self._take(self._events[self._events_read % events.CAPACITY])
+            self._handle_event(self._events[self._events_read % events.CAPACITY])
             self._events_read += 1
 
-    def _take(self, posted_event: Event) -> None:
+    def _handle_event(self, posted_event: Event) -> None:
         kind = EventType(posted_event.kind)
         subject = int(posted_event.subject)
         if kind == EventType.ANSWER:

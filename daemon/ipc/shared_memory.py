@@ -1,4 +1,4 @@
-"""The memory that the processes share. It has no name, so nothing is left behind however they end."""
+"""The memory that the processes share. It is anonymous, so nothing is left behind however they end."""
 
 import math
 import mmap
@@ -25,7 +25,7 @@ from .journal import Journal
 R = TypeVar("R", bound=Record)
 
 HISTORY_SECONDS = 11.0
-_SPARE_SECONDS = 2.0  # of the ring, so that history is not overwritten while it is being read
+_SPARE_SECONDS = 2.0  # extra length of the ring, so that history is not overwritten while it is read
 _POOL_ROWS = 2 * (MAX_SEGMENTS + 64)
 
 TextBuffer = Annotated[NDArray[np.uint8], 1024]
@@ -39,24 +39,28 @@ class ProcessStatus(Record):
     busy: bool  # the servo is in a driver call that may block
     enable_blocker: TextBuffer  # why the arm must not be enabled
     driver_error: TextBuffer
-    realtime: TextBuffer  # what the servo asked of the host and did not get
+    realtime: TextBuffer  # the real-time settings that the host did not grant
     origin_ns: int  # on the monotonic clock: the deadline of period 0, for `start_at`
-    gateway_beats: int
-    servo_beats: int  # lockstep: counts while it idles, which is no hang
+    gateway_beats: int  # a heartbeat counter, which the supervisor watches
+    servo_beats: int  # lockstep: rises while the servo is idle, so that idling is not taken for a hang
     asked: int  # lockstep: rounds that the gateway has asked for
-    ticks_asked: int  # in the latest of them
-    answered: int
-    lease_holder: int  # a digest of its identity, or 0
+    ticks_asked: int  # lockstep: the ticks in the latest round
+    answered: int  # lockstep: rounds that the servo has finished
+    lease_holder: int  # a hash of the holder's identity, or 0
     lease_length: int  # in periods
     lease_lapsed: Annotated[NDArray[np.int64], 64]  # the latest holders who let it lapse
 
 
-def store_text(text: str, words: NDArray[np.uint8]) -> None:
-    words[:] = np.frombuffer(text.encode(errors="replace")[: len(words)].ljust(len(words), b"\0"), np.uint8)
+def store_text(text: str, buffer: NDArray[np.uint8]) -> None:
+    """Write text into a fixed-size buffer, truncated or padded with zeros."""
+    buffer[:] = np.frombuffer(
+        text.encode(errors="replace")[: len(buffer)].ljust(len(buffer), b"\0"), np.uint8
+    )
 
 
-def load_text(words: NDArray[np.uint8]) -> str:
-    return words.tobytes().rstrip(b"\0").decode(errors="ignore")
+def load_text(buffer: NDArray[np.uint8]) -> str:
+    """Read the text that `store_text` wrote."""
+    return buffer.tobytes().rstrip(b"\0").decode(errors="ignore")
 
 
 def _array(dtype: Any, *shape: int) -> NDArray[Any]:
@@ -68,7 +72,7 @@ def _records(kind: type[R], count: int = 1) -> Many[R]:
 
 
 class SharedMemory:
-    """Made before the processes are forked."""
+    """All the shared arrays and eventfds. Create it before the processes are forked."""
 
     def __init__(self, config: Config) -> None:
         self.states = _records(State)
@@ -79,13 +83,13 @@ class SharedMemory:
         self.ring = _records(Report, math.ceil((HISTORY_SECONDS + _SPARE_SECONDS) / config.period))
         self.stats = _records(Stats)
         self.statuses = _records(ProcessStatus)
-        # `set_model`'s JSON: that in effect, and that which the tick has yet to take.
         self._config = config
+        # Two buffers for the JSON of `set_model`: the one in effect, and one that the tick has yet to apply.
         self._measurements = _array(np.uint8, 2, _MEASUREMENT_BYTES)
         self.journal = Journal(self.knots, self.coefficients, config.period)
         self.status = self.statuses[0]
-        self.event_fd = os.eventfd(0, os.EFD_NONBLOCK)  # the servo rings it when it has posted a notice
-        self.step_fd = os.eventfd(0, os.EFD_NONBLOCK)  # lockstep: the gateway passes it to the servo
+        self.event_fd = os.eventfd(0, os.EFD_NONBLOCK)  # the servo signals it after posting an event
+        self.step_fd = os.eventfd(0, os.EFD_NONBLOCK)  # lockstep: the gateway signals it to start a round
         raw(self.states)[:] = raw(config.initial)
         feedback = self.ports[0].inputs.feedback
         feedback.age[:] = math.inf
@@ -93,15 +97,17 @@ class SharedMemory:
         feedback.voltage[:] = math.nan
 
     def close(self) -> None:
+        """Close the eventfds."""
         os.close(self.event_fd)
         os.close(self.step_fd)
         self.journal.close()
 
     def tick_arguments(self) -> tuple[Many[State], Many[Port], Many[Queues], Any, Any, Many[Report]]:
+        """The arguments of `tick`, in order."""
         return self.states, self.ports, self.queues, self.knots, self.coefficients, self.ring
 
     def store_measurements(self, number: int, text: bytes) -> None:
-        """Before the order that puts the model with this number into effect."""
+        """Store the JSON of the model with this number. Call this before sending the command to apply it."""
         self._measurements[number % 2] = np.frombuffer(text.ljust(_MEASUREMENT_BYTES), np.uint8)
 
     def running_config(self, state: State) -> Config:
@@ -112,7 +118,7 @@ class SharedMemory:
         )
 
     def snapshot(self, copies: Many[State], brief: bool = False) -> None:
-        """Copy the tick's state as it stands between two ticks. If `brief`, only what `state` shows."""
+        """Copy the tick's state between two ticks. If `brief`, copy only what the `state` message shows."""
         for attempt in range(1000):
             if _try_copy(self.states, copies, brief):
                 return
@@ -121,7 +127,7 @@ class SharedMemory:
 
 
 @inline
-def _copy_shown(state: State, copy: State) -> None:
+def _copy_brief(state: State, copy: State) -> None:
     assign(copy.report, state.report)
     assign(copy.grip, state.grip)
     copy.motion.paused = state.motion.paused
@@ -138,7 +144,7 @@ def _try_copy(states: Many[State], copies: Many[State], brief: bool) -> bool:
         if version % 2 == 0:
             fence()
             if brief:
-                _copy_shown(states[0], copies[0])
+                _copy_brief(states[0], copies[0])
             else:
                 assign(copies[0], states[0])
             fence()
