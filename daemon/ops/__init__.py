@@ -1,4 +1,4 @@
-"""The ops. Importing this package enters every module's ops in `request.OPS`."""
+"""The ops. Importing this package registers the ops of every module in `request.OPS`."""
 
 import importlib
 import pkgutil

@@ -1,4 +1,4 @@
-"""The op that gives the arm's distance from the obstacles and from itself."""
+"""The op that reports the arm's distance from the obstacles and from itself."""
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ..gateway.request import Context, Request, joint_vector, op
 
 @op("clearance")
 class Clearance(Request):
+    """Report the clearance of each checked pair, smallest first, at `q` or else at the measured position."""
+
     access = "read"
     q: list[Real] | None = None
 
@@ -23,8 +25,8 @@ class Clearance(Request):
         q = context.telemetry.state()["q"] if self.q is None else joint_vector(config, "q", self.q)
         if not np.isfinite(q).all():
             raise Refused("not_ready", "the joints' positions are not known")
-        found = clearances(config.chain, scene, [q])[0]
-        pairs = sorted((float(found[c, s]), c, s) for c, s in np.argwhere(np.isfinite(found)))
+        distances = clearances(config.chain, scene, [q])[0]
+        pairs = sorted((float(distances[c, s]), c, s) for c, s in np.argwhere(np.isfinite(distances)))
         return {
             "gaps": [
                 {

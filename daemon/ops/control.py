@@ -1,4 +1,4 @@
-"""The ops that change the controller and its model, and what a bench does to a simulated plant."""
+"""The ops that change the controller and the payload, and the one that disturbs a simulated plant."""
 
 from typing import Annotated, Any
 
@@ -26,13 +26,13 @@ from ..gateway.request import Context, Request, joint_vector, op
 from ..gateway.stiffness_change import must_move_reference
 from ..ipc.servo_channel import Steps
 
-_HEAVIEST = 1e6  # kg, and the same number of metres and kg·m²: anything more would overflow in the model
+_MAX_PAYLOAD_VALUE = 1e6  # in kg, m or kg·m². Anything larger would overflow in the model.
 
 
-def retuned(
+def controller_command(
     config: Config, state: State, changes: dict[str, Any], lower: bool = False
 ) -> tuple[Many[TickCommand], list[str]]:
-    """The order that gives the running controller these changes, and a warning for each lowered gain."""
+    """The command that applies these changes to the controller, and a warning for each lowered gain."""
     commands = allocate(TickCommand)
     commands[0].to = CommandType.CONTROL
     settings = ControllerSettings.changed(state.controller.tuning, changes)
@@ -45,7 +45,7 @@ def retuned(
 
 @op("set_controller")
 class SetController(Request, ControllerSettings):
-    """Keys that are left out keep their value, and one that is null goes back to its default."""
+    """Change the control law or its gains. An omitted key keeps its value, and a null resets its default."""
 
     @model_validator(mode="before")
     @classmethod
@@ -57,7 +57,7 @@ class SetController(Request, ControllerSettings):
         state = context.channel.snapshot()
         config = context.channel.shared.running_config(state)
         changes = self.model_dump(include=self.model_fields_set - set(Request.model_fields))
-        commands, warnings = retuned(config, state, changes)
+        commands, warnings = controller_command(config, state, changes)
         commands[0].control.takes_up = must_move_reference(config, state, commands[0].control.tuning)
         yield from context.channel.send(commands)
         return {"warnings": warnings} if warnings else {}
@@ -73,9 +73,9 @@ class SetController(Request, ControllerSettings):
 
 @op("set_payload")
 class SetPayload(Request, BodySettings):
-    """It replaces the configured `payload`. A simulated plant is loaded by `disturb`, not by this."""
+    """Replace the configured `payload` in the model. To load a simulated plant, use `disturb`."""
 
-    mass: Annotated[NotNegative, Field(le=_HEAVIEST)]  # pyright: ignore[reportGeneralTypeIssues]
+    mass: Annotated[NotNegative, Field(le=_MAX_PAYLOAD_VALUE)]  # pyright: ignore[reportGeneralTypeIssues]
 
     def run(self, context: Context) -> Steps[Message]:
         state = context.channel.snapshot()
@@ -86,7 +86,7 @@ class SetPayload(Request, BodySettings):
             )
         config = carrying(context.channel.shared.running_config(state), payload)
         check_can_hold(config, state, "this payload")
-        commands, warnings = retuned(config, state, {}, lower=True)
+        commands, warnings = controller_command(config, state, {}, lower=True)
         command = commands[0].control
         command.reloads = True
         store_payload(payload, command.payload)
@@ -97,14 +97,15 @@ class SetPayload(Request, BodySettings):
     def _checked_body(self) -> Body:
         payload = self.body()
         for key, value in (("com", payload.com), ("inertia", payload.inertia)):
-            if np.abs(value).max() > _HEAVIEST:
-                raise Refused("bad_request", f"{key}: has an entry above {_HEAVIEST:g}")
+            if np.abs(value).max() > _MAX_PAYLOAD_VALUE:
+                raise Refused("bad_request", f"{key}: has an entry above {_MAX_PAYLOAD_VALUE:g}")
         if fault := inertia_fault(payload, 1e-3):
             raise Refused("bad_request", f"inertia: no real body has this, as {fault}")
         return payload
 
 
 def check_can_hold(config: Config, state: State, change: str) -> None:
+    """Raise `Refused` if the changed model lacks inertia, or an enabled arm could not hold its weight."""
     chain = config.chain
     limit = config.robot.limit("torque")
     q = state.report.sensed.q[: chain.n]
@@ -120,12 +121,16 @@ def check_can_hold(config: Config, state: State, change: str) -> None:
 
 
 class PointMass(Schema):
+    """A mass in kg, with its position in metres in the tool's frame."""
+
     mass: NotNegative
     com: Three = Field(default=[0.0, 0.0, 0.0])
 
 
 @op("disturb")
 class Disturb(Request):
+    """Apply joint torques, a wrench or a payload to a simulated plant. Each holds until it is changed."""
+
     tau: list[Real] | None = None
     wrench: Six | None = None
     payload: PointMass | None = None
@@ -138,14 +143,14 @@ class Disturb(Request):
                 "unsupported", f"the driver {config.driver_settings.type!r} is not a simulated plant"
             )
         commands[0].to = CommandType.PLANT
-        push = commands[0].plant
-        assign(push, context.channel.shared.ports[0].disturbance)
+        disturbance = commands[0].plant
+        assign(disturbance, context.channel.shared.ports[0].disturbance)
         if self.tau is not None:
-            push.tau[: config.chain.n] = joint_vector(config, "tau", self.tau)
+            disturbance.tau[: config.chain.n] = joint_vector(config, "tau", self.tau)
         if self.wrench is not None:
-            push.wrench[:] = self.wrench
+            disturbance.wrench[:] = self.wrench
         if self.payload is not None:
-            push.payload_mass = self.payload.mass
-            push.payload_com[:] = self.payload.com
+            disturbance.payload_mass = self.payload.mass
+            disturbance.payload_com[:] = self.payload.com
         yield from context.channel.send(commands)
         return {}

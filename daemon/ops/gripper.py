@@ -15,13 +15,15 @@ from ..gateway.request import Context, Request, op
 from ..gateway.telemetry import gripper_state
 from ..ipc.servo_channel import ServoChannel, Steps
 
-_LOOK_EVERY = 0.02
-_LONGEST = 3600.0
-_PATIENCE = 5.0  # seconds, beside twice the time of a whole stroke
+_POLL_INTERVAL = 0.02
+_MAX_STROKE_WAIT = 3600.0
+_TIMEOUT_MARGIN = 5.0  # seconds, added to twice the time of a full stroke
 
 
 @op("gripper")
 class MoveGripper(Request):
+    """Move the gripper to `position`, with at most `effort`. With `wait`, reply once it stops moving."""
+
     position: Coordinate
     effort: Positive | None = None
     speed: Annotated[Positive, Field(ge=0.001, le=1)] = 1.0
@@ -38,7 +40,9 @@ class MoveGripper(Request):
         yield from context.channel.send(commands)
         if self.wait:
             stroke = (gripper.upper - gripper.lower) / min(command.velocity, command.effort / gripper.kd)
-            yield from _settled(context.channel, min(2 * stroke, _LONGEST) + _PATIENCE)
+            yield from _wait_until_settled(
+                context.channel, min(2 * stroke, _MAX_STROKE_WAIT) + _TIMEOUT_MARGIN
+            )
         return gripper_state(context.channel.snapshot().grip)
 
     def _checked(self, gripper: Gripper | None) -> Gripper:
@@ -54,9 +58,9 @@ class MoveGripper(Request):
         return gripper
 
 
-def _settled(channel: ServoChannel, timeout: float) -> Steps[None]:
+def _wait_until_settled(channel: ServoChannel, timeout: float) -> Steps[None]:
     end = channel.time + timeout
     while channel.snapshot().grip.now.status == Grasp.MOVING:
         if channel.time > end:
             raise Refused("timeout", f"the gripper is still moving after {timeout:.3g} s")
-        yield from channel.until(lambda: False, max(_LOOK_EVERY, channel.config.period))
+        yield from channel.until(lambda: False, max(_POLL_INTERVAL, channel.config.period))

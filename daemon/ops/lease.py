@@ -1,4 +1,4 @@
-"""The ops of the exclusive lease."""
+"""The ops that acquire, renew and release the lease."""
 
 from typing import Annotated
 
@@ -11,6 +11,8 @@ from ..gateway.request import Context, Request, op
 
 @op("acquire")
 class Acquire(Request):
+    """Take the lease, which excludes other clients' commands. It lapses unless renewed every `timeout` s."""
+
     access = "shared"
     timeout: Annotated[Positive, Field(le=3600)] = 1.0
 
@@ -21,6 +23,8 @@ class Acquire(Request):
 
 @op("heartbeat")
 class Heartbeat(Request):
+    """Renew the lease."""
+
     access = "shared"
 
     def run(self, context: Context) -> Message:
@@ -30,6 +34,8 @@ class Heartbeat(Request):
 
 @op("release")
 class Release(Request):
+    """Give up the lease."""
+
     access = "shared"
 
     def run(self, context: Context) -> Message:

@@ -1,4 +1,4 @@
-"""The op that lets time pass in lockstep."""
+"""The op that advances time in lockstep."""
 
 from typing import Annotated
 
@@ -10,18 +10,20 @@ from ...core.schema import Whole
 from ..gateway.request import Context, Request, op
 from ..ipc.servo_channel import Steps
 
-_MOST_STEPS = 10_000_000
+_MAX_TICKS = 10_000_000
 
 
 @op("step")
 class Step(Request):
-    access = "shared"  # time is everybody's, whoever holds the lease
+    """Run `ticks` ticks in lockstep, and reply with the state."""
+
+    access = "shared"  # any client may advance time, whoever holds the lease
     ticks: Annotated[Whole, Field(ge=0)] = 1
 
     def run(self, context: Context) -> Steps[Message]:
         if not context.channel.lockstep:
             raise Refused("unsupported", "this daemon runs in real time. Start it with `--lockstep`.")
-        if self.ticks > _MOST_STEPS:
-            raise Refused("too_large", f"ticks: {self.ticks} is more than the {_MOST_STEPS} of one step")
+        if self.ticks > _MAX_TICKS:
+            raise Refused("too_large", f"ticks: {self.ticks} is above the maximum of {_MAX_TICKS} per step")
         yield from context.channel.until(lambda: False, self.ticks * context.config.period)
         return context.telemetry.state()

@@ -1,4 +1,4 @@
-"""The ops that give and replace the arm's model, and the test torque with which `armd tune` measures it."""
+"""The ops that read and replace the arm's model, and the test torque with which `armd tune` measures it."""
 
 import math
 from typing import Annotated
@@ -20,11 +20,11 @@ from ...core.records import allocate, assign
 from ...core.schema import NotNegative, Positive, Real, Text, spell, suggest
 from ..gateway.request import Context, Request, Stops, op
 from ..ipc.servo_channel import Steps
-from .control import check_can_hold, retuned
+from .control import check_can_hold, controller_command
 
-_MOST_PROBE = 0.5  # of the joint's torque limit
-_MOST_PROBE_RATE = 0.8  # of the rate at which the guard lets torque change
-_LEAST_SAMPLES = 3  # ticks in a cycle
+_MAX_PROBE_TORQUE = 0.5  # as a fraction of the joint's torque limit
+_MAX_PROBE_RATE = 0.8  # as a fraction of the guard's limit on the rate of change of torque
+_MIN_TICKS_PER_CYCLE = 3
 _TUNED_KEYS = (
     "omega",
     "velocity",
@@ -37,14 +37,17 @@ _TUNED_KEYS = (
 
 @op("set_model")
 class SetModel(Request, Measurements):
-    """Takes an identified file's `joints` and `drivetrain`. One that is left out is as at the start."""
+    """Replace the model while the arm is at rest, with `joints` and `drivetrain` as in an identified file.
+
+    A key that is omitted returns to what the daemon started with.
+    """
 
     may_be_large = True
 
     def run(self, context: Context) -> Steps[Message]:
         channel = context.channel
         state = context.channel.snapshot()
-        if state.motion.line.count > 0 or channel.remodelling:
+        if state.motion.line.count > 0 or channel.updating_model:
             raise Refused("busy", "the model changes only while the arm is at rest. Wait, or send `stop`.")
         measurements = Measurements(joints=self.joints, drivetrain=self.drivetrain)
         try:
@@ -54,7 +57,7 @@ class SetModel(Request, Measurements):
             raise Refused("bad_request", f"{spell(error.key)}: {error}") from None
         config = carrying(config, payload_of(state.controller))
         check_can_hold(config, state, "this model")
-        commands, lowered = retuned(config, state, {}, lower=True)
+        commands, lowered = controller_command(config, state, {}, lower=True)
         model = commands[0].control.model
         drivetrain = config.plant.drivetrain
         model.number = state.model_update.number + 1
@@ -62,7 +65,7 @@ class SetModel(Request, Measurements):
         channel.shared.store_measurements(
             model.number, measurements.model_dump_json(exclude_none=True).encode()
         )
-        channel.remodelling = True
+        channel.updating_model = True
         try:
             for i in range(config.chain.n):
                 joints = allocate(TickCommand)
@@ -72,7 +75,7 @@ class SetModel(Request, Measurements):
                 channel.post(joints)
             yield from channel.send(commands)
         finally:
-            channel.remodelling = False
+            channel.updating_model = False
         return {"warnings": warnings + lowered}
 
 
@@ -92,7 +95,7 @@ def _describe_joint(plant: DesignModel, i: int, joint: JointModel) -> None:
 
 @op("probe")
 class Probe(Request):
-    """Adds a test torque to one joint. It and its frequency change exponentially from first to last."""
+    """Add a test torque to one joint. Its amplitude and frequency sweep exponentially from first to last."""
 
     joint: Text
     duration: Annotated[Positive, Field(le=60)]
@@ -131,33 +134,35 @@ class Probe(Request):
         slope = max(
             abs(torque) * math.tau * hertz for torque, hertz in zip(self.torque, self.frequency, strict=True)
         )
-        for key, value, most, unit in (
+        for key, value, maximum, unit in (
             (
                 "torque",
                 max(abs(first), abs(last)),
-                _MOST_PROBE * config.robot.limit("torque")[i],
+                _MAX_PROBE_TORQUE * config.robot.limit("torque")[i],
                 joint.effort_unit,
             ),
-            ("frequency", max(self.frequency), 1 / (_LEAST_SAMPLES * config.period), "Hz"),
-            ("torque", slope, _MOST_PROBE_RATE * bounds.torque_rate[i], f"{joint.effort_unit}/s"),
+            ("frequency", max(self.frequency), 1 / (_MIN_TICKS_PER_CYCLE * config.period), "Hz"),
+            ("torque", slope, _MAX_PROBE_RATE * bounds.torque_rate[i], f"{joint.effort_unit}/s"),
             ("travel", self.travel, bounds.tracking[i] / 2, joint.unit),
         ):
-            if value > most:
+            if value > maximum:
                 raise Refused(
-                    "limit", f"{key}: {value:.4g} {unit} is above the {most:.4g} allowed for {joint.name}"
+                    "limit", f"{key}: {value:.4g} {unit} is above the {maximum:.4g} allowed for {joint.name}"
                 )
 
 
 def _overrides(config: Config, params: LawParameters) -> list[str]:
-    """The keys that were given, and whose defaults follow from what `armd tune` measures."""
+    """The keys that the user has set, and whose defaults would follow from what `armd tune` measures."""
     keys = [f"controller.{key}" for key in _TUNED_KEYS if key in chosen_keys(params)]
-    for name, own in zip(config.chain.joint_names, config.joints, strict=True):
-        keys += [f"joints.{name}.{key}" for key in ("kp", "kd") if getattr(own, key) is not None]
+    for name, settings in zip(config.chain.joint_names, config.joints, strict=True):
+        keys += [f"joints.{name}.{key}" for key in ("kp", "kd") if getattr(settings, key) is not None]
     return keys
 
 
 @op("model")
 class GetModel(Request):
+    """Report the whole model that the daemon is using, with its measurements and its drives' gains."""
+
     access = "read"
 
     def run(self, context: Context) -> Message:
@@ -173,7 +178,7 @@ class GetModel(Request):
                 "kd": drivetrain.drive_kd,
                 "resolution": drivetrain.resolution,
             },
-            "rotor_inertia": [own.rotor_inertia * own.gear_ratio**2 for own in config.joints],
+            "rotor_inertia": [settings.rotor_inertia * settings.gear_ratio**2 for settings in config.joints],
             "geared": drivetrain.geared,
             "driver_delay": config.driver.delay,
             "overrides": _overrides(config, state.controller.tuning),

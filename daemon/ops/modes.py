@@ -14,6 +14,8 @@ from ..ipc.shared_memory import load_text
 
 
 class ModeRequest(Request):
+    """A request that asks the tick for a change of mode."""
+
     change: ClassVar[ModeChange]
 
     def run(self, context: Context) -> Steps[Message]:
@@ -30,6 +32,8 @@ class ModeRequest(Request):
 
 @op("enable")
 class Enable(ModeRequest):
+    """Switch the drives on, and hold the measured position."""
+
     change = ModeChange.ENABLE
 
     def run(self, context: Context) -> Steps[Message]:
@@ -40,11 +44,13 @@ class Enable(ModeRequest):
 
 @op("disable")
 class Disable(ModeRequest):
+    """Stop, and then remove the torque. Without `force` it is refused if the arm would fall."""
+
     force: Flag = False
 
     def run(self, context: Context) -> Steps[Message]:
         yield from super().run(context)
-        context.stops += 1  # only now, as a refused request changes nothing
+        context.stops += 1  # only after the tick accepts it, because a refused request changes nothing
         return {}
 
     def _change(self) -> ModeChange:
@@ -53,16 +59,22 @@ class Disable(ModeRequest):
 
 @op("stop")
 class Stop(ModeRequest):
+    """Bring the arm to rest along its path."""
+
     access = "stop"
     change = ModeChange.STOP
 
 
 @op("estop")
 class Estop(ModeRequest):
+    """Brake as hard as the limits allow, and latch a fault."""
+
     access = "stop"
     change = ModeChange.ESTOP
 
 
 @op("reset")
 class Reset(ModeRequest):
+    """Clear a latched fault."""
+
     change = ModeChange.RESET

@@ -26,19 +26,21 @@ from ..ipc.servo_channel import Steps
 from ..planner.jobs import MotionRequest
 from ..planner.start import Planned, PlanStart
 
-_PATIENCE = 60.0  # `wait`'s default timeout, beyond the plans' own durations
-_LONGEST_WAIT = 1e6
-_PROMPT = 0.1  # seconds. A trajectory that was planned this soon counts its time from its arrival.
-_WILD = 1e15  # a curve with such a coefficient is not worth drawing
+_WAIT_MARGIN = 60.0  # seconds. The default timeout of `wait` is the plans' durations plus this.
+_MAX_WAIT = 1e6
+_MAX_PLANNING_DELAY = 0.1  # seconds. A trajectory planned within this counts its time from its arrival.
+_MAX_COEFFICIENT = 1e15  # a curve with a larger coefficient is not worth drawing
 
-Share = Annotated[Positive, Field(le=1)]
+Fraction = Annotated[Positive, Field(le=1)]
 Vector = Annotated[list[Real], Field(max_length=MAX_JOINTS, fail_fast=True)]
 
 
 @op("move_joint")
 class MoveJoint(MotionRequest):
+    """Move the joints to the positions `q`, and end at rest."""
+
     q: list[Real]
-    speed: Share = 1.0
+    speed: Fraction = 1.0
     duration: Positive | None = None
     profile: Profile = "jerk_limited"
 
@@ -63,6 +65,8 @@ def _seconds(value: Any) -> Any:
 
 
 class Point(Schema):
+    """One point of a trajectory, with the fields of ROS's JointTrajectoryPoint."""
+
     time_from_start: Annotated[NotNegative, BeforeValidator(_seconds)]
     positions: Vector
     velocities: Vector | None = None
@@ -71,7 +75,7 @@ class Point(Schema):
 
 
 def _joint_order(config: Config, given: list[str] | None) -> list[int]:
-    """For each joint of the chain, its place in the request's vectors."""
+    """For each joint of the chain, its index in the request's vectors."""
     names = config.chain.joint_names
     try:
         return joint_order(names, names if given is None else given)
@@ -80,20 +84,21 @@ def _joint_order(config: Config, given: list[str] | None) -> list[int]:
 
 
 def _table(rows: list[list[float]], order: list[int], name: str) -> Array:
-    """`name` has {} where a row's index goes."""
+    """The rows as an array, with its columns in chain order. `name` has {} where a row's index goes."""
     for k, row in enumerate(rows):
         check_length(row, len(order), lambda fault, k=k: Refused("bad_request", f"{name.format(k)}: {fault}"))
     return np.array(rows)[:, order]
 
 
 class _Trajectory(MotionRequest):
-    approach_only: Share | None = None  # the speed of a move to its first point, which is made in its place
+    approach_only: Fraction | None = None  # if set, only move to the first point, at this speed
 
     def first_point(self, config: Config) -> Array:
+        """The joint positions at which the trajectory begins, in chain order."""
         raise NotImplementedError
 
     def compose(self, plan_start: PlanStart) -> Planned:
-        """An approach is refused unless the trajectory could be played from where it ends."""
+        """Plan the trajectory, or only the approach, which is refused unless the trajectory could follow."""
         if self.approach_only is None:
             return self.compose_whole(plan_start)
         plan_start.refuse_if_late()
@@ -108,11 +113,14 @@ class _Trajectory(MotionRequest):
             raise Refused(refusal.code, f"the approach: {refusal.message}") from None
 
     def compose_whole(self, plan_start: PlanStart) -> Planned:
+        """Plan the trajectory itself, and not the approach to it."""
         return super().compose(plan_start)
 
 
 @op("follow")
 class Follow(_Trajectory):
+    """Follow a trajectory that is given as timed points in joint space."""
+
     points: Annotated[list[Point], Field(min_length=1, fail_fast=True)]
     joint_names: Annotated[list[Text], Field(fail_fast=True)] | None = None
     interpolation: Interpolation | None = None
@@ -123,10 +131,10 @@ class Follow(_Trajectory):
         return through(config.robot, start, self.timed_points(config), self._manner())
 
     def unverified(self, config: Config, start: JointState) -> Plan | None:
-        """The curve that a refusal of `plan` speaks of, if it got as far as one."""
+        """The curve that a refusal from `plan` refers to, or None if planning failed before it had one."""
         with suppress(Refused):
             plan = nearest_curve(config.robot, start, self.timed_points(config), self._manner()).plan
-            if np.abs(plan.coefficients).max() < _WILD:
+            if np.abs(plan.coefficients).max() < _MAX_COEFFICIENT:
                 return plan
         return None
 
@@ -134,7 +142,7 @@ class Follow(_Trajectory):
         return self.timed_points(config).q[0]
 
     def compose_whole(self, plan_start: PlanStart) -> Planned:
-        """While it is planned the arm moves on, so a replacement joins its points a little way in."""
+        """The arm moves on during planning, so a replacement joins its points shortly after their start."""
         config = plan_start.config
         start = plan_start.start
         elapsed = plan_start.elapsed
@@ -146,18 +154,19 @@ class Follow(_Trajectory):
             return Planned(plan, start, skipped, path_tolerance=float(tolerance.min()) / 2)
 
         if plan_start.late:
-            if not (start.state.moving and (is_sampled(points.times) or not plan_start.passed)):
+            if not (start.state.moving and (is_sampled(points.times) or not plan_start.start_has_passed)):
                 plan_start.refuse_if_late()
             try:
                 return joined_at(elapsed)
             except Refused as refusal:
                 plan_start.refuse_if_late(f", and the arm is not on the trajectory: {refusal}")
-        if elapsed > 0 and (elapsed <= _PROMPT or is_sampled(points.times)):
+        if elapsed > 0 and (elapsed <= _MAX_PLANNING_DELAY or is_sampled(points.times)):
             with suppress(Refused):
                 return joined_at(elapsed)
         return joined_at(0.0)
 
     def timed_points(self, config: Config) -> TimedPoints:
+        """The request's points as arrays in chain order. Raises `Refused` if they are inconsistent."""
         order = _joint_order(config, self.joint_names)
 
         def column(name: str) -> Array:
@@ -182,10 +191,12 @@ class Follow(_Trajectory):
 
 @op("follow_path")
 class FollowPath(_Trajectory):
+    """Move through waypoints in joint space, as fast as the limits allow."""
+
     waypoints: Annotated[list[Vector], Field(min_length=1, fail_fast=True)]
     joint_names: Annotated[list[Text], Field(fail_fast=True)] | None = None
-    speed: Share = 1.0
-    torque_fraction: Share = TORQUE_SHARE
+    speed: Fraction = 1.0
+    torque_fraction: Fraction = TORQUE_SHARE
 
     def first_point(self, config: Config) -> Array:
         return _table(self.waypoints[:1], _joint_order(config, self.joint_names), "waypoints[{}]")[0]
@@ -193,7 +204,7 @@ class FollowPath(_Trajectory):
     def plan(self, config: Config, start: JointState) -> Plan:
         if len(self.waypoints) > MAX_WAYPOINTS:
             raise Refused(
-                "too_large", f"waypoints: there are {len(self.waypoints)}; the most is {MAX_WAYPOINTS}"
+                "too_large", f"waypoints: there are {len(self.waypoints)}; the maximum is {MAX_WAYPOINTS}"
             )
         waypoints = _table(self.waypoints, _joint_order(config, self.joint_names), "waypoints[{}]")
         rise_time = config.settings.safety.torque_rise_time
@@ -206,9 +217,11 @@ class FollowPath(_Trajectory):
 
 @op("wait")
 class Wait(Request):
+    """Wait until a motion ends, and reply with its outcome."""
+
     access = "read"
     motion: Whole
-    timeout: Annotated[NotNegative, Field(le=_LONGEST_WAIT)] | None = None
+    timeout: Annotated[NotNegative, Field(le=_MAX_WAIT)] | None = None
 
     def run(self, context: Context) -> Steps[Message]:
         channel = context.channel
@@ -222,7 +235,7 @@ class Wait(Request):
             raise Refused(
                 "bad_request", f"motion: there is no motion {self.motion}, or it ended too long ago"
             )
-        timeout = min(idle + playing + _PATIENCE, _LONGEST_WAIT) if self.timeout is None else self.timeout
+        timeout = min(idle + playing + _WAIT_MARGIN, _MAX_WAIT) if self.timeout is None else self.timeout
         if not (yield from channel.until(lambda: self.motion in channel.outcomes, timeout)):
             raise Refused("timeout", f"motion {self.motion} has not ended after {timeout:g} s")
         return channel.outcomes[self.motion]

@@ -1,4 +1,4 @@
-"""The op that takes the arm to where it can be left without torque."""
+"""The op that moves the arm to where it can be left without torque."""
 
 from ...config.load import Config
 from ...core.errors import Refused
@@ -10,6 +10,8 @@ from ..planner.jobs import MotionRequest
 
 @op("park")
 class Park(MotionRequest):
+    """Move to the configured `park` position, where the arm can be left without torque."""
+
     def plan(self, config: Config, start: JointState) -> Plan:
         if config.park is None:
             raise Refused("unsupported", "the configuration has no `park`")

@@ -13,7 +13,7 @@ from ..gateway.request import Context, Request, op
 from ..ipc.servo_channel import Steps
 
 
-def _change_pace(context: Context, change: SpeedChange, speed: float = 0.0) -> Steps[Message]:
+def _change_speed(context: Context, change: SpeedChange, speed: float = 0.0) -> Steps[Message]:
     commands = allocate(TickCommand)
     commands[0].to = CommandType.SPEED
     commands[0].pace.change = change
@@ -24,22 +24,28 @@ def _change_pace(context: Context, change: SpeedChange, speed: float = 0.0) -> S
 
 @op("pause")
 class Pause(Request):
+    """Bring the motion to rest along its path, until `resume`."""
+
     access = "stop"
 
     def run(self, context: Context) -> Steps[Message]:
         context.stops += 1  # a motion that is still being planned would start the arm again
-        return _change_pace(context, SpeedChange.PAUSE)
+        return _change_speed(context, SpeedChange.PAUSE)
 
 
 @op("resume")
 class Resume(Request):
+    """Continue a paused motion."""
+
     def run(self, context: Context) -> Steps[Message]:
-        return _change_pace(context, SpeedChange.RESUME)
+        return _change_speed(context, SpeedChange.RESUME)
 
 
 @op("set_speed")
 class SetSpeed(Request):
+    """Set the speed override: the fraction of their planned speed at which motions run."""
+
     speed: Annotated[NotNegative, Field(le=1)]
 
     def run(self, context: Context) -> Steps[Message]:
-        return _change_pace(context, SpeedChange.SPEED, self.speed)
+        return _change_speed(context, SpeedChange.SPEED, self.speed)

@@ -1,4 +1,4 @@
-"""The ops that only read."""
+"""The ops that report the daemon's description, state, history and timing."""
 
 import time
 from typing import Annotated
@@ -12,7 +12,7 @@ from ...control.design.settings import ControllerSettings
 from ...core.errors import Refused
 from ...core.schema import Text, Whole, suggest
 from ..gateway.request import Context, Request, op
-from ..gateway.telemetry import HISTORY_FIELDS, USUAL_HISTORY
+from ..gateway.telemetry import DEFAULT_HISTORY, HISTORY_FIELDS
 from ..ipc.servo_channel import Steps
 from ..ipc.shared_memory import load_text
 from ..servo.stats import summary
@@ -20,6 +20,8 @@ from ..servo.stats import summary
 
 @op("describe")
 class Describe(Request):
+    """Report the arm's joints and limits, the controller's settings, and how the daemon was started."""
+
     access = "read"
 
     def run(self, context: Context) -> Message:
@@ -44,6 +46,8 @@ class Describe(Request):
 
 @op("state")
 class GetState(Request):
+    """Report the state at the latest tick."""
+
     access = "read"
 
     def run(self, context: Context) -> Message:
@@ -52,6 +56,8 @@ class GetState(Request):
 
 @op("history")
 class History(Request):
+    """Report the recent ticks from `since` on, as lists with one entry per tick."""
+
     access = "read"
     since: Annotated[Whole, Field(ge=0)] = 0
     fields: Annotated[list[Text], Field(max_length=len(HISTORY_FIELDS))] | None = None
@@ -62,12 +68,14 @@ class History(Request):
                 raise Refused(
                     "bad_request", f"fields: there is no {name[:40]!r}. {suggest(name, list(HISTORY_FIELDS))}"
                 )
-        fields = USUAL_HISTORY if self.fields is None else self.fields
-        return context.holding_bulk(context.telemetry.history(self.since, fields))
+        fields = DEFAULT_HISTORY if self.fields is None else self.fields
+        return context.counted_as_large(context.telemetry.history(self.since, fields))
 
 
 @op("stats")
 class GetStats(Request):
+    """Report the servo loop's timing, the traffic on the buses, and the process IDs."""
+
     access = "read"
 
     def run(self, context: Context) -> Message:

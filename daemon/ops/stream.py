@@ -1,4 +1,4 @@
-"""The op that streams targets, rates and efforts. It goes straight to the tick, past the planner."""
+"""The op that streams targets, velocities and efforts. It goes straight to the tick, without the planner."""
 
 import functools
 import math
@@ -25,33 +25,33 @@ from ..planner.jobs import MotionRequest
 from .cartesian import WirePose
 
 _FIELDS = ("q", "dq", "pose", "twist", "tau", "wrench")
-_GOES_WITH = {
+_OPTION_FIELDS = {
     "linear_speed": ("pose",),
     "angular_speed": ("pose",),
     "goal_tolerance": ("q", "pose"),
     "settle_time": ("q", "pose"),
 }
-_PLANNED = MotionRequest.model_construct()  # for its defaults
+_MOTION_DEFAULTS = MotionRequest.model_construct()
 _TIMEOUT = 0.1
 _LINEAR_SPEED = 0.5
 _ANGULAR_SPEED = 2.0
-_FARTHEST = 4.0  # times the arm's reach: a pose beyond this is a mistake, and not a target to stretch toward
-_LARGEST = 1e6  # of any number, so that no square of one overflows in the tick
+_MAX_DISTANCE = 4.0  # in multiples of the arm's reach. A pose beyond this is a mistake, not a target.
+_MAX_MAGNITUDE = 1e6  # of any number, so that no square of one overflows in the tick
 
 
-def _check_within(config: Config, name: str, values: Array, limit: str, words: str) -> None:
+def _check_within(config: Config, name: str, values: Array, limit: str, verb: str) -> None:
     limits = config.robot.limit(limit)
     for i in np.flatnonzero(np.abs(values) > limits):
         joint = config.chain.joints[i]
         unit = joint.effort_unit if limit == "torque" else f"{joint.unit}/s"
         amount = f"{abs(values[i]):.6g} {unit}"
-        raise Refused("limit", f"{name}: {joint.name} {words} {amount}, above its limit of {limits[i]:.6g}")
+        raise Refused("limit", f"{name}: {joint.name} {verb} {amount}, above its limit of {limits[i]:.6g}")
 
 
 def _check_near_reach(chain: Chain, position: list[float]) -> None:
     distance = math.dist(position, chain.joints[0].parent_from_joint[:3, 3])
     reach = _reach(chain)
-    if distance > _FARTHEST * reach:
+    if distance > _MAX_DISTANCE * reach:
         raise Refused(
             "unreachable",
             f"pose: the position is {distance:.4g} m from the first joint, and the arm reaches at most "
@@ -61,23 +61,25 @@ def _check_near_reach(chain: Chain, position: list[float]) -> None:
 
 @functools.lru_cache(maxsize=1)
 def _reach(chain: Chain) -> float:
-    endless = any(joint.slides and math.isinf(joint.upper - joint.lower) for joint in chain.joints)
-    return math.inf if endless else float(chain.model[0].reach)
+    unbounded = any(joint.slides and math.isinf(joint.upper - joint.lower) for joint in chain.joints)
+    return math.inf if unbounded else float(chain.model[0].reach)
 
 
 def _unwrapped(config: Config, state: State, q: Array) -> Array:
-    """Each joint that has no limits comes within half a turn of its last target, so that it does not spin."""
-    endless = [not j.slides and j.lower == -math.inf and j.upper == math.inf for j in config.chain.joints]
-    if not any(endless):
+    """Shift each continuous joint to within half a turn of its last target, so that it does not spin."""
+    unbounded = [not j.slides and j.lower == -math.inf and j.upper == math.inf for j in config.chain.joints]
+    if not any(unbounded):
         return q
     motion = state.motion
-    goes_on = motion.stream.target.feed == TargetType.Q and not motion.departing
-    last = (motion.stream.target.values if goes_on else motion.now.q)[: len(q)]
-    return q - math.tau * np.round((q - last) / math.tau) * endless
+    continues = motion.stream.target.feed == TargetType.Q and not motion.departing
+    last = (motion.stream.target.values if continues else motion.now.q)[: len(q)]
+    return q - math.tau * np.round((q - last) / math.tau) * unbounded
 
 
 @op("stream")
 class Stream(Request):
+    """Stream one target (`q`, `pose`), velocity (`dq`, `twist`) or feed-forward effort (`tau`, `wrench`)."""
+
     q: list[Real] | None = None
     dq: list[Real] | None = None
     pose: WirePose | None = None
@@ -87,8 +89,8 @@ class Stream(Request):
     timeout: Annotated[Positive, Field(le=3600)] | None = None
     linear_speed: Annotated[Real, Field(ge=0.001)] | None = None
     angular_speed: Annotated[Real, Field(ge=0.001)] | None = None
-    goal_tolerance: Positive = _PLANNED.goal_tolerance
-    settle_time: NotNegative = _PLANNED.settle_time
+    goal_tolerance: Positive = _MOTION_DEFAULTS.goal_tolerance
+    settle_time: NotNegative = _MOTION_DEFAULTS.settle_time
     stops: Stops | None = None
 
     def run(self, context: Context) -> Steps[Message]:
@@ -98,12 +100,12 @@ class Stream(Request):
         name = given[0]
         commands = allocate(TickCommand)
         channel = context.channel
-        for option, names in _GOES_WITH.items():
+        for option, names in _OPTION_FIELDS.items():
             if option in self.model_fields_set and getattr(self, option) is not None and name not in names:
                 raise Refused("bad_request", f"{option}: goes only with {' or '.join(names)}")
-        # This runs up to once a tick, and columns take a fraction of the time that records' attributes do.
+        # This runs up to once per tick, and access by column is much faster than by a record's attributes.
         values = self._values(channel, channel.snapshot(), name)
-        reply: Message = {"stops": column(channel.copies, "motion.stops").item()}  # from before the order
+        reply: Message = {"stops": column(channel.copies, "motion.stops").item()}  # before the command
         if name in ("tau", "wrench"):
             left = (self.timeout or _TIMEOUT) + FADE_TIME
             fields = {"to": CommandType.EFFORT, "push.is_wrench": name == "wrench", "push.effort.left": left}
@@ -128,7 +130,7 @@ class Stream(Request):
         return reply
 
     def _values(self, channel: ServoChannel, state: State, name: str) -> Array:
-        """The field's numbers, unless they ask for more than a joint may do."""
+        """The field's numbers as an array. Raises `Refused` if they exceed a joint's limits."""
         config = channel.config
         if self.pose is not None:
             values = self.pose.numbers()
@@ -136,8 +138,8 @@ class Stream(Request):
             values = np.array(getattr(self, name))
         else:
             values = joint_vector(config, name, getattr(self, name))
-        if (largest := np.abs(values).max()) > _LARGEST:
-            raise Refused("limit", f"{name}: {largest:.3g} is too large; the most is {_LARGEST:g}")
+        if (largest := np.abs(values).max()) > _MAX_MAGNITUDE:
+            raise Refused("limit", f"{name}: {largest:.3g} is too large; the maximum is {_MAX_MAGNITUDE:g}")
         if name == "q":
             check_goal(config.robot, column(channel.copies, "motion.now.q")[0, : config.chain.n], values)
             return _unwrapped(config, state, values)

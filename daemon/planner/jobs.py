@@ -20,12 +20,14 @@ from .start import Planned, PlanStart, find_plan_start, remember_blend
 
 T = TypeVar("T")
 
-_LEAD = 0.02  # seconds ahead that a running plan is first cut, to leave time for planning
+_LEAD = 0.02  # seconds. The first attempt splices this far ahead, to leave time for planning.
 _TRIES = 5
-_LARGEST_HANDED_BACK = 16 * 1024  # bytes, of a request that the planner decodes and the gateway runs
+_MAX_RETURNED_BYTES = 16 * 1024  # bytes, of a request that the planner decodes and the gateway runs
 
 
 class MotionRequest(Request):
+    """The fields that every planned motion has."""
+
     queue: Flag = False
     start_at: Real | None = None
     path_tolerance: NotNegative | None = None
@@ -34,35 +36,35 @@ class MotionRequest(Request):
     stops: Stops | None = None
 
     def plan(self, config: Config, start: JointState) -> Plan:
-        """A verified plan from `start`. This runs in the planner."""
+        """Return a verified plan from `start`, or raise `Refused`. This runs in the planner process."""
         raise NotImplementedError
 
     def compose(self, plan_start: PlanStart) -> Planned:
-        """For an op that needs to know more than the state that it starts from."""
+        """Plan the motion. An op overrides this if it needs to know more than its starting state."""
         plan_start.refuse_if_late()
         return Planned(self.plan(plan_start.config, plan_start.start.state), plan_start.start)
 
     def run(self, context: Context) -> Steps[Message]:
         stops = context.stops
         arrived = context.channel.time
-        with context.planner.place_in_line() as turn:
+        with context.planner.join_queue() as turn:
             return (yield from _unless_stopped(context, stops, _launch(context, turn, arrived, self, self)))
 
 
 class RequestHeader(NamedTuple):
-    """What the gateway needs to know of a request that it has not decoded."""
+    """What the gateway needs to know about a request that it has not decoded."""
 
     echo: Message
-    request: Request | Refused  # of a motion, only the fields that every request has
+    request: Request | Refused  # for a motion, only the fields that every request has
 
 
 def run_large(context: Context, frame: memoryview, admit: Callable[[RequestHeader], None]) -> Steps[Message]:
-    """A frame so large that even decoding it is left to the planner."""
+    """Run a request whose frame is so large that even decoding it is left to the planner."""
     stops = context.stops
     arrived = context.channel.time
-    with context.planner.place_in_line() as turn:
+    with context.planner.join_queue() as turn:
         yield from turn
-        header = yield from context.planner.call(_keep_request, frame=frame)
+        header = yield from context.planner.call(_decode_and_keep, frame=frame)
         admit(header)
         assert isinstance(header.request, Request)
         if header.request.may_be_large:
@@ -111,7 +113,7 @@ def _launch(
 
 
 def _offer(context: Context, commands: Many[TickCommand]) -> Steps[None]:
-    """Once the order is in the ring only the tick can refuse it, so a cancellation is not heeded."""
+    """Send the command. Once it is queued only the tick can refuse it, so a cancellation is ignored."""
     for ready in context.channel.send(commands):
         try:
             yield ready
@@ -119,7 +121,7 @@ def _offer(context: Context, commands: Many[TickCommand]) -> Steps[None]:
             continue
 
 
-def _keep_request(planner: PlannerContext) -> RequestHeader:
+def _decode_and_keep(planner: PlannerContext) -> RequestHeader:
     message = decode_request(planner.frame or b"")
     echo = echoed_id(message)
     planner.kept = None
@@ -127,7 +129,7 @@ def _keep_request(planner: PlannerContext) -> RequestHeader:
         planner.kept = request = parse(message)
     except Refused as refusal:
         return RequestHeader(echo, refusal)
-    if request.may_be_large and len(planner.frame or b"") <= _LARGEST_HANDED_BACK:
+    if request.may_be_large and len(planner.frame or b"") <= _MAX_RETURNED_BYTES:
         return RequestHeader(echo, request)
     if not isinstance(request, MotionRequest):
         return RequestHeader(
@@ -141,7 +143,7 @@ def _keep_request(planner: PlannerContext) -> RequestHeader:
 def _plan(
     planner: PlannerContext, given: MotionRequest | None, lead: float, arrived: float
 ) -> tuple[bytes, Message]:
-    """The order that starts the motion, and the reply to give once the tick has taken it."""
+    """Return the command that starts the motion, and the reply to send once the tick has accepted it."""
     request: MotionRequest = given or planner.kept
     plan_start = find_plan_start(planner, lead, request.queue, request.start_at, arrived)
     if request.stops not in (None, plan_start.state.motion.stops):

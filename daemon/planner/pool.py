@@ -1,4 +1,4 @@
-"""Where a plan lies in the pool of rows that the planner shares with the tick."""
+"""Storing plans in the pool of rows that the planner shares with the tick."""
 
 from ...control.io.commands import CommandType, TickCommand
 from ...control.reference.timeline import PlanSlot
@@ -10,6 +10,7 @@ from ..ipc.shared_memory import SharedMemory
 
 
 def plan_in(shared: SharedMemory, slot: PlanSlot) -> Plan:
+    """The plan that a slot refers to, as a view of the pool."""
     rows = slice(slot.first, slot.first + slot.rows)
     return Plan(shared.knots[rows], shared.coefficients[rows])
 
@@ -27,7 +28,7 @@ def _free_rows(shared: SharedMemory, state: State, rows: int) -> int:
 
 
 def store_plan(shared: SharedMemory, state: State, plan: Plan) -> Many[TickCommand]:
-    """Put a plan's rows where no live plan lies, and give the order that starts it."""
+    """Write a plan into rows that no live plan uses, and return the command that starts it."""
     commands = allocate(TickCommand)
     command = commands[0]
     slot = commands[0].motion.slot

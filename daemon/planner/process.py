@@ -16,62 +16,65 @@ from ...config.load import Config
 from ...core.errors import ArmdError, Refused
 from ..ipc.servo_channel import Steps
 from ..ipc.shared_memory import SharedMemory
-from ..linux import go_first_if_memory_runs_out, name_process, signal_at_parents_death
+from ..linux import name_process, prefer_for_oom_kill, signal_at_parents_death
 
 T = TypeVar("T")
 
 log = logging.getLogger("armd")
 
-MOST_WAITING = 64
-LONGEST_JOB = 120.0
+MAX_WAITING = 64
+JOB_TIMEOUT = 120.0
 _NICENESS = 5
 
 
 class PlannerContext:
-    """What a job finds in the planner process."""
+    """What a job may use in the planner process."""
 
     def __init__(self, config: Config, shared: SharedMemory, lockstep: bool) -> None:
         self.config = config
         self.shared = shared
         self.lockstep = lockstep
-        self.frame: bytes | None = None  # that came with the job, undecoded
-        self.kept: Any = None  # from one job for the next
+        self.frame: bytes | None = None  # the undecoded frame that came with the job
+        self.kept: Any = None  # a value that one job leaves for the next
 
 
 class PlannerProcess:
-    """The gateway's handle on the planner. Make it before any thread or ZeroMQ context: it forks."""
+    """The gateway's handle on the planner. It forks, so create it before any thread or ZeroMQ context."""
 
     def __init__(self, planner: PlannerContext) -> None:
-        self._pipe, theirs = multiprocessing.Pipe()
-        self._line: deque[object] = deque()
-        self._owed = False  # an answer that nobody awaits any more
+        self._pipe, child_end = multiprocessing.Pipe()
+        self._queue: deque[object] = deque()
+        self._result_unwanted = False  # the running job's caller has been cancelled
         self._asked_at: float | None = None
         parent = os.getpid()
         self.pid = os.fork()
         if self.pid == 0:
             try:
                 self._pipe.close()
-                _serve(theirs, planner, parent)
+                _serve(child_end, planner, parent)
             finally:
                 os._exit(0)
-        theirs.close()
+        child_end.close()
 
     def fileno(self) -> int:
+        """The descriptor that becomes readable when a job ends or the planner dies."""
         return self._pipe.fileno()
 
-    def tidy(self) -> None:
-        """Drop an answer that is no longer wanted."""
-        if (self._owed or not self._line) and self._pipe.poll():
+    def discard_unwanted_result(self) -> None:
+        """Read and drop a result that no request is waiting for."""
+        if (self._result_unwanted or not self._queue) and self._pipe.poll():
             self._receive()
-            self._owed = False
+            self._result_unwanted = False
 
     @property
     def busy(self) -> bool:
-        return bool(self._line)
+        """Whether any request is being planned, or waiting to be."""
+        return bool(self._queue)
 
     def check_progress(self) -> None:
-        if self._asked_at is not None and time.monotonic() - self._asked_at > LONGEST_JOB:
-            raise ArmdError(f"the planner has been at one motion for {LONGEST_JOB:g} s")
+        """Raise `ArmdError` if the current job has run for too long."""
+        if self._asked_at is not None and time.monotonic() - self._asked_at > JOB_TIMEOUT:
+            raise ArmdError(f"the planner has been working on one motion for {JOB_TIMEOUT:g} s")
 
     def _receive(self) -> Any:
         self._asked_at = None
@@ -81,23 +84,23 @@ class PlannerProcess:
             raise ArmdError("the planner has died") from None
 
     @contextmanager
-    def place_in_line(self) -> Generator[Steps[None]]:
-        """Gives the steps that wait for the caller's turn, which then lasts until the block ends."""
-        if len(self._line) >= MOST_WAITING:
-            raise Refused("busy", f"{MOST_WAITING} motions are already waiting to be planned")
+    def join_queue(self) -> Generator[Steps[None]]:
+        """Give the steps that wait for the caller's turn. The turn then lasts until the `with` block ends."""
+        if len(self._queue) >= MAX_WAITING:
+            raise Refused("busy", f"{MAX_WAITING} motions are already waiting to be planned")
         ticket = object()
-        self._line.append(ticket)
+        self._queue.append(ticket)
         try:
-            yield self._turn(ticket)
+            yield self._wait_for_turn(ticket)
         finally:
-            self._line.remove(ticket)
+            self._queue.remove(ticket)
 
-    def _turn(self, ticket: object) -> Steps[None]:
-        while self._line[0] is not ticket or self._owed:
+    def _wait_for_turn(self, ticket: object) -> Steps[None]:
+        while self._queue[0] is not ticket or self._result_unwanted:
             yield False
 
     def call(self, job: Callable[..., T], *arguments: Any, frame: memoryview | None = None) -> Steps[T]:
-        """Run `job(desk, *arguments)` in the planner. Only the one whose turn it is may call this."""
+        """Run `job(context, *arguments)` in the planner. Call this only during your turn in the queue."""
         self._asked_at = time.monotonic()
         self._pipe.send((job, arguments, frame is not None))
         if frame is not None:
@@ -106,7 +109,7 @@ class PlannerProcess:
             while not self._pipe.poll():
                 yield False
         except BaseException:
-            self._owed = True
+            self._result_unwanted = True
             raise
         answer = self._receive()
         if isinstance(answer, Refused):
@@ -118,7 +121,7 @@ def _serve(pipe: Connection, planner: PlannerContext, parent: int) -> None:
     name_process("armd-planner")
     signal_at_parents_death(signal.SIGKILL, parent)
     os.nice(_NICENESS)
-    go_first_if_memory_runs_out()
+    prefer_for_oom_kill()
     while True:
         job, arguments, has_frame = pipe.recv()
         planner.frame = pipe.recv_bytes() if has_frame else None

@@ -24,7 +24,7 @@ from .pool import plan_in
 from .process import PlannerContext
 
 _ROUNDING = 1e-9
-_ENDLESS = "queue: a stream is running, and has no end to wait for"
+_STREAM_HAS_NO_END = "queue: a stream is running, and has no end to wait for"
 
 
 class SplicePoint(NamedTuple):
@@ -37,27 +37,32 @@ class SplicePoint(NamedTuple):
 
 
 class BlendContext(NamedTuple):
-    """What a line or an arc leaves to the next."""
+    """What a line or an arc passes on to the next one, so that the two can be blended."""
 
     posture: Array
     corner: float  # how far before its end it may be blended, in metres
-    corner_time: float  # and in seconds
+    corner_time: float  # the same, in seconds
 
 
 class Planned(NamedTuple):
+    """A plan, and how it joins the motion before it."""
+
     plan: Plan
     start: SplicePoint
     skipped: float = 0.0  # seconds of the motion that have passed when the plan begins
-    path_tolerance: float = 0.0  # unless the request gives one
+    path_tolerance: float = 0.0  # the default, if the request gives none
     blend: BlendContext | None = None
-    blended: bool | None = None  # with the motion before it, if that one asked for it
+    blended: bool | None = None  # whether it blends with the previous motion, if that one asked for it
 
 
 _BLENDS: WeakKeyDictionary[PlannerContext, dict[int, tuple[Array, BlendContext]]] = WeakKeyDictionary()
 
 
 def remember_blend(planner: PlannerContext, motion: int, planned: Planned) -> None:
-    """The tick may yet refuse the plan. The next one then takes its number, and its place here."""
+    """Keep a motion's blend context for its successor.
+
+    The tick may still refuse the plan. The next plan then gets the same number, and replaces this entry.
+    """
     kept = _BLENDS.setdefault(planner, {})
     for number in [number for number in kept if not motion - 2 * MAX_PLANS < number < motion]:
         del kept[number]
@@ -67,37 +72,50 @@ def remember_blend(planner: PlannerContext, motion: int, planned: Planned) -> No
 
 @dataclass(frozen=True)
 class PlanStart:
+    """The state and the time from which a new plan starts."""
+
     planner: PlannerContext
     state: State
     start: SplicePoint
-    lead: float  # seconds from now to the soonest splice
+    lead: float  # seconds from now to the earliest splice
     elapsed: float = 0.0  # on the plan's clock: from the request's time 0 to `start`
     wait_until: float = 0.0  # on the tick's clock, for a start from rest; or 0
-    notice: float | None = None  # seconds from now to `start_at`, if they are too few
+    time_to_start: float | None = None  # seconds from now to `start_at`; set only if that is too soon
 
     @cached_property
     def config(self) -> Config:
+        """The configuration, with the model and the payload that the tick is using."""
         return self.planner.shared.running_config(self.state)
 
     @property
     def late(self) -> bool:
-        return self.notice is not None
+        """Whether `start_at` is too soon to be met."""
+        return self.time_to_start is not None
 
     @property
-    def passed(self) -> bool:
-        return self.notice is not None and self.notice < -_ROUNDING
+    def start_has_passed(self) -> bool:
+        """Whether `start_at` is already in the past."""
+        return self.time_to_start is not None and self.time_to_start < -_ROUNDING
 
-    def refuse_if_late(self, further: str = "") -> None:
-        if self.notice is None:
+    def refuse_if_late(self, suffix: str = "") -> None:
+        """Raise `Refused` if `start_at` cannot be met. `suffix` is added to the message."""
+        if self.time_to_start is None:
             return
-        if not self.passed:
-            soon = f"is only {self.notice:.3g} s away, and replacing a motion takes {self.lead:.3g} s"
-            raise Refused("late", f"start_at: {soon}{further}")
-        clock = f". It is a time on {_clock_name(self.planner)}." if self.notice < -MAX_DURATION else further
-        raise Refused("late", f"start_at: passed {-self.notice:.4g} s ago{clock}")
+        if not self.start_has_passed:
+            soon = f"is only {self.time_to_start:.3g} s away, and replacing a motion takes {self.lead:.3g} s"
+            raise Refused("late", f"start_at: {soon}{suffix}")
+        clock = (
+            f". It is a time on {_clock_name(self.planner)}."
+            if self.time_to_start < -MAX_DURATION
+            else suffix
+        )
+        raise Refused("late", f"start_at: passed {-self.time_to_start:.4g} s ago{clock}")
 
     def blend(self) -> BlendContext | None:
-        """Of the motion that this one continues, or of the last that ran, if that was a line or an arc."""
+        """The blend context of the motion that this one continues, or else of the last one that ran.
+
+        It is None unless that motion was a line or an arc.
+        """
         number = self.start.parent or int(self.state.motion.last_motion)
         goal, blend = _BLENDS.get(self.planner, {}).get(number, (None, None))
         if goal is not None and self.start.queued and not np.array_equal(goal, self.start.state.q):
@@ -122,45 +140,62 @@ def _clock_name(planner: PlannerContext) -> str:
 def find_plan_start(
     planner: PlannerContext, lead: float, queue: bool, start_at: float | None, arrived: float
 ) -> PlanStart:
-    """`lead` is the time left for planning, and `arrived` is when the request did, on the tick's clock."""
+    """Decide where and when a requested motion starts, or raise `Refused`.
+
+    `lead` is the time allowed for planning, in seconds. `arrived` is when the request arrived, on the tick's
+    clock.
+    """
     state = _movable_state(planner)
     line = state.motion.line
     now = state.periods * state.setup.period
-    soonest = lead + state.setup.lead
+    earliest = lead + state.setup.lead
     if start_at is None:
         start = find_splice_point(planner.shared, state, lead, queue)
-        elapsed = soonest * max(line.rate, line.goal_rate) + max(0.0, now - arrived) * line.rate
-        return PlanStart(planner, state, start, soonest, elapsed if start.state.moving and not queue else 0.0)
+        elapsed = earliest * max(line.rate, line.goal_rate) + max(0.0, now - arrived) * line.rate
+        return PlanStart(
+            planner, state, start, earliest, elapsed if start.state.moving and not queue else 0.0
+        )
 
-    # From the last tick's deadline, and not from the present, which would add this process's delays.
+    # Count from the last tick's deadline. Counting from the present would add this process's delays.
     deadline = planner.shared.status.origin_ns + state.periods * round(state.setup.period * 1e9)
     clock = now if planner.lockstep else deadline / 1e9
-    notice = start_at - clock
-    if notice > MAX_DURATION:
+    time_to_start = start_at - clock
+    if time_to_start > MAX_DURATION:
         raise Refused(
             "bad_request",
-            f"start_at: is {notice:.6g} s ahead; the most is {MAX_DURATION:g} s. "
+            f"start_at: is {time_to_start:.6g} s ahead; the maximum is {MAX_DURATION:g} s. "
             f"It is a time on {_clock_name(planner)}. That now reads {clock:.3f}.",
         )
-    start = find_splice_point(planner.shared, state, max(lead, notice - state.setup.lead), queue)
+    start = find_splice_point(planner.shared, state, max(lead, time_to_start - state.setup.lead), queue)
     if start.parent and not queue:
         if line.rate != line.goal_rate:
-            raise Refused("busy", "start_at: cannot be kept while the running motion changes its speed")
+            raise Refused("busy", "start_at: cannot be met while the running motion changes its speed")
         parent = next(line.slot[k] for k in range(line.count) if line.slot[k].motion == start.parent)
         if start.splice_at < parent.duration:
-            if notice >= soonest - _ROUNDING:
-                return PlanStart(planner, state, start, soonest)
-            return PlanStart(planner, state, start, soonest, (soonest - notice) * line.rate, notice=notice)
+            if time_to_start >= earliest - _ROUNDING:
+                return PlanStart(planner, state, start, earliest)
+            return PlanStart(
+                planner,
+                state,
+                start,
+                earliest,
+                (earliest - time_to_start) * line.rate,
+                time_to_start=time_to_start,
+            )
         start = start._replace(splice_at=float(parent.duration), queued=True)
-    if notice < -_ROUNDING:
-        return PlanStart(planner, state, start, soonest, notice=notice)
-    if queue and start.parent and (short := start.splice_at - time_on_last(state) - notice) > _ROUNDING:
-        raise Refused("late", f"start_at: is {short:.4g} s before the motions ahead of this one end")
-    return PlanStart(planner, state, start, soonest, wait_until=now + notice)
+    if time_to_start < -_ROUNDING:
+        return PlanStart(planner, state, start, earliest, time_to_start=time_to_start)
+    if (
+        queue
+        and start.parent
+        and (shortfall := start.splice_at - time_on_last(state) - time_to_start) > _ROUNDING
+    ):
+        raise Refused("late", f"start_at: is {shortfall:.4g} s before the motions ahead of this one end")
+    return PlanStart(planner, state, start, earliest, wait_until=now + time_to_start)
 
 
 def _movable_state(planner: PlannerContext) -> State:
-    """The tick's state, unless no motion could start from it."""
+    """A snapshot of the tick's state. Raises `Refused` if no motion may start in that state."""
     copies = allocate(State)
     reason = allocate(StatusRecord)[0]
     planner.shared.snapshot(copies)
@@ -171,7 +206,7 @@ def _movable_state(planner: PlannerContext) -> State:
 
 
 def find_splice_point(shared: SharedMemory, state: State, lead: float, queue: bool) -> SplicePoint:
-    """The end of the last plan if the new one is queued, and else the path `lead` seconds from now."""
+    """The end of the last plan if the new one is queued, or else the reference `lead` seconds from now."""
     line = state.motion.line
     if (rest := _start_at_rest(state, queue)) is not None:
         return SplicePoint(JointState.at_rest(rest), 0, 0.0, False)
@@ -181,7 +216,7 @@ def find_splice_point(shared: SharedMemory, state: State, lead: float, queue: bo
     else:
         k = 0
         time = line.time + (lead + state.setup.lead) * max(line.rate, line.goal_rate)
-        if time < 0:  # it has not begun, so the acceleration with which it begins is not the arm's
+        if time < 0:  # the plan has not begun, so the arm does not yet have its initial acceleration
             return SplicePoint(JointState.at_rest(plan_in(shared, line.slot[0]).at(0.0).q), 0, 0.0, False)
         while k + 1 < line.count and not line.slot[k + 1].queued and time >= line.slot[k + 1].splice_at:
             k, time = k + 1, time - line.slot[k + 1].splice_at
@@ -189,7 +224,7 @@ def find_splice_point(shared: SharedMemory, state: State, lead: float, queue: bo
 
 
 def time_on_last(state: State) -> float:
-    """Where the clock stands, counted from the start of the last plan in line: negative until it starts."""
+    """The plan clock's time, counted from the start of the last plan. It is negative until that starts."""
     line = state.motion.line
     return float(line.time - sum(line.slot[k].splice_at for k in range(1, line.count)))
 
@@ -200,18 +235,18 @@ def _start_at_rest(state: State, queue: bool) -> Array | None:
     line = state.motion.line
     if is_streaming(motion.stream):
         if queue and not motion.departing:
-            raise Refused("not_ready", _ENDLESS)
+            raise Refused("not_ready", _STREAM_HAS_NO_END)
         return None if queue else _end_of_braking(state)
     if queue and is_handing_over(motion):
-        raise Refused("not_ready", _ENDLESS)
-    standing = line.waiting or line.rate == line.goal_rate == 0.0
-    if line.count == 0 or (standing and not queue):
+        raise Refused("not_ready", _STREAM_HAS_NO_END)
+    stationary = line.waiting or line.rate == line.goal_rate == 0.0
+    if line.count == 0 or (stationary and not queue):
         return motion.now.q[: state.setup.model.n].copy()
     return None
 
 
 def _end_of_braking(state: State) -> Array:
-    """Where a stream could come gently to rest. It is what the stream keeps clear of obstacles."""
+    """Where a stream could come gently to rest. The stream keeps this braking segment clear of obstacles."""
     n = state.setup.model.n
     limits = state.setup.limits
     limiter = state.motion.stream.steering

@@ -31,7 +31,7 @@ class _InlinePlanner:
     def __init__(self, planner):
         self.planner = planner
 
-    def place_in_line(self):
+    def join_queue(self):
         return nullcontext(iter(()))
 
     def call(self, job, *arguments, frame=None):
