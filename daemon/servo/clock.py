@@ -1,4 +1,4 @@
-"""Waiting for the next period on the monotonic clock, which no change of the date disturbs."""
+"""Waiting for the next period on the monotonic clock, which is not affected by changes of the date."""
 
 import ctypes
 from time import CLOCK_MONOTONIC, monotonic_ns
@@ -8,6 +8,8 @@ _MILLISECOND = 1_000_000
 
 
 class Clock:
+    """Periodic deadlines. `period` and `spin`, the busy wait before each deadline, are in seconds."""
+
     def __init__(self, period: float, spin: float) -> None:
         self._period = round(period * 1e9)
         self._spin = round(spin * 1e9)
@@ -18,16 +20,16 @@ class Clock:
     def restart(self) -> None:
         """Count from about now, as if no period had been missed.
 
-        The kernel's own timer interrupts on whole milliseconds, so the deadlines keep away from those.
+        The kernel's own timer interrupts on whole milliseconds, so the deadlines are placed between those.
         """
         now = monotonic_ns()
         grid = min(self._period, _MILLISECOND)
         self.deadline = now + (grid // 2 - now) % grid
 
     def wait(self) -> tuple[int, int]:
-        """Sleep, then spin, until the next deadline. Gives the periods that passed, and the lateness in ns.
+        """Sleep, then spin, until the next deadline. Returns the periods that passed and the lateness in ns.
 
-        Deadlines that have gone by are skipped, never made up for.
+        Missed deadlines are skipped, and never caught up on.
         """
         deadline = self.deadline + self._period
         until = self._until

@@ -15,23 +15,25 @@ from ...drivers.driver import READ_FRACTION
 from ..ipc.shared_memory import SharedMemory, load_text, store_text
 from ..linux import become_realtime
 from .clock import Clock
-from .stats import tally
+from .stats import record_timing
 
 _RELEASE_TRIES = 5
-_LONGEST_LETTING_GO = 55.0  # seconds of the arm's time. The tick's own limit on lowering is shorter.
+_MAX_RELEASE_TIME = 55.0  # seconds on the servo's clock. The tick's own limit on lowering is shorter.
 _ON = int(Power.ON)
 _OFF = int(Power.OFF)
 _DAMP = int(Power.DAMP)
 
 
 class ServoLoop:
+    """Connects the driver to the tick, and runs both once per period."""
+
     def __init__(self, config: Config, shared: SharedMemory) -> None:
         self._config = config
         self._shared = shared
         self._driver = config.driver
         self._arguments = shared.tick_arguments()
         ports = shared.ports
-        self._periods, self._lateness, self._compute, self._in_driver = (
+        self._periods, self._lateness, self._compute, self._driver_time = (
             cell(ports, f"inputs.timing.{name}")
             for name in ("periods", "lateness_ns", "compute_ns", "driver_ns")
         )
@@ -40,13 +42,13 @@ class ServoLoop:
         self._let_go = cell(ports, "inputs.signals.let_go")
         self._busy = cell(shared.statuses, "busy")
         self._fault = cell(shared.states, "machine.fault.cause")
-        self._drives_have = _OFF
+        self._drive_power = _OFF
         self._failed_releases = 0
         self._read_time = round(READ_FRACTION * config.period * 1e9)
         self._clock = Clock(config.period, config.settings.realtime.spin_time(config.period))
 
     def run(self, lockstep: bool) -> None:
-        """Until the tick has been told to let go of the arm, and has, or has had its time for that."""
+        """Run until a shutdown has released the arm, or the time allowed for releasing it has passed."""
         shared = self._shared
         driver = self._driver
         self.open()
@@ -62,15 +64,15 @@ class ServoLoop:
             self._restart_clock()
             shared.status.ready = True
             if lockstep:
-                self._in_lockstep()
+                self._run_lockstep()
             else:
-                self._in_real_time()
+                self._run_real_time()
         finally:
             driver.close()
-        if self._drives_have != _OFF:
+        if self._drive_power != _OFF:
             driver.make_safe()  # there may be no supervisor left to do it
             raise DriverError(
-                f"the arm was not released {_LONGEST_LETTING_GO:g} s after the shutdown began to lower it. "
+                f"the arm was not released {_MAX_RELEASE_TIME:g} s after the shutdown began to lower it. "
                 "The drives were told to damp or release."
             )
         if self._failed_releases:
@@ -84,22 +86,22 @@ class ServoLoop:
         self.cycle(0, 0)
 
     def step(self, ticks: int) -> None:
-        """One round of lockstep. It ends early at a notice, so the gateway sees each in time."""
+        """Run one round of lockstep. It ends early at an event, so that the gateway sees each in time."""
         between_ticks(*self._arguments[:-1])
         for _ in range(ticks):
             if self.cycle(1, 0):
                 break
 
-    def _in_real_time(self) -> None:
+    def _run_real_time(self) -> None:
         wait = self._clock.wait
         cycle = self.cycle
-        bell = self._shared.event_fd
+        event_fd = self._shared.event_fd
         while not self._let_go[0]:
             if cycle(*wait()):
-                os.eventfd_write(bell, 1)
-        self._until_released(wait)
+                os.eventfd_write(event_fd, 1)
+        self._run_until_released(wait)
 
-    def _in_lockstep(self) -> None:
+    def _run_lockstep(self) -> None:
         shared = self._shared
         status = self._shared.status
         while not self._let_go[0]:
@@ -111,17 +113,17 @@ class ServoLoop:
             self.step(status.ticks_asked)
             status.answered = asked
             os.eventfd_write(shared.event_fd, 1)
-        self._until_released(lambda: (1, 0))
+        self._run_until_released(lambda: (1, 0))
 
-    def _until_released(self, wait: Callable[[], tuple[int, int]]) -> None:
-        left = _LONGEST_LETTING_GO
-        while self._drives_have != _OFF and left > 0:
+    def _run_until_released(self, wait: Callable[[], tuple[int, int]]) -> None:
+        left = _MAX_RELEASE_TIME
+        while self._drive_power != _OFF and left > 0:
             if self.cycle(*wait()):
                 os.eventfd_write(self._shared.event_fd, 1)
             left -= self._periods[0] * self._config.period
 
     def cycle(self, periods: int, lateness_ns: int) -> bool:
-        """True if the tick posted a notice."""
+        """Read the driver, run the tick, and write the driver. Returns True if the tick posted an event."""
         self._periods[0] = periods
         self._lateness[0] = lateness_ns
         began = monotonic_ns()
@@ -138,38 +140,38 @@ class ServoLoop:
         except Exception as error:
             self._fail(error)
         self._compute[0] = computed - read
-        self._in_driver[0] = monotonic_ns() - computed + read - began
-        tally(self._shared.stats, self._shared.ports)
+        self._driver_time[0] = monotonic_ns() - computed + read - began
+        record_timing(self._shared.stats, self._shared.ports)
         return posted
 
     def _command(self, power: int) -> None:
-        had = self._drives_have
-        self._drives_have = power
-        if self._driver.needs_recovery and _ON not in (had, power) and not self._fault[0]:
-            self._unhurried(self._driver.recover)
+        previous = self._drive_power
+        self._drive_power = power
+        if self._driver.needs_recovery and _ON not in (previous, power) and not self._fault[0]:
+            self._call_blocking(self._driver.recover)
             store_text(self._driver.enable_blocker or "", self._shared.status.enable_blocker)
         if power == _ON:
-            if had == _ON:
+            if previous == _ON:
                 self._driver.write()
             else:
-                self._unhurried(self._driver.enable)
+                self._call_blocking(self._driver.enable)
         elif power != _OFF:
             self._driver.damp()
-        elif had != _OFF:
+        elif previous != _OFF:
             self._release()
         else:
             self._driver.idle()
 
     def _release(self) -> None:
-        """If it fails, the next few ticks try again."""
+        """Release the drives. If that fails, the next few ticks try again."""
         self._failed_releases += 1
-        self._drives_have = _DAMP if self._failed_releases % _RELEASE_TRIES else _OFF
-        self._unhurried(self._driver.release)
-        self._drives_have = _OFF
+        self._drive_power = _DAMP if self._failed_releases % _RELEASE_TRIES else _OFF
+        self._call_blocking(self._driver.release)
+        self._drive_power = _OFF
         self._failed_releases = 0
 
-    def _unhurried(self, call: Callable[[], None]) -> None:
-        """A call that may block. Nothing is being controlled meanwhile, so no period counts as missed."""
+    def _call_blocking(self, call: Callable[[], None]) -> None:
+        """Make a driver call that may block. Control is off meanwhile, so no period counts as missed."""
         self._busy[0] = True
         try:
             call()
@@ -183,7 +185,7 @@ class ServoLoop:
         self._shared.status.origin_ns = self._clock.deadline - counted
 
     def _fail(self, error: Exception) -> None:
-        """The next tick ends control. While that fault stands, its first cause is the one kept."""
+        """Flag a driver error, so that the next tick ends control. A latched fault keeps its first cause."""
         self._failed[0] = True
-        if not self._fault[0] or self._drives_have == _ON:
+        if not self._fault[0] or self._drive_power == _ON:
             store_text(str(error) or type(error).__name__, self._shared.status.driver_error)

@@ -11,8 +11,8 @@ from ...control.io.port import Port
 from ...core.jit.compile import inline, kernel
 from ...core.records import Many, Record
 
-_AN_OCTAVE = 64
-_BUCKETS = 40 * _AN_OCTAVE
+_BUCKETS_PER_OCTAVE = 64
+_BUCKETS = 40 * _BUCKETS_PER_OCTAVE
 
 
 class Histogram(Record):
@@ -30,12 +30,13 @@ class Stats(Record):
 
 @inline
 def _count(histogram: Histogram, ns: int) -> None:
-    histogram.counts[min(int(_AN_OCTAVE * math.log2(max(ns, 1))), _BUCKETS - 1)] += 1
+    histogram.counts[min(int(_BUCKETS_PER_OCTAVE * math.log2(max(ns, 1))), _BUCKETS - 1)] += 1
     histogram.longest = max(histogram.longest, ns)
 
 
 @kernel
-def tally(stats: Many[Stats], ports: Many[Port]) -> None:
+def record_timing(stats: Many[Stats], ports: Many[Port]) -> None:
+    """Add the latest tick's timing to the statistics."""
     total = stats[0]
     timing = ports[0].inputs.timing
     total.ticks += 1
@@ -46,14 +47,17 @@ def tally(stats: Many[Stats], ports: Many[Port]) -> None:
 
 
 def summary(stats: Stats) -> Message:
+    """The statistics in the wire format, with times in microseconds."""
     times = {f"{name}_us": _quantiles(getattr(stats, name)) for name in ("lateness", "compute", "driver")}
     return {"ticks": int(stats.ticks), "overruns": int(stats.overruns), **times}
 
 
 def _quantiles(histogram: Histogram) -> dict[str, float]:
-    """Each is its bucket's upper edge, so it is never too flattering."""
+    """Each quantile is the upper edge of its bucket, so it is never an underestimate."""
     below = np.cumsum(histogram.counts)
-    edges = 2.0 ** ((np.searchsorted(below, below[-1] * np.array([0.5, 0.99, 0.999])) + 1) / _AN_OCTAVE)
+    edges = 2.0 ** (
+        (np.searchsorted(below, below[-1] * np.array([0.5, 0.99, 0.999])) + 1) / _BUCKETS_PER_OCTAVE
+    )
     values = [*np.minimum(edges, histogram.longest), histogram.longest]
     return {
         name: round(float(ns) / 1e3, 3)

@@ -1,4 +1,4 @@
-"""The supervisor's child processes, and telling whether one still makes progress."""
+"""The supervisor's child processes, and detecting when one has stopped making progress."""
 
 import contextlib
 import logging
@@ -16,16 +16,20 @@ log = logging.getLogger("armd")
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
 TERMINAL_SIGNALS = (signal.SIGTSTP, signal.SIGTTOU)  # Ctrl-Z would freeze the loop with the drives live
 POLL_INTERVAL = 0.01
-_LONGEST_ORPHANED = 70  # seconds: beyond the servo's limit on lowering the arm
+_MAX_ORPHAN_TIME = 70  # seconds: longer than the servo's limit on lowering the arm
 
 
 class ChildProcess:
-    """A forked process that ignores the stop signals, and that cannot outlive its parent unawares."""
+    """A forked process that ignores the stop signals, and that always learns of its parent's death."""
 
     def __init__(
         self, name: str, work: Callable[[], None], orphaned: Callable[[], None] | None = None
     ) -> None:
-        """At its parent's death it calls `orphaned` and has a limited time to end, or else is killed."""
+        """Fork, and run `work` in the child.
+
+        If the parent dies, the child calls `orphaned` and has a limited time to end. Without `orphaned` it is
+        killed at once.
+        """
         sys.stdout.flush()
         self._status: int | None = None
         parent = os.getpid()
@@ -38,7 +42,7 @@ class ChildProcess:
             for number in (*STOP_SIGNALS, *TERMINAL_SIGNALS):
                 signal.signal(number, signal.SIG_IGN)
             if orphaned:
-                signal.signal(signal.SIGUSR1, lambda *_: _wind_up(orphaned))
+                signal.signal(signal.SIGUSR1, lambda *_: _handle_orphaning(orphaned))
             signal_at_parents_death(signal.SIGUSR1 if orphaned else signal.SIGKILL, parent)
             work()
             status = 0
@@ -51,18 +55,18 @@ class ChildProcess:
 
     @property
     def status(self) -> int | None:
-        """None while it runs, and minus the signal if one ended it."""
+        """The exit status: None while it runs, and the negated signal number if a signal ended it."""
         if self._status is None:
             found, status = os.waitpid(self.pid, os.WNOHANG)
             self._status = os.waitstatus_to_exitcode(status) if found else None
         return self._status
 
-    def end(self, patience: float = 0.0) -> None:
-        """Give it that many seconds to end by itself, and then kill it."""
-        self._await(patience)
+    def end(self, timeout: float = 0.0) -> None:
+        """Wait up to `timeout` seconds for the process to end by itself, and then kill it."""
+        self._await(timeout)
         if self.status is None:
             os.kill(self.pid, signal.SIGKILL)
-            self._await(2.0)  # a process inside a device's driver can outlast SIGKILL
+            self._await(2.0)  # a process that is blocked in a device driver may not die at once
 
     def _await(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -70,10 +74,10 @@ class ChildProcess:
             time.sleep(0.001)
 
 
-def _wind_up(orphaned: Callable[[], None]) -> None:
-    """Nobody is left to kill a process that hangs in a driver or on a disk, so the kernel is asked to."""
+def _handle_orphaning(orphaned: Callable[[], None]) -> None:
+    """Set a fatal alarm, because no parent is left to kill this process if it hangs on a driver or disk."""
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    signal.alarm(_LONGEST_ORPHANED)
+    signal.alarm(_MAX_ORPHAN_TIME)
     orphaned()
 
 
@@ -88,18 +92,19 @@ def reap_orphans(children: list[ChildProcess | None]) -> None:
 
 
 class StallTimer:
-    """For how long a counter has stood still. A stall of the whole host counts for little."""
+    """Measures how long a counter has not changed. A stall of the whole host adds little to that time."""
 
     def __init__(self) -> None:
         self._count = -1
-        self._looked = time.monotonic()
-        self._quiet = 0.0
+        self._last_poll = time.monotonic()
+        self._stalled = 0.0
 
     def stalled_for(self, count: int) -> float:
+        """Take the counter's current value, and return the seconds for which it has not changed."""
         now = time.monotonic()
-        self._quiet = (
-            self._quiet + min(now - self._looked, 3 * POLL_INTERVAL) if count == self._count else 0.0
+        self._stalled = (
+            self._stalled + min(now - self._last_poll, 3 * POLL_INTERVAL) if count == self._count else 0.0
         )
         self._count = count
-        self._looked = now
-        return self._quiet
+        self._last_poll = now
+        return self._stalled

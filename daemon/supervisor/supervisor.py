@@ -1,4 +1,4 @@
-"""The supervisor: it starts the other processes, watches them, and alone acts on signals."""
+"""The supervisor: it starts and watches the other processes, and is the only one that acts on signals."""
 
 import gc
 import logging
@@ -20,16 +20,19 @@ from .systemd import Notifier
 
 log = logging.getLogger("armd")
 
-_STARTING = 120.0  # seconds for a process to open its devices or sockets
-_BUSY = 20.0  # for the drives to be enabled or released
-_IN_LOCKSTEP = 5.0  # the least patience there, where no arm is moving meanwhile
-_PARKING = 60.0
-_LOWERING = 60.0
-_MAKING_SAFE = 5.0
+_START_TIMEOUT = 120.0  # seconds for a process to open its devices or sockets
+_BUSY_TIMEOUT = 20.0  # seconds for the drives to be enabled or released
+_MIN_LOCKSTEP_TIMEOUT = 5.0  # in lockstep no arm moves during a hang, so a longer wait is harmless
+_PARK_TIMEOUT = 60.0
+_LOWERING_TIMEOUT = 60.0
+_MAKE_SAFE_TIMEOUT = 5.0
 
 
 def supervise(config: Config, endpoints: Endpoints, lockstep: bool) -> int:
-    """Run the daemon until a signal or a failure ends it, and give its exit status. Call `rehearse` first."""
+    """Run the daemon until a signal or a failure ends it, and return its exit status.
+
+    Call `warm_up` first.
+    """
     if lockstep and not config.driver.simulated:
         raise ConfigError(
             f"--lockstep needs a simulated plant, not the driver {config.driver_settings.type!r}"
@@ -38,7 +41,7 @@ def supervise(config: Config, endpoints: Endpoints, lockstep: bool) -> int:
         return _Supervisor(config, Launch(endpoints, lockstep, secrets.token_hex(8))).run()
 
 
-def _ending(status: int | None) -> str:
+def _describe_exit(status: int | None) -> str:
     return f"was killed by signal {-status}" if status and status < 0 else f"ended with the status {status}"
 
 
@@ -51,8 +54,8 @@ class _Supervisor:
         self._signals = self._shared.ports[0].inputs.signals
         self._reports = cell(self._shared.states, "reports")
         self._notifier = Notifier()
-        self._signalled = 0
-        self._told = 0
+        self._signals_received = 0
+        self._signals_logged = 0
         self._gateway: ChildProcess | None = None
         self._recorder = RecorderProcess(config, self._shared, launch.lockstep)
         self._announced = self._failed = False
@@ -64,12 +67,13 @@ class _Supervisor:
         for number in TERMINAL_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         adopt_orphans()
-        gc.freeze()  # so that no child's collector walks, and thereby copies, the compiler's objects
+        gc.freeze()  # so that a child's garbage collector does not touch, and so copy, the compiler's objects
         self._servo = ChildProcess(
-            "armd-servo", lambda: ServoLoop(config, self._shared).run(launch.lockstep), self._let_go
+            "armd-servo", lambda: ServoLoop(config, self._shared).run(launch.lockstep), self._release_arm
         )
 
     def run(self) -> int:
+        """Watch the processes until the servo ends or hangs, clean up, and return the exit status."""
         hang = None
         while self._servo.status is None and not hang:
             time.sleep(POLL_INTERVAL)
@@ -81,11 +85,11 @@ class _Supervisor:
         self._signals.shutdown = True
         self._servo.end()
         if self._servo.status != 0 and self._status.ready:
-            self._make_safe(hang or _ending(self._servo.status))
+            self._make_safe(hang or _describe_exit(self._servo.status))
         elif hang:
             log.error("the servo %s", hang)
         if self._gateway:
-            self._gateway.end(patience=0.1)  # it is publishing the last events
+            self._gateway.end(timeout=0.1)  # it is publishing the last events
         self._recorder.finish()
         time.sleep(POLL_INTERVAL)
         reap_orphans([])
@@ -93,39 +97,43 @@ class _Supervisor:
 
     def _on_signal(self, *_: object) -> None:
         self._signals.shutdown = True
-        self._signalled += 1
+        self._signals_received += 1
 
-    def _let_go(self) -> None:
+    def _release_arm(self) -> None:
         """Shut down without parking."""
         self._signals.shutdown = self._signals.let_go = True
 
-    def _patience(self, seconds: float) -> float:
-        return max(seconds, _IN_LOCKSTEP) if self._launch.lockstep else seconds
+    def _timeout(self, seconds: float) -> float:
+        return max(seconds, _MIN_LOCKSTEP_TIMEOUT) if self._launch.lockstep else seconds
 
     def _watch_servo(self) -> str | None:
-        """How the servo has hung, if it has. systemd's watchdog is fed only while it ticks."""
+        """Describe the servo's hang, or return None. systemd's watchdog is fed only while the servo ticks."""
         ready = self._status.ready
         busy = self._status.busy
-        quiet = self._servo_timer.stalled_for(self._reports[0] + self._status.servo_beats)
-        if ready and quiet == 0.0:
+        stalled = self._servo_timer.stalled_for(self._reports[0] + self._status.servo_beats)
+        if ready and stalled == 0.0:
             self._notifier.feed_watchdog()
-        usual = self._patience(self._config.settings.safety.servo_patience(self._config.period))
-        limit = _STARTING if not ready else max(_BUSY, usual) if busy else usual
-        return f"made no progress for {limit:g} s" if quiet > limit else None
+        normal = self._timeout(self._config.settings.safety.servo_timeout(self._config.period))
+        limit = _START_TIMEOUT if not ready else max(_BUSY_TIMEOUT, normal) if busy else normal
+        return f"made no progress for {limit:g} s" if stalled > limit else None
 
     def _watch_shutdown(self) -> str | None:
-        if self._told < self._signalled:
+        if self._signals_logged < self._signals_received:
             self._notifier.send("STOPPING=1")
             again = "still shutting down, as a signal never drops the arm. `armd estop` ends parking."
-            log.info(again if self._told else "shutting down")
-            self._told = self._signalled
+            log.info(again if self._signals_logged else "shutting down")
+            self._signals_logged = self._signals_received
         if not self._signals.shutdown:
             return None
-        letting_go = bool(self._signals.let_go)
-        lasted = self._shutdown_timer.stalled_for(letting_go)
-        if self._gateway is None or lasted > _PARKING:
-            self._let_go()
-        return f"had not let the arm down after {lasted:.0f} s" if letting_go and lasted > _LOWERING else None
+        releasing = bool(self._signals.let_go)
+        lasted = self._shutdown_timer.stalled_for(releasing)
+        if self._gateway is None or lasted > _PARK_TIMEOUT:
+            self._release_arm()
+        return (
+            f"had not lowered the arm after {lasted:.0f} s"
+            if releasing and lasted > _LOWERING_TIMEOUT
+            else None
+        )
 
     def _watch_gateway(self) -> None:
         if self._gateway is None:
@@ -135,7 +143,7 @@ class _Supervisor:
         beats = self._status.gateway_beats
         if beats and not self._announced:
             self._announce()
-        limit = self._patience(self._config.settings.safety.gateway_timeout) if beats else _STARTING
+        limit = self._timeout(self._config.settings.safety.gateway_timeout) if beats else _START_TIMEOUT
         hung = self._gateway_timer.stalled_for(beats) > limit
         if not hung and self._gateway.status is None:
             return
@@ -143,13 +151,13 @@ class _Supervisor:
         self._gateway = None
         lost.end()
         self._signals.gateways_lost += 1
-        how = f"made no progress for {limit:g} s" if hung else _ending(lost.status)
-        if not self._status.gateway_beats:  # it never served, and so neither would the next
+        how = f"made no progress for {limit:g} s" if hung else _describe_exit(lost.status)
+        if not self._status.gateway_beats:  # it never started serving, so a new one would fail too
             self._failed = True
-            self._let_go()
+            self._release_arm()
         elif self._signals.shutdown:
-            self._let_go()
-            log.error("the gateway %s, so the arm is let down where it is", how)
+            self._release_arm()
+            log.error("the gateway %s, so the arm is lowered where it is", how)
         else:
             self._start_gateway()
             log.error("the gateway %s. The arm stops and holds, and a new gateway starts.", how)
@@ -169,9 +177,9 @@ class _Supervisor:
         log.info("%s is ready, and disabled, at %s", self._config.name, self._launch.endpoints.command)
 
     def _make_safe(self, how: str) -> None:
-        """In a process of its own, as whatever hung the servo may hang this too."""
+        """Damp or release the drives from a new process, because what hung the servo may hang this too."""
         child = ChildProcess("armd-safe", self._config.driver.make_safe, orphaned=lambda: None)
-        child.end(_MAKING_SAFE)
+        child.end(_MAKE_SAFE_TIMEOUT)
         done = "The drives were told to damp or release."
         failed = "The drives could not be reached: only their own watchdogs can stop them."
         log.critical("the servo %s. %s", how, done if child.status == 0 else failed)

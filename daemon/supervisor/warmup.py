@@ -17,18 +17,18 @@ from ...control.tick import between_ticks, tick
 from ...core.errors import ArmdError
 from ...core.jit.compile import is_uncompiled
 from ...core.jit.fence import fence
-from .. import ops  # noqa: F401 (enters the ops in their table)
+from .. import ops  # noqa: F401 (registers the ops)
 from ..gateway.request import OPS
 from ..gateway.telemetry import Telemetry
 from ..ipc.servo_channel import ServoChannel
 from ..ipc.shared_memory import SharedMemory
-from ..servo.stats import tally
+from ..servo.stats import record_timing
 from .process import ChildProcess
 
 
 def warm_up(config: Config, progress: Callable[[str], None] = lambda stage: None) -> None:
-    """`progress` is told of each stage as it begins."""
-    gc.disable()  # a sixth of the compiler's time
+    """Compile or load every kernel. `progress` is called with the name of each stage as it begins."""
+    gc.disable()  # garbage collection takes a sixth of the compiler's time
     try:
         if is_uncompiled(tick):
             _fill_cache(config, progress)
@@ -38,11 +38,11 @@ def warm_up(config: Config, progress: Callable[[str], None] = lambda stage: None
 
 
 def _fill_cache(config: Config, progress: Callable[[str], None]) -> None:
-    """In other processes, as the daemon would otherwise keep the compiler's 300 MB for as long as it runs."""
+    """Compile in child processes. Otherwise the daemon would keep the compiler's 300 MB while it runs."""
 
     def start(work: Callable[[], None]) -> ChildProcess:
         def quietly() -> None:
-            with contextlib.suppress(ArmdError):  # the daemon meets it too, and tells of it
+            with contextlib.suppress(ArmdError):  # the daemon hits the same error later, and reports it
                 work()
 
         return ChildProcess("armd-compiler", quietly)
@@ -51,7 +51,7 @@ def _fill_cache(config: Config, progress: Callable[[str], None]) -> None:
     try:
         if len(os.sched_getaffinity(0)) > 1:
             compilers.append(start(lambda: _assist(config)))
-        compilers[0].end(patience=math.inf)
+        compilers[0].end(timeout=math.inf)
     finally:
         for compiler in compilers:
             compiler.end()
@@ -66,7 +66,7 @@ def _call_everything(config: Config, progress: Callable[[str], None]) -> None:
 
 def _all_but_the_tick(config: Config, scratch: SharedMemory, progress: Callable[[str], None]) -> None:
     between_ticks(*scratch.tick_arguments()[:-1])
-    tally(scratch.stats, scratch.ports)
+    record_timing(scratch.stats, scratch.ports)
     fence()
     motion_refusal(scratch.states[0])
     progress("the driver")

@@ -20,7 +20,7 @@ def test_an_arm_that_is_still_sinking_at_the_limit_is_made_safe(tmp_path, monkey
         write_config(tmp_path, "puma560", rate=250, driver={"falls": True}, safety={"stall": 20})
     )
     made_safe = []
-    monkeypatch.setattr(loop, "_LONGEST_LETTING_GO", 0.2)
+    monkeypatch.setattr(loop, "_MAX_RELEASE_TIME", 0.2)
     monkeypatch.setattr(loop, "become_realtime", lambda *_: [])
     monkeypatch.setattr(loop.gc, "freeze", lambda: None)
     monkeypatch.setattr(loop.gc, "disable", lambda: None)
@@ -36,7 +36,7 @@ def test_an_arm_that_is_still_sinking_at_the_limit_is_made_safe(tmp_path, monkey
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_an_orphan_that_hangs_is_ended(tmp_path, monkeypatch):
-    monkeypatch.setattr(process, "_LONGEST_ORPHANED", 1)
+    monkeypatch.setattr(process, "_MAX_ORPHAN_TIME", 1)
     pid = tmp_path / "pid"
 
     def supervise():
