@@ -13,7 +13,7 @@ EVENTS = "/event"
 REQUESTS = "/request"
 GAPS = "/gap"
 SNAPSHOTS = "/replay/snapshot"
-ORDERS = "/replay/order"
+ORDERS = "/replay/order"  # the format's word for a command to the tick is "order"
 PLANS = "/replay/plan"
 HEADER = "armd"
 CONFIGURATION = "configuration.json"
@@ -25,7 +25,7 @@ _FIRST_ROW = struct.Struct("<q")
 
 
 class Rows(NamedTuple):
-    """A plan, and its place in the pool."""
+    """A plan, and the index of its first row in the pool."""
 
     first: int
     knots: NDArray[np.float64]
@@ -33,23 +33,26 @@ class Rows(NamedTuple):
 
     @property
     def place(self) -> slice:
+        """The rows of the pool that the plan occupies."""
         return slice(self.first, self.first + len(self.knots))
 
     def encode(self) -> bytes:
+        """The plan as bytes: the index of its first row, its knots, and its coefficients."""
         return _FIRST_ROW.pack(self.first) + self.knots.tobytes() + self.coefficients.tobytes()
 
     @classmethod
     def decode(cls, data: bytes, row_shape: list[int]) -> "Rows":
+        """The inverse of `encode`. `row_shape` is the shape of one row of coefficients."""
         numbers = np.frombuffer(data, "<f8", offset=_FIRST_ROW.size)
         count = len(numbers) // (1 + row_shape[0] * row_shape[1])
         return cls(_FIRST_ROW.unpack_from(data)[0], numbers[:count], numbers[count:].reshape(-1, *row_shape))
 
 
 class Entry(NamedTuple):
-    """A snapshot of the tick's state, or an order, with the plans that it names."""
+    """A snapshot of the tick's state, or a command, with the plans that it refers to."""
 
-    tick: int  # it comes just before this one
-    order: int  # an order's number, or how many orders a snapshot has seen
+    tick: int  # the entry applies just before this tick
+    order: int  # a command's number, or how many commands were applied before a snapshot
     record: bytes
     plans: list[Rows]
 
@@ -58,9 +61,11 @@ Note = dict[str, Any]  # an event, a request, a reply or a gap
 
 
 def pack_blob(entry: Entry, data: bytes) -> bytes:
+    """A CDR message, as `BLOB_DEFINITION` describes, with the entry's numbers and this data."""
     return _BLOB.pack(b"\0\1\0\0", entry.tick, entry.order, len(data)) + data
 
 
 def unpack_blob(message: bytes) -> tuple[int, int, bytes]:
+    """The tick, the command number and the data of a message from `pack_blob`."""
     _, tick, order, size = _BLOB.unpack_from(message)
     return tick, order, message[_BLOB.size : _BLOB.size + size]

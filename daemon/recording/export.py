@@ -1,4 +1,7 @@
-"""Ticks as CSV. Each cell of text starts with a word of ours, so no name is taken for a formula."""
+"""Exporting ticks as CSV.
+
+Each text cell starts with a fixed word, so that a spreadsheet never reads a name as a formula.
+"""
 
 import csv
 from collections import defaultdict
@@ -11,13 +14,24 @@ from .figures import format_event
 from .layout import Columns
 from .reader import Recording
 
-_FIRST = ("time", "tick", "mode", "motion", "sensed.q", "sensed.dq", "ref.q", "ref.dq", "ref.ddq", "tau")
+_FIRST_COLUMNS = (
+    "time",
+    "tick",
+    "mode",
+    "motion",
+    "sensed.q",
+    "sensed.dq",
+    "ref.q",
+    "ref.dq",
+    "ref.ddq",
+    "tau",
+)
 _BLOCK = 2048  # rows
 
 
 def export_ticks(recording: Recording, file: IO[str]) -> None:
-    """Every field of every tick, and a last column with the events and gaps."""
-    columns = {path: recording.ticks[path] for path in _FIRST} | recording.ticks
+    """Write every field of every tick as CSV, with the events and gaps in a last column."""
+    columns = {path: recording.ticks[path] for path in _FIRST_COLUMNS} | recording.ticks
     columns["mode"] = np.array(recording.modes(), object)
     notes: dict[int, list[str]] = defaultdict(list)
     for note in [*recording.gaps, *recording.events]:
@@ -29,7 +43,10 @@ def export_ticks(recording: Recording, file: IO[str]) -> None:
 
 
 def write_csv(columns: Columns, labels: dict[str, list[str]], file: IO[str]) -> None:
-    """`labels` names the entries of some fields; the others' are numbered. Numbers keep every digit."""
+    """Write columns as CSV. Numbers keep every digit.
+
+    `labels` names the entries of some fields. The entries of the other fields are numbered.
+    """
     header: list[str] = []
     for path, column in columns.items():
         entries = labels.get(path) or range(column[0].size if column.ndim > 1 else 0)

@@ -1,4 +1,4 @@
-"""A recording in a few numbers and words."""
+"""Summary statistics of a recording, and its events and requests as text."""
 
 import json
 from datetime import UTC, datetime
@@ -10,10 +10,11 @@ from .contents import Note
 from .reader import Recording
 
 _ENVELOPE = ("op", "id", "boot", "expires")
-_LONGEST_TEXT = 200
+_MAX_TEXT_LENGTH = 200
 
 
 def format_event(event: Note) -> str:
+    """An event as one line of text."""
     match event["event"]:
         case "mode":
             return f"mode: {event['mode']}"
@@ -28,7 +29,7 @@ def format_event(event: Note) -> str:
 
 
 def format_request(note: Note) -> tuple[str, str]:
-    """What was asked, and what was answered."""
+    """A request and its reply, each as one line of text."""
     request = note.get("request")
     reply = note.get("reply")
     if isinstance(request, dict):
@@ -49,7 +50,7 @@ def _brief(fields: Note, without: tuple[str, ...]) -> str:
         key: _rounded(value) for key, value in fields.items() if key not in without and value is not None
     }
     text = ", ".join(f"{key} {json.dumps(value, ensure_ascii=False)}" for key, value in shown.items())
-    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
+    return text if len(text) <= _MAX_TEXT_LENGTH else text[:_MAX_TEXT_LENGTH] + "…"
 
 
 def _rounded(value: Any) -> Any:
@@ -59,7 +60,7 @@ def _rounded(value: Any) -> Any:
 
 
 def figures(recording: Recording) -> dict[str, Any]:
-    """The recording must have a tick."""
+    """Summary statistics of tracking, torque and timing. The recording must have at least one tick."""
     ticks = recording.ticks
     run = recording.run
     error = ticks["ref.q"] - ticks["sensed.q"]

@@ -1,4 +1,4 @@
-"""Recordings on disk: files that stay whole as they grow, and a capped series of them."""
+"""Recordings on disk: files that stay valid as they grow, and a series of them with a size limit."""
 
 import contextlib
 import fcntl
@@ -23,7 +23,7 @@ _ENDING = _plain_ending()
 
 
 class GrowingFile:
-    """A stream for MCAP's writer. On disk it has a proper ending, whenever the process is killed."""
+    """A stream for MCAP's writer. The file always has a valid ending, even if the process is killed."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -34,28 +34,35 @@ class GrowingFile:
         self._pending = bytearray()
 
     def write(self, data: bytes) -> None:
+        """Buffer data until the next `flush` or `seal`."""
         self._pending += data
 
     def tell(self) -> int:
+        """The number of bytes written so far, including those that are buffered."""
         return self._stored + len(self._pending)
 
     def flush(self) -> None:
+        """Store the buffered data, followed by a temporary ending."""
         if self._pending:
             self._store(_ENDING)
 
     def seal(self, durable: bool) -> None:
-        """Store what is pending, which is the writer's own ending with its index."""
+        """Store the buffered data, which is the writer's own ending with its index. If `durable`, sync it."""
         self._store(b"")
         if durable:
             os.fsync(self._file)
 
     def close(self) -> None:
+        """Close the file, and delete it if nothing was stored."""
         os.close(self._file)
         if not self._stored:
             self.path.unlink(missing_ok=True)
 
     def _store(self, ending: bytes) -> None:
-        """A reader stops at the old ending until the last, small write replaces it."""
+        """Append the buffer and `ending`.
+
+        A reader stops at the old ending until the last, small write replaces it.
+        """
         data = memoryview(self._pending + ending)
         start = self._stored
         old = len(_ENDING)
@@ -79,9 +86,10 @@ class GrowingFile:
 
 
 class Series:
-    """The files `ARM.KIND-NUMBER-TIME.mcap` of a folder. The number orders them, as a date may be wrong.
+    """The files `ARM.KIND-NUMBER-TIME.mcap` in a folder. They are sorted by number, as the date may be wrong.
 
-    Those of an `estop` end in `.estop.mcap`. They are numbered with the others, but have caps of their own.
+    The files of an `estop` end in `.estop.mcap`. They are numbered with the others, but have their own
+    limits.
     """
 
     def __init__(self, folder: Path, arm: str, kind: str, estop: bool = False) -> None:
@@ -93,11 +101,12 @@ class Series:
         )
 
     def _files(self) -> list[tuple[int, Path]]:
-        """Newest first."""
+        """The number and path of each file, newest first."""
         matches = filter(None, map(self._pattern.fullmatch, os.listdir(self.folder)))
         return sorted(((int(match[1]), self.folder / match[0]) for match in matches), reverse=True)
 
     def begin(self) -> GrowingFile:
+        """Create the next file of the series."""
         self.folder.mkdir(0o750, parents=True, exist_ok=True)
         number = max((number for number, _ in self._files()), default=0)
         stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
@@ -106,13 +115,13 @@ class Series:
             with contextlib.suppress(FileExistsError):
                 return GrowingFile(self.folder / f"{self._prefix}{number:06}-{stamp}{self._ending}")
 
-    def prune(self, most_bytes: float, most_files: float = float("inf")) -> None:
-        """Delete the oldest files beyond these caps, but never the newest."""
+    def prune(self, max_bytes: float, max_files: float = float("inf")) -> None:
+        """Delete the oldest files beyond these limits, but never the newest."""
         total = 0
-        own = [path for _, path in self._files() if path.name.endswith(self._ending)]
-        for count, path in enumerate(own, 1):
+        paths = [path for _, path in self._files() if path.name.endswith(self._ending)]
+        for count, path in enumerate(paths, 1):
             with contextlib.suppress(FileNotFoundError, BlockingIOError), path.open("rb") as file:
                 total += os.fstat(file.fileno()).st_size
-                if count > 1 and (total > most_bytes or count > most_files):
+                if count > 1 and (total > max_bytes or count > max_files):
                     fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
                     path.unlink()

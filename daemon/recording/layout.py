@@ -1,4 +1,4 @@
-"""Records as named fields. A file carries these descriptions, so reading it needs none of the tick's code."""
+"""Describes records as named fields. A file carries these layouts, so reading it needs no tick code."""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 
 class Leaf(TypedDict):
-    """A field that holds numbers. Where it lies in an array of records, it has that array's axes too."""
+    """A field that holds numbers. If it is inside an array of records, it has that array's axes too."""
 
     type: str
     shape: list[int]
@@ -18,11 +18,13 @@ class Leaf(TypedDict):
 
 
 class Layout(TypedDict):
+    """The size of a record in bytes, and where each of its fields lies."""
+
     size: int
     fields: dict[str, Leaf]  # by paths such as "inputs.feedback.q"
 
 
-Columns = dict[str, NDArray[Any]]  # by the same paths, with a row a record
+Columns = dict[str, NDArray[Any]]  # by the same paths, with one row per record
 
 
 def _leaves(array: NDArray[Any], path: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
@@ -38,6 +40,7 @@ def columns_of(records: NDArray[Any]) -> Columns:
 
 
 def layout_of(kind: np.dtype[Any]) -> Layout:
+    """The layout of a structured dtype."""
     one = np.zeros(1, kind)
     fields = {
         path: Leaf(
@@ -52,7 +55,7 @@ def layout_of(kind: np.dtype[Any]) -> Layout:
 
 
 def unpack(layout: Layout, data: bytes | bytearray) -> Columns:
-    """Records that were saved one after another, as views."""
+    """The fields of consecutive saved records, as views of `data`."""
     size = layout["size"]
     count = len(data) // size
     return {
@@ -66,12 +69,12 @@ def unpack(layout: Layout, data: bytes | bytearray) -> Columns:
 
 
 def overlap(a: NDArray[Any], b: NDArray[Any]) -> tuple[slice, ...]:
-    """The index of the leading entries that both have."""
+    """The index that selects the leading entries that both arrays have."""
     return tuple(slice(min(sizes)) for sizes in zip(a.shape, b.shape, strict=True))
 
 
 def fill(target: Columns, source: Columns) -> None:
-    """Copy each field that both have, as far as both reach."""
+    """Copy each field that both have from `source` to `target`, as far as their shapes overlap."""
     for path, column in target.items():
         if path in source and source[path].ndim == column.ndim:
             shared = overlap(column, source[path])
@@ -79,21 +82,21 @@ def fill(target: Columns, source: Columns) -> None:
 
 
 def mismatches(layout: Layout, kind: np.dtype[Any]) -> list[str]:
-    """The fields in which a saved record and today's differ."""
-    then, now = (
+    """The paths of the fields whose type or shape differs between a saved layout and the current dtype."""
+    saved, current = (
         {path: (leaf["type"], leaf["shape"]) for path, leaf in side["fields"].items()}
         for side in (layout, layout_of(kind))
     )
-    return sorted(path for path in then.keys() | now.keys() if then.get(path) != now.get(path))
+    return sorted(path for path in saved.keys() | current.keys() if saved.get(path) != current.get(path))
 
 
 class Flat:
-    """Columns as ROS 2 messages (CDR), which plotting programs read. NumPy encodes them all at once."""
+    """Encodes columns as ROS 2 messages (CDR), which plotting programs read, all rows at once."""
 
     _LITTLE_ENDIAN_CDR = (0, 1, 0, 0)
 
     def __init__(self, example: Columns) -> None:
-        # With the widest first, CDR needs no padding.
+        # With the widest fields first, CDR needs no padding.
         ordered = sorted(example.items(), key=lambda item: -item[1].itemsize)
         fields = [(path, column.dtype.newbyteorder("<"), column.shape[1:]) for path, column in ordered]
         self._kind = np.dtype([("", "u1", 4), *fields])
@@ -105,6 +108,7 @@ class Flat:
         )
 
     def encode(self, columns: Columns, count: int) -> list[bytes]:
+        """One message for each of the `count` rows."""
         messages = np.empty(count, self._kind)
         messages["f0"] = self._LITTLE_ENDIAN_CDR
         fill({path: messages[path] for path in self.layout["fields"]}, columns)

@@ -1,4 +1,4 @@
-"""Reading a recording. It needs only what the file says of itself, so files from any release open."""
+"""Reading a recording. Files describe their own layout, so those from any release can be read."""
 
 import json
 import zlib
@@ -21,30 +21,43 @@ from .layout import Columns, unpack
 
 @dataclass(eq=False)
 class Recording:
+    """The contents of one recording file, as `read_recording` returns them.
+
+    Units are SI, with angles in radians. Times are seconds on the daemon's clock. Each event, request and gap
+    is a dictionary that has its `time` and `tick`. `initial_state`, `snapshots` and `orders` are for replay.
+    """
+
     path: Path
     run: dict[str, Any] = field(default_factory=dict)  # the arm, its limits, and the code that ran it
     configuration: dict[str, Any] = field(default_factory=dict)
-    ticks: Columns = field(default_factory=dict)  # a row a tick, by names such as "sensed.q"
+    ticks: Columns = field(default_factory=dict)  # one row per tick, under names such as "sensed.q"
     events: list[Note] = field(default_factory=list)
     requests: list[Note] = field(default_factory=list)  # each with its `reply`, if it got one
     gaps: list[Note] = field(default_factory=list)  # what is missing, and why
-    initial_state: bytes = b""
-    snapshots: list[Entry] = field(default_factory=list)
-    orders: dict[int, Entry] = field(default_factory=dict)
+    initial_state: bytes = b""  # the tick's state when the daemon started
+    snapshots: list[Entry] = field(default_factory=list)  # of the tick's state; replay starts from these
+    orders: dict[int, Entry] = field(default_factory=dict)  # the commands to the tick, by number
 
     def __len__(self) -> int:
+        """The number of recorded ticks."""
         return len(self.ticks["tick"])
 
     @property
     def joint_names(self) -> list[str]:
+        """The names of the joints, in chain order, which is the order of the columns in `ticks`."""
         return self.run["joint_names"]
 
     @property
     def period(self) -> float:
+        """The servo loop's period, in seconds."""
         return self.run["period"]
 
     def between(self, start: float, end: float) -> "Recording":
-        """The part between two times, in seconds on the daemon's clock. It cannot be replayed."""
+        """Return the part of the recording from `start` to `end`, both included.
+
+        The times are in seconds on the daemon's clock, as in `ticks["time"]`. The result has the ticks,
+        events, requests and gaps of that interval, but cannot be replayed.
+        """
         times = self.ticks["time"]
         rows = slice(np.searchsorted(times, start), np.searchsorted(times, end, "right"))
         events, requests, gaps = [
@@ -54,12 +67,18 @@ class Recording:
         return Recording(self.path, self.run, self.configuration, ticks, events, requests, gaps)
 
     def modes(self) -> list[str]:
-        """The mode at each tick, in words."""
+        """Return the name of the mode at each tick, such as "holding" or "fault"."""
         return [self.run["modes"][str(mode)] for mode in self.ticks["mode"].tolist()]
 
 
 def read_recording(path: str | PathLike[str]) -> Recording:
-    """All that a file holds. If it was cut off or damaged, that is among the `gaps`."""
+    """Read the whole MCAP file at `path`, and return its contents.
+
+    If the file was cut off or is partly damaged, the rest is returned, and the damage is listed in `gaps`.
+
+    Raises `InputError` if the file cannot be read, is not a recording of armd's, has a damaged header, or has
+    a newer format than this release reads.
+    """
     try:
         with open(path, "rb") as file:
             if file.read(len(MCAP0_MAGIC)) != MCAP0_MAGIC:
@@ -78,20 +97,21 @@ class _Reader:
         self._recording = Recording(path)
         self._topics: dict[int, str] = {}
         self._ticks = bytearray()
-        self._asked: dict[int, Note] = {}
-        self._entry: Entry | None = None  # the latest, to which the plans that follow belong
-        self._damage: list[tuple[int, str]] = []  # after how many bytes of ticks, and what
+        self._unanswered: dict[int, Note] = {}
+        self._entry: Entry | None = None  # the latest entry, to which the plans that follow belong
+        self._damage: list[tuple[int, str]] = []  # the bytes of ticks read before it, and a description
 
     def read(self, file: IO[bytes]) -> Recording:
+        """Read the open file into a `Recording`."""
         recording = self._recording
         for record in self._records(file):
             match record:
                 case records.Message() if recording.run:
-                    self._take(self._topics.get(record.channel_id), record.data)
+                    self._read_message(self._topics.get(record.channel_id), record.data)
                 case records.Channel():
                     self._topics[record.id] = record.topic
                 case records.Metadata(name=contents.HEADER):
-                    self._take_header(record.metadata)
+                    self._read_header(record.metadata)
                 case records.Attachment(name=contents.CONFIGURATION):
                     recording.configuration = json.loads(record.data)
                 case records.Attachment(name=contents.INITIAL_STATE) if recording.run:
@@ -104,7 +124,10 @@ class _Reader:
         return recording
 
     def _records(self, file: IO[bytes]) -> Iterator[Any]:
-        """Broken bytes make the library, and the decompressor under it, raise errors of any type."""
+        """Yield the file's MCAP records, and note any damage.
+
+        On damaged bytes, the library and its decompressor raise errors of any type.
+        """
         size = max(file.seek(0, 2), 1)
         file.seek(0)
         outer = StreamReader(file, emit_chunks=True, record_size_limit=size).records
@@ -126,7 +149,7 @@ class _Reader:
             else:
                 yield from inner
 
-    def _take_header(self, header: dict[str, str]) -> None:
+    def _read_header(self, header: dict[str, str]) -> None:
         if int(header["format"]) > contents.FORMAT:
             raise InputError(
                 f"{self._recording.path}: has format {header['format']}, and this armd reads up to "
@@ -137,7 +160,7 @@ class _Reader:
         self._recording.run = run = json.loads(header["run"])
         self._topics = {number: topic for topic, number in run["channels"].items()}
 
-    def _take(self, topic: str | None, data: bytes) -> None:
+    def _read_message(self, topic: str | None, data: bytes) -> None:
         recording = self._recording
         match topic:
             case contents.TICKS:
@@ -148,10 +171,10 @@ class _Reader:
                 recording.gaps.append(json.loads(data))
             case contents.REQUESTS:
                 note = json.loads(data)
-                if "reply" in note and note["serial"] in self._asked:
-                    self._asked.pop(note["serial"])["reply"] = note["reply"]
+                if "reply" in note and note["serial"] in self._unanswered:
+                    self._unanswered.pop(note["serial"])["reply"] = note["reply"]
                 else:
-                    self._asked[note["serial"]] = note
+                    self._unanswered[note["serial"]] = note
                     recording.requests.append(note)
             case contents.SNAPSHOTS:
                 self._entry = Entry(*contents.unpack_blob(data), [])

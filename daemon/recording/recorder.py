@@ -1,4 +1,4 @@
-"""The recorder's process. It only reads what the servo writes, so no disk can touch control."""
+"""The recorder process. It only reads what the servo loop writes, so the disk cannot affect control."""
 
 import contextlib
 import logging
@@ -24,15 +24,15 @@ from .writer import RecordingWriter, Run
 log = logging.getLogger("armd")
 
 BEFORE_FAULT = 10.0  # seconds
-_AFTER_FAULT = 1.0  # for the braking
-_LOOK_EVERY = 0.2
+_AFTER_FAULT = 1.0  # seconds, to include the braking
+_POLL_INTERVAL = 0.2
 _RETRY_AFTER = 5.0
-_MOST_BATCHES = 4000  # in lockstep, requests can go on while no time passes
-_MOST_TICKS_A_FILE = 300_000  # an arm at rest compresses well, and a file must fit a reader's memory
+_MAX_BATCHES = 4000  # in lockstep, requests can keep arriving while no time passes
+_MAX_TICKS_PER_FILE = 300_000  # an arm at rest compresses well, but a file must fit in a reader's memory
 
 
 class _Continuous:
-    """Every batch, in files that rotate."""
+    """Writes every batch, to rotating files."""
 
     def __init__(self, run: Run, settings: RecordingSettings, series: Series) -> None:
         self._run = run
@@ -44,6 +44,7 @@ class _Continuous:
         self._retry_at = self._full_at = 0.0
 
     def add(self, batch: Batch, first_tick: int) -> None:
+        """Write a batch. After a write error, drop batches for a while, and record the gap."""
         if time.monotonic() < self._retry_at:
             return
         if self._gap:
@@ -63,7 +64,7 @@ class _Continuous:
 
     def _write(self, batch: Batch) -> None:
         writer = self._writer
-        full = writer and (writer.size >= self._full_at or writer.ticks >= _MOST_TICKS_A_FILE)
+        full = writer and (writer.size >= self._full_at or writer.ticks >= _MAX_TICKS_PER_FILE)
         if full and batch.start and len(batch.reports):  # so that the next file can be replayed
             self.finish()
         if self._writer:
@@ -73,12 +74,13 @@ class _Continuous:
             self._series.prune(self._total_bytes - self._file_bytes)
         self._writer = RecordingWriter(self._run, self._series.begin())
         self._writer.add(batch)
-        # A long plan begins every file while it runs, and must not fill each at once.
+        # A long plan is repeated at the start of every file while it runs, and must not fill each at once.
         self._full_at = max(self._file_bytes, 2 * self._writer.size)
 
     def finish(self) -> None:
+        """Write the current file's index, and close it."""
         if self._writer:
-            with contextlib.suppress(OSError):  # it is whole without its index
+            with contextlib.suppress(OSError):  # the file is valid without its index
                 self._writer.finish()
             self._abandon()
 
@@ -90,9 +92,9 @@ class _Continuous:
 
 
 class _Faults:
-    """The last seconds, in memory until a fault makes them worth a file.
+    """Keeps the last seconds in memory, and saves them to a file after a fault.
 
-    Anybody can send any number of `estop`s, so their files never displace those of other faults.
+    Any client can send any number of `estop`s, so their files never displace those of other faults.
     """
 
     def __init__(self, run: Run, config: Config, folder: Path) -> None:
@@ -101,42 +103,45 @@ class _Faults:
         self._series = {estop: Series(folder, config.name, "fault", estop) for estop in (False, True)}
         reason = allocate(StatusRecord)[0]
         reason.cause = Cause.ESTOP
-        self._estop_words = format_reason(reason, config.chain, lambda joint, code: "")
-        self._backlog: deque[Batch] = deque(maxlen=_MOST_BATCHES)
-        self._due: tuple[float, float] | None = None  # on the servo's clock, and on the wall's
-        self._only_estop = True  # is due to be saved
-        self._faulted = self._latched = False  # by the ticks, and by the events
+        self._estop_message = format_reason(reason, config.chain, lambda joint, code: "")
+        self._backlog: deque[Batch] = deque(maxlen=_MAX_BATCHES)
+        self._due: tuple[float, float] | None = None  # when to save: on the servo's clock, and in real time
+        self._only_estop = True  # every fault that is waiting to be saved is an `estop`
+        self._faulted = self._latched = False  # according to the ticks, and to the events
 
     def _new_faults(self, batch: Batch) -> list[bool]:
-        """For each, whether it is an `estop`. One that finds a fault latched adds nothing, and is left out.
+        """For each new fault, whether it is an `estop`. An `estop` during a latched fault is left out.
 
-        The ticks show a fault even if its event was lost. In lockstep an event can come with no tick.
+        Both ticks and events are checked. The ticks show a fault even if its event was lost, and in lockstep
+        an event can come without a tick.
         """
-        found = []
+        faults = []
         for event in batch.events:
             if event["event"] == "mode":
                 self._latched = event["mode"] == "fault"
             elif event["event"] == "fault":
-                estop = event["fault"] == self._estop_words
-                found += [] if estop and self._latched else [estop]
+                estop = event["fault"] == self._estop_message
+                faults += [] if estop and self._latched else [estop]
         causes = batch.reports["fault"]["cause"]
         if not self._faulted:
-            found += (causes[causes != 0] == Cause.ESTOP).tolist()
-        self._faulted = bool(causes[-1]) if len(causes) else self._faulted or bool(found)
-        return found
+            faults += (causes[causes != 0] == Cause.ESTOP).tolist()
+        self._faulted = bool(causes[-1]) if len(causes) else self._faulted or bool(faults)
+        return faults
 
     def add(self, batch: Batch) -> None:
+        """Keep a batch, and save the backlog once enough time has passed after a fault."""
         if batch:
             self._backlog.append(batch)
-        if found := self._new_faults(batch):
+        if faults := self._new_faults(batch):
             self._due = self._due or (batch.time + _AFTER_FAULT, time.monotonic() + _AFTER_FAULT)
-            self._only_estop &= all(found)
+            self._only_estop &= all(faults)
         if self._due and (batch.time >= self._due[0] or time.monotonic() >= self._due[1]):
             self._save()
         while not self._due and self._backlog and self._backlog[0].time < batch.time - BEFORE_FAULT:
             self._backlog.popleft()
 
     def finish(self, under_power: bool) -> None:
+        """Save the backlog if a fault is waiting to be saved, or if the drives were left under power."""
         if self._due or under_power:
             self._only_estop &= bool(self._due)
             self._save()
@@ -157,6 +162,8 @@ class _Faults:
 
 
 class Recorder:
+    """Collects batches, and passes them to the continuous recording and the fault recording."""
+
     def __init__(self, config: Config, shared: SharedMemory, lockstep: bool, restarted: bool = False) -> None:
         settings = config.settings.recording
         folder = settings.place(config.rig.folder)
@@ -168,27 +175,27 @@ class Recorder:
             _Continuous(run, settings, Series(folder, config.name, "run")) if settings.continuous else None
         )
 
-    def look(self) -> bool:
-        """Deal with all that has happened since the last look. True if there was a tick."""
+    def poll(self) -> bool:
+        """Record everything that has happened since the last call. Returns True if there was a tick."""
         collector = self._collector
         first_tick = self._collector.ticks
         batch = collector.collect()
         if batch and self._continuous:
             self._continuous.add(batch, first_tick)
         self._faults.add(batch)
-        self._shared.journal.report_progress(collector.ticks, collector.orders)
+        self._shared.journal.report_progress(collector.ticks, collector.commands)
         return collector.ticks > first_tick
 
     def finish(self) -> None:
-        """The servo has ended. If it never let go of the arm, that counts as a fault."""
-        self.look()
+        """Finish the files once the servo has ended. If it never released the arm, that counts as a fault."""
+        self.poll()
         if self._continuous:
             self._continuous.finish()
         self._faults.finish(under_power=self._shared.ports[0].command.power != Power.OFF)
 
 
 def record(config: Config, shared: SharedMemory, lockstep: bool, supervisor: int, restarted: bool) -> None:
-    """Until the supervisor says that the servo has ended, or is gone and the ticks have ceased."""
+    """Record until the supervisor says that the servo has ended, or is gone and the ticks have stopped."""
     journal = shared.journal
     # This process outlives the others for a moment, and must not hold their locks meanwhile.
     os.closerange(3, journal.event_fd)
@@ -196,10 +203,10 @@ def record(config: Config, shared: SharedMemory, lockstep: bool, supervisor: int
     recorder = Recorder(config, shared, lockstep, restarted)
     last_tick = time.monotonic()
     while not journal.finished:
-        if recorder.look():
+        if recorder.poll():
             last_tick = time.monotonic()
         elif os.getppid() != supervisor and time.monotonic() - last_tick > _AFTER_FAULT:
             break
-        if select.select([journal.event_fd], [], [], _LOOK_EVERY)[0]:
+        if select.select([journal.event_fd], [], [], _POLL_INTERVAL)[0]:
             os.eventfd_read(journal.event_fd)
     recorder.finish()

@@ -1,6 +1,6 @@
-"""Feeding a recording's inputs and orders through today's tick.
+"""Replay: feeding a recording's inputs and commands through the current tick.
 
-No field is named here that the tick's records might gain or lose: they are matched by their paths.
+The tick's records may gain or lose fields, so fields are matched by their paths, and not named here.
 """
 
 from collections.abc import Iterator
@@ -28,61 +28,63 @@ _BLOCK = 4096  # ticks
 
 @dataclass(eq=False)
 class Replay:
-    rows: NDArray[np.int64]  # of the recording's ticks: those that could be replayed
-    tau: Array  # what today's tick commanded at each
+    """The result of replaying a recording."""
+
+    rows: NDArray[np.int64]  # the indices of the recorded ticks that could be replayed
+    tau: Array  # the torque that the current tick commanded at each
     first_other: tuple[int, str] | None  # the first row at which any reported field differs, and that field
-    warnings: list[str]  # why the result need not be exact
+    warnings: list[str]  # reasons why the result may not be exact
     changed: list[str]  # the fields of the tick's state that another configuration changed
 
     def first_difference(self, recording: Recording) -> tuple[int, int] | None:
-        """Where a torque first differs in any bit: the place in `rows`, and the joint."""
+        """The index in `rows` and the joint at which a torque first differs in any bit, or None."""
         places = np.argwhere(_differs(self.tau, recording.ticks["tau"][self.rows]))
         return (int(places[0, 0]), int(places[0, 1])) if len(places) else None
 
 
 def replay(recording: Recording, config: Config | None = None) -> Replay:
-    """With a `config`, whatever it sets otherwise than the recorded one holds throughout."""
+    """Replay the recording. Settings in which `config` differs from the recording apply throughout."""
     if recording.run["pool"][2] != ORDER:
         raise InputError(
-            f"{recording.path}: its plans have another degree than today's, so only armd "
+            f"{recording.path}: its plans have a different degree from this release's, so only armd "
             f"{recording.run['armd']} can replay it. `armd report` still reads it."
         )
-    bench = _Bench(recording, _changes(recording, config) if config else {})
+    replayer = _Replayer(recording, _changes(recording, config) if config else {})
     rows = []
     taus = []
     first_other = None
-    for snapshot, stretch in _stretches(recording):
-        bench.restore(snapshot)
-        for start in range(stretch.start, stretch.stop, _BLOCK):
-            block = slice(start, min(start + _BLOCK, stretch.stop))
-            reports = bench.run(block)
+    for snapshot, span in _replayable_ranges(recording):
+        replayer.restore(snapshot)
+        for start in range(span.start, span.stop, _BLOCK):
+            block = slice(start, min(start + _BLOCK, span.stop))
+            reports = replayer.run(block)
             rows.append(np.arange(block.start, block.stop))
             taus.append(reports["tau"][:, : len(recording.joint_names)].copy())
-            first_other = first_other or _first_other(recording, block, reports)
+            first_other = first_other or _first_differing_field(recording, block, reports)
     if not rows:
         raise InputError(f"{recording.path}: has no ticks that follow a snapshot, so nothing can be replayed")
     warnings = _warnings(recording)
-    changed = list(bench.changes)
+    changed = list(replayer.changes)
     return Replay(np.concatenate(rows), np.concatenate(taus), first_other, warnings, changed)
 
 
 def _differs(a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.bool_]:
-    """Bit by bit, so that NaN is itself and −0 is not 0."""
+    """Compare bit by bit, so that NaN equals itself and −0 differs from 0."""
     return a.view(f"u{a.itemsize}") != b.view(f"u{a.itemsize}") if a.dtype == b.dtype else a != b
 
 
-def _first_other(recording: Recording, block: slice, reports: Columns) -> tuple[int, str] | None:
+def _first_differing_field(recording: Recording, block: slice, reports: Columns) -> tuple[int, str] | None:
     found = []
-    for path, now in reports.items():
-        if path in recording.ticks and (then := recording.ticks[path][block]).ndim == now.ndim:
-            shared = overlap(then, now)
-            if len(places := np.argwhere(_differs(then[shared], now[shared]))):
+    for path, current in reports.items():
+        if path in recording.ticks and (recorded := recording.ticks[path][block]).ndim == current.ndim:
+            shared = overlap(recorded, current)
+            if len(places := np.argwhere(_differs(recorded[shared], current[shared]))):
                 found.append((block.start + int(places[0, 0]), path))
     return min(found, default=None)
 
 
-def _stretches(recording: Recording) -> Iterator[tuple[Entry, slice]]:
-    """Each snapshot, and the rows from there for which no tick and no order is missing."""
+def _replayable_ranges(recording: Recording) -> Iterator[tuple[Entry, slice]]:
+    """Each snapshot, with the rows after it for which no tick and no command is missing."""
     numbers = recording.ticks["tick"]
     taken = recording.ticks["orders"]
     starts = [int(np.searchsorted(numbers, snapshot.tick)) for snapshot in recording.snapshots]
@@ -95,24 +97,24 @@ def _stretches(recording: Recording) -> Iterator[tuple[Entry, slice]]:
             yield snapshot, slice(start, start + count)
 
 
-def _some(paths: list[str]) -> str:
+def _abbreviate(paths: list[str]) -> str:
     return ", ".join(paths[:4]) + (f" and {len(paths) - 4} more" if len(paths) > 4 else "")
 
 
 def _warnings(recording: Recording) -> list[str]:
     run = recording.run
-    now = build()
+    current = build()
     warnings = []
-    if run["code"] != now["code"]:
+    if run["code"] != current["code"]:
         warnings.append(f"it was recorded by other code (armd {run['armd']})")
-    if run["processor"] != now["processor"]:
+    if run["processor"] != current["processor"]:
         warnings.append(
-            f"it was recorded on another processor ({run['processor']}; this is {now['processor']})"
+            f"it was recorded on another processor ({run['processor']}; this is {current['processor']})"
         )
     for name, kind in (("state", State), ("order", TickCommand)):
         if paths := mismatches(run["layouts"][name], kind.dtype):
             start = "new fields start at zero, unless a configuration is given"
-            warnings.append(f"the tick's {name} has changed since, in {_some(paths)}; {start}")
+            warnings.append(f"the tick's {name} has changed since, in {_abbreviate(paths)}; {start}")
     return warnings + [f"at {gap['time']:.3f} s, {gap['why']}" for gap in recording.gaps]
 
 
@@ -123,15 +125,17 @@ def _changes(recording: Recording, config: Config) -> Columns:
             f"{config.path}: must have the recording's rate, {1 / recording.period:g} Hz, and its joints: "
             + ", ".join(recording.joint_names)
         )
-    then = columns_of(raw(allocate(State)))  # a field that the file lacks counts as zero
-    fill(then, unpack(recording.run["layouts"]["state"], recording.initial_state))
+    recorded = columns_of(raw(allocate(State)))  # a field that the file lacks counts as zero
+    fill(recorded, unpack(recording.run["layouts"]["state"], recording.initial_state))
     return {
-        path: now for path, now in columns_of(raw(config.initial)).items() if _differs(then[path], now).any()
+        path: current
+        for path, current in columns_of(raw(config.initial)).items()
+        if _differs(recorded[path], current).any()
     }
 
 
-class _Bench:
-    """The tick, with memory of its own."""
+class _Replayer:
+    """Runs the tick on private memory."""
 
     def __init__(self, recording: Recording, changes: Columns) -> None:
         self._recording = recording
@@ -143,28 +147,29 @@ class _Bench:
         self._knots = np.zeros(recording.run["pool"][0])
         self._coefficients = np.zeros(recording.run["pool"])
         self._ring = allocate(Report, _BLOCK)
-        self._order = allocate(TickCommand)
+        self._command = allocate(TickCommand)
         self._state_fields = columns_of(raw(self._states))
-        self._order_fields = columns_of(raw(self._order))
+        self._command_fields = columns_of(raw(self._command))
         self._arguments = (self._states, self._ports, self._queues, self._knots, self._coefficients)
-        self._orders = self._queues[0].orders
+        self._command_queue = self._queues[0].orders
 
     def restore(self, snapshot: Entry) -> None:
+        """Set the tick's state from a snapshot, with the configuration's changes applied."""
         raw(self._states).view("u1")[:] = 0
         fill(self._state_fields, unpack(self._layouts["state"], snapshot.record))
         fill(self._state_fields, self.changes)
-        self._orders.head = self._orders.tail = snapshot.order
+        self._command_queue.head = self._command_queue.tail = snapshot.order
         self._store_plans(snapshot)
 
     def run(self, block: slice) -> Columns:
-        """The reports that these rows of the recording give now."""
+        """Run the tick on these rows of the recording, and return its reports."""
         ticks = self._recording.ticks
         first = int(self._states[0].reports)
         inputs = np.zeros(block.stop - block.start, Inputs.dtype)
         recorded = {path[7:]: rows[block] for path, rows in ticks.items() if path.startswith("inputs.")}
         fill(columns_of(inputs), recorded)
         port = column(self._ports, "inputs").view("u1")
-        sent = int(self._orders.head)
+        sent = int(self._command_queue.head)
         arguments = (*self._arguments, self._ring)
         for row, taken in zip(
             inputs.view("u1").reshape(len(inputs), -1), ticks["orders"][block], strict=True
@@ -182,11 +187,11 @@ class _Bench:
             self._coefficients[plan.place] = plan.coefficients
 
     def _post(self, entry: Entry) -> None:
-        fill(self._order_fields, unpack(self._layouts["order"], entry.record))
-        slots = raw(self._orders.slot)
-        slots[entry.order % len(slots)] = raw(self._order)[0]
+        fill(self._command_fields, unpack(self._layouts["order"], entry.record))
+        slots = raw(self._command_queue.slot)
+        slots[entry.order % len(slots)] = raw(self._command)[0]
         self._store_plans(entry)
-        self._orders.head = entry.order + 1
+        self._command_queue.head = entry.order + 1
         if self._recording.run["lockstep"] or self.changes:
             between_ticks(*self._arguments)
             fill({path: self._state_fields[path] for path in self.changes}, self.changes)

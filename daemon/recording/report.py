@@ -1,4 +1,4 @@
-"""A recording as one HTML page that needs nothing else. All text from a file passes through `escape`."""
+"""A recording as one self-contained HTML page. All text from a file passes through `escape`."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -13,8 +13,9 @@ from .reader import Recording
 
 _WIDE = (1100, 190)
 _THIRD = (360, 280)
-_MOST_ROWS = 500
-_LOOKING = ("state", "describe", "history", "stats", "heartbeat", "step", "stream")  # counted, not listed
+_MAX_ROWS = 500
+# These ops are counted, and not listed.
+_ROUTINE_OPS = ("state", "describe", "history", "stats", "heartbeat", "step", "stream")
 _COLOURS = ("#0b6fb8", "#e07b00", "#0a9268", "#c2185b", "#7b52ab", "#8a6d1d", "#3fb1d8", "#59636e")
 STYLE = """
 body { font: 14px/1.45 system-ui, sans-serif; color: #1f2328; background: #fff; max-width: 1100px;
@@ -47,8 +48,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
         return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
 
     rows = list(rows)
-    cut = f'<p class="quiet">The last {_MOST_ROWS} of {len(rows)}.</p>' if len(rows) > _MOST_ROWS else ""
-    return f"{cut}<table>{line('th', header)}{''.join(line('td', row) for row in rows[-_MOST_ROWS:])}</table>"
+    cut = f'<p class="quiet">The last {_MAX_ROWS} of {len(rows)}.</p>' if len(rows) > _MAX_ROWS else ""
+    return f"{cut}<table>{line('th', header)}{''.join(line('td', row) for row in rows[-_MAX_ROWS:])}</table>"
 
 
 class _Page:
@@ -62,6 +63,7 @@ class _Page:
         self._breaks = np.flatnonzero(np.diff(self._ticks["tick"]) != 1) + 1
 
     def html(self) -> str:
+        """The whole page."""
         ticks = self._ticks
         name = escape(self._run["name"])
         fractions = 100 * ticks["tau"] / np.array(self._run["limits"]["torque"])
@@ -91,8 +93,10 @@ class _Page:
 </body></html>
 """
 
-    def _unit(self, turning: str, sliding: str) -> str:
-        return " or ".join(unit for unit, used in ((turning, False), (sliding, True)) if used in self._slides)
+    def _unit(self, revolute: str, prismatic: str) -> str:
+        return " or ".join(
+            unit for unit, used in ((revolute, False), (prismatic, True)) if used in self._slides
+        )
 
     def _heading(self) -> str:
         run = self._run
@@ -125,15 +129,15 @@ class _Page:
             ]
         )
 
-    def _stretches(self, values: Numbers) -> list[Numbers]:
-        """No line is drawn across missing ticks."""
+    def _split_at_gaps(self, values: Numbers) -> list[Numbers]:
+        """Split the values where ticks are missing, so that no line is drawn across a gap."""
         return np.split(values, self._breaks)
 
-    def _over_time(self, values: Numbers, unit: str, least: float, limit: float | None = None) -> str:
+    def _over_time(self, values: Numbers, unit: str, min_width: float, limit: float | None = None) -> str:
         times = self._times
         modes = self._ticks["mode"]
         span = (float(times[0]), max(float(times[-1]), float(times[0]) + self._recording.period))
-        chart = Chart(span, span_of(np.append(values, [-limit, limit] if limit else []), least), _WIDE)
+        chart = Chart(span, span_of(np.append(values, [-limit, limit] if limit else []), min_width), _WIDE)
         starts = np.flatnonzero(np.diff(modes, prepend=-1))
         for start, end in zip(starts, np.append(times[starts[1:]], times[-1]), strict=True):
             if (mode := self._run["modes"][str(modes[start])]) in ("fault", "disabled"):
@@ -142,10 +146,10 @@ class _Page:
             chart.box((times[row - 1], times[row]), "gap", "ticks are missing")
         for level in (-limit, limit) if limit else ():
             chart.series(np.array(span), np.full(2, level), "limit")
-        for x, rows in zip(self._stretches(times), self._stretches(values), strict=True):
+        for x, rows in zip(self._split_at_gaps(times), self._split_at_gaps(values), strict=True):
             for i, y in enumerate(rows.T):
                 chart.series(x, y, f"j{i}")
-        for fault in self._figures["faults"][:_MOST_ROWS]:
+        for fault in self._figures["faults"][:_MAX_ROWS]:
             chart.box((fault["time"], fault["time"]), "onset", format_event(fault))
         return chart.svg("time, s", unit)
 
@@ -154,7 +158,7 @@ class _Page:
         both = np.vstack(list(paths.values()))
         chart = Chart.to_scale(span_of(both[:, a], 0.01), span_of(both[:, b], 0.01), _THIRD)
         for style, path in paths.items():
-            for points in self._stretches(path):
+            for points in self._split_at_gaps(path):
                 chart.curve(points[:, a], points[:, b], style)
         picture = chart.svg(f"{'xyz'[a]}, m", f"{'xyz'[b]}, m")
         return f"<div><h2>Tool path <small>{view}, on its reference</small></h2>{picture}</div>"
@@ -167,8 +171,8 @@ class _Page:
         counts = np.histogram(powers, edges)[0]
         chart = Chart((edges[0], edges[-1]), (-0.3, np.log10(counts.max()) + 0.2), _THIRD, logarithmic=True)
         for k in np.flatnonzero(counts):
-            hint = f"{counts[k]} ticks, {10 ** edges[k]:.3g} to {10 ** edges[k + 1]:.3g} µs"
-            chart.box((edges[k] + 0.01, edges[k + 1] - 0.01), "bar", hint, np.log10(counts[k]))
+            tooltip = f"{counts[k]} ticks, {10 ** edges[k]:.3g} to {10 ** edges[k + 1]:.3g} µs"
+            chart.box((edges[k] + 0.01, edges[k + 1] - 0.01), "bar", tooltip, np.log10(counts[k]))
         return chart.svg("lateness, µs", "ticks")
 
     def _joints(self) -> str:
@@ -199,10 +203,10 @@ class _Page:
 
     def _requests(self) -> str:
         rows = []
-        counts = dict.fromkeys(_LOOKING, 0)
+        counts = dict.fromkeys(_ROUTINE_OPS, 0)
         for note in self._recording.requests:
             op = note["request"].get("op") if isinstance(note.get("request"), dict) else None
-            if op in _LOOKING and note.get("reply", {}).get("ok", True):
+            if op in _ROUTINE_OPS and note.get("reply", {}).get("ok", True):
                 counts[op] += 1
             elif "reply" not in note or note.keys() - {"time", "tick", "serial", "reply"}:
                 rows.append((f"{note['time']:.3f}", *format_request(note)))
@@ -213,6 +217,6 @@ class _Page:
 
 
 def report_page(recording: Recording) -> str:
-    """The recording must have a tick."""
+    """The report as HTML. The recording must have at least one tick."""
     with np.errstate(all="ignore"):  # a fault may well have left values that are not finite
         return _Page(recording).html()

@@ -1,4 +1,4 @@
-"""Batches into one MCAP file."""
+"""Writing batches to one MCAP file."""
 
 import base64
 import functools
@@ -34,7 +34,7 @@ from .layout import Columns, Flat, columns_of, layout_of
 
 @functools.cache
 def build() -> dict[str, str]:
-    """All that decides the last bit of a torque."""
+    """Identify the code and the processor, which together determine every bit of a torque."""
     return {
         "code": fingerprint(Path(tick.__file__)),
         "processor": "Python, not compiled" if jit_is_disabled() else host_cpu(),
@@ -74,11 +74,11 @@ class Run:
         }
 
     def columns(self, reports: NDArray[Any]) -> Columns:
-        """Every field of the reports, cut to this arm's joints, and the tool's pose."""
+        """Every field of the reports, trimmed to this arm's joints, and the tool's pose."""
         chain = self.config.chain
         columns = {}
         for path, column in columns_of(reports).items():
-            # The drives' feedback has the gripper's after the joints'.
+            # The drives' feedback has an entry for the gripper after those of the joints.
             used = len(self.config.rig.gearing) if path.startswith("inputs.") else chain.n
             columns[path] = column[:, *(slice(used if k == MAX_JOINTS else k) for k in column.shape[1:])]
         for name, path in (("pose", "sensed.q"), ("pose_ref", "ref.q")):
@@ -88,7 +88,10 @@ class Run:
 
 
 class RecordingWriter:
-    """Any method may raise OSError. The file is then whole up to the last batch, and must be abandoned."""
+    """Writes one file. Any method may raise OSError.
+
+    After an error the file is valid up to the last batch, and must not be written to again.
+    """
 
     def __init__(self, run: Run, file: GrowingFile) -> None:
         self._run = run
@@ -112,7 +115,8 @@ class RecordingWriter:
             )
             for topic in topics
         }
-        # MCAP declares channels in the first chunk, whose loss must not take the others with it.
+        # MCAP declares channels in the first chunk. The header repeats them, so that the other chunks can
+        # still be read if the first is lost.
         header = json.dumps(run.header | {"channels": self._channels}, separators=(",", ":"))
         check = {"format": str(contents.FORMAT), "run_crc32": str(zlib.crc32(header.encode()))}
         mcap.add_metadata(contents.HEADER, check | {"run": header})
@@ -124,9 +128,11 @@ class RecordingWriter:
 
     @property
     def size(self) -> int:
+        """The file's size so far, in bytes."""
         return self._file.tell()
 
     def add(self, batch: Batch) -> None:
+        """Write a batch, and flush it to the file."""
         reports = batch.reports
         numbers = np.ascontiguousarray(reports["tick"])
         times = np.append(reports["time"], batch.time)
@@ -137,8 +143,8 @@ class RecordingWriter:
         if self._needs_snapshot and batch.start:
             self._add_entry(contents.SNAPSHOTS, batch.start, times[0])
         self._needs_snapshot = bool(batch.gaps) or (self._needs_snapshot and not batch.start)
-        for order in batch.orders:
-            self._add_entry(contents.ORDERS, order, time_of(order.tick))
+        for command in batch.commands:
+            self._add_entry(contents.ORDERS, command, time_of(command.tick))
         for topic, notes in (
             (contents.GAPS, batch.gaps),
             (contents.EVENTS, batch.events),
@@ -157,11 +163,12 @@ class RecordingWriter:
         self._mcap.flush()
 
     def finish(self, durable: bool = False) -> None:
-        """Add the index. A `durable` file survives a power cut that follows at once."""
+        """Add the index. If `durable`, sync the file, so that it survives an immediate power cut."""
         self._mcap.finish()
         self._file.seal(durable)
 
     def close(self) -> None:
+        """Close the file, whether or not it was finished."""
         self._file.close()
 
     def _add(self, topic: str, time: float, data: bytes) -> None:

@@ -58,7 +58,7 @@ def _wander(arm, flight, moves):
     random, home = np.random.default_rng(1), arm.config.rig.start
     for _ in range(moves):
         arrive(arm, (home + random.uniform(-0.9, 0.9, 3)).tolist(), speed=0.5, goal_tolerance=0.2)
-        flight.look()
+        flight.poll()
 
 
 def test_a_recording_of_ordinary_moves_is_enough(inline, tmp_path):

@@ -33,7 +33,7 @@ def _wander(arm, flight, rounds):
     for k in range(rounds):
         arm.move_joint(BACK if k % 2 else GOAL)
         arm.step(250)
-        flight.look()
+        flight.poll()
 
 
 def test_a_ros_decoder_reads_the_ticks_that_the_client_saw(inline):
@@ -80,7 +80,7 @@ def test_files_rotate_within_their_cap_and_each_replays_by_itself(inline):
     arm = inline("planar3r", recording={"file_megabytes": 0.2, "total_megabytes": 1})
     flight = recorder_of(arm)
     arm.enable()
-    flight.look()
+    flight.poll()
     stranger = files("run")[0].with_name("planar3r.run-mine.txt")
     stranger.write_text("not armd's")
     _wander(arm, flight, 60)
@@ -118,7 +118,7 @@ def test_only_so_many_faults_are_kept(inline):
         arm.estop()
         for _ in range(2):
             arm.step(120)
-            flight.look()
+            flight.poll()
         arm.reset()
     assert [path.name.split("-")[1] for path in files("fault")] == ["000003", "000004"]
 
@@ -153,7 +153,7 @@ def test_the_library_opens_the_file_of_a_killed_recorder_and_the_next_marks_the_
 def test_the_library_opens_a_file_at_every_moment_of_its_writing(inline, monkeypatch, tmp_path):
     arm = inline("planar3r", rate=100, recording={})
     flight, pwrite, seen = recorder_of(arm), os.pwrite, []
-    flight.look()
+    flight.poll()
 
     def write_a_page_at_most(file, data, offset):
         done = pwrite(file, data[:4096], offset)
@@ -225,7 +225,7 @@ def test_a_recorder_that_falls_behind_marks_what_it_lost_and_replay_goes_on_afte
     arm.enable()
     _wander(arm, flight, 1)
     arm.step(2000)
-    flight.look()
+    flight.poll()
     _wander(arm, flight, 2)
     flight.finish()
     recording = read_recording(files("run")[0])
@@ -345,7 +345,7 @@ def test_estops_never_displace_the_file_of_another_fault(inline, resets):
     for _ in range(6):
         for _ in range(2):
             arm.step(110)
-            recorder.look()
+            recorder.poll()
         if resets:
             arm.reset()
         arm.estop()

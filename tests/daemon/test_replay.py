@@ -61,14 +61,14 @@ def test_a_real_time_run_with_a_replacement_a_stream_and_a_fault_replays_bit_for
 def test_every_law_and_kind_of_motion_replays_from_a_file_that_begins_in_the_middle_of_it(
     inline, monkeypatch
 ):
-    monkeypatch.setattr(recorder, "_MOST_TICKS_A_FILE", 1)
+    monkeypatch.setattr(recorder, "_MAX_TICKS_PER_FILE", 1)
     plant = {"position_noise": 1e-6, "coulomb": 0.1, "delay": 0.004}
     arm = inline(rate=250, recording={}, driver=plant, controller={"velocity": "estimated", "reflex": "stop"})
     home, pose, flight = np.array(arm.state().q), arm.state().pose, recorder_of(arm)
 
     def run(ticks=20):
         arm.step(ticks)
-        flight.look()
+        flight.poll()
 
     arm.enable()
     arm.set_payload(0.3)

@@ -75,7 +75,7 @@ def test_format_1_runs_through_todays_tick(first, tmp_path):
 
 def test_plans_of_another_degree_are_not_replayed(first):
     first.run["pool"][2] += 1
-    with pytest.raises(InputError, match="another degree"):
+    with pytest.raises(InputError, match="a different degree"):
         replay(first)
 
 
