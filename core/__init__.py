@@ -1,4 +1,7 @@
-"""What every other folder stands on. Importing this package loads the errors alone, never Numba."""
+"""The base layer, on which every other folder depends.
+
+Importing this package loads only the error classes, never Numba.
+"""
 
 from .errors import ArmdError, ConfigError, DriverError, InputError, ModelError, NoReply, Refused
 

@@ -1,4 +1,4 @@
-"""The check that stands between a caller's numbers and a kernel."""
+"""Validation of a caller's arrays before they are passed to a kernel."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,10 @@ from .records import Array
 
 
 def checked(name: str, value: ArrayLike, *shape: int) -> Array:
-    """`value` as a fresh, contiguous array of finite floats of this shape (−1: any length)."""
+    """Return `value` as a new contiguous array of finite floats, or raise `InputError`.
+
+    It must have this shape, in which −1 means any length. `name` is used in the message.
+    """
     try:
         given = np.asarray(value)
     except ValueError:
@@ -27,19 +30,20 @@ def checked(name: str, value: ArrayLike, *shape: int) -> Array:
 
 
 def checked_rows(name: str, value: ArrayLike, n: int) -> Array:
-    """`checked`, for n numbers or for a batch of N×n."""
+    """Like `checked`, but accept either n numbers or a batch of shape N×n."""
     return checked(name, value, -1, n) if dimensions(value) > 1 else checked(name, value, n)
 
 
 def dimensions(value: ArrayLike) -> int:
-    """How many an array has. Ragged lists count as two, and are left for `checked` to refuse."""
+    """The number of dimensions. A ragged list counts as two, and is left for `checked` to refuse."""
     try:
         return np.ndim(value)
     except ValueError:
         return 2
 
 
-def checked_count(name: str, count: int, least: int) -> int:
-    if not isinstance(count, (int, np.integer)) or not least <= count <= 10**9:
-        raise InputError(f"{name} must be a whole number from {least} to 10⁹, not {count!r}")
+def checked_count(name: str, count: int, minimum: int) -> int:
+    """Return `count` as an int. Raise `InputError` unless it is a whole number from `minimum` to 10⁹."""
+    if not isinstance(count, (int, np.integer)) or not minimum <= count <= 10**9:
+        raise InputError(f"{name} must be a whole number from {minimum} to 10⁹, not {count!r}")
     return int(count)

@@ -1,4 +1,4 @@
-"""Every error that armd raises. A message names the thing, the value, the limit and the cure."""
+"""Every error that armd raises. A message names the thing, the value, the limit and the remedy."""
 
 
 class ArmdError(Exception):
@@ -14,7 +14,7 @@ class ModelError(ArmdError):
 
 
 class ConfigError(ArmdError):
-    """A configuration cannot be used. `key` is the path to the setting at fault, where one is."""
+    """A configuration cannot be used. `key` is the path to the wrong setting, if there is one."""
 
     def __init__(self, message: str, key: tuple[str | int, ...] = ()) -> None:
         super().__init__(message)

@@ -1,4 +1,4 @@
-"""CURVE keys, in ZeroMQ's certificate files."""
+"""Creating and reading CURVE keys, which are stored in ZeroMQ's certificate files."""
 
 import os
 from pathlib import Path
@@ -10,7 +10,10 @@ from .errors import InputError
 
 
 def make_keys(name: str, folder: Path) -> tuple[Path, Path]:
-    """Write NAME.key, and NAME.key_secret for its owner alone. No file is ever overwritten."""
+    """Write NAME.key and NAME.key_secret, and return their paths.
+
+    Only its owner can read the secret file. No file is ever overwritten.
+    """
     from zmq.auth import create_certificates
 
     if not name or Path(name).name != name:
@@ -20,13 +23,13 @@ def make_keys(name: str, folder: Path) -> tuple[Path, Path]:
     for path in (public, secret):
         if os.path.lexists(path):
             raise InputError(f"{path}: exists already. Remove it, or choose another name.")
-    usual = os.umask(0o077)
+    old_umask = os.umask(0o077)
     try:
         create_certificates(folder, name)
     except OSError as error:
         raise InputError(f"{public}: cannot be written: {error.strerror}") from None
     finally:
-        os.umask(usual)
+        os.umask(old_umask)
     public.chmod(0o644)
     return public, secret
 

@@ -1,4 +1,7 @@
-"""Symmetric positive definite systems, in the leading n×n block of fixed-size arrays."""
+"""Small linear algebra for kernels, chiefly the solving of symmetric positive definite systems.
+
+The arrays have a fixed size, and each function works on their leading n×n block.
+"""
 
 import math
 
@@ -6,15 +9,15 @@ from .jit.compile import inline, kernel
 from .records import Array
 
 Six = tuple[float, float, float, float, float, float]  # a column, which the compiler keeps in registers
-_NOTHING: Six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+_ZERO_COLUMN: Six = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @inline
 def cholesky(n: int, a: Array, shift: float, factor: Array) -> bool:
-    """Factor a + shift·I = L Lᵀ from a's lower triangle; False if it is not positive definite.
+    """Factor a + shift·I = L Lᵀ from a's lower triangle. Return False if it is not positive definite.
 
-    L is kept as U √D, with ones on U's diagonal, so that no column waits for a square root and no solve
-    for a division. `factor` has U below its diagonal, 1/√D on it, and D Uᵀ above.
+    L is stored as U √D, with ones on U's diagonal, so that no column has to wait for a square root and the
+    solves need no division. `factor` holds U below its diagonal, 1/√D on it, and D Uᵀ above it.
     """
     for j in range(n):
         pivot = a[j, j] + shift
@@ -63,7 +66,10 @@ def solve(n: int, factor: Array, x: Array) -> None:
 
 @inline
 def trace_of_inverse(n: int, factor: Array, column: Array) -> float:
-    """tr (L Lᵀ)⁻¹, whose reciprocal is within a factor n below the least eigenvalue."""
+    """Return tr (L Lᵀ)⁻¹. `column` is scratch space.
+
+    Its reciprocal is a lower bound on the smallest eigenvalue of L Lᵀ, and is within a factor n of it.
+    """
     total = 0.0
     for j in range(n):
         part = factor[j, j] * factor[j, j]
@@ -120,14 +126,14 @@ def _store_column(v: Six, out: Array, k: int) -> None:
 @kernel
 def gram6(n: int, a: Array, out: Array) -> None:
     """out = a aᵀ, for a of 6×n."""
-    x = y = z = u = v = w = _NOTHING
+    x = y = z = u = v = w = _ZERO_COLUMN
     for k in range(n):
         c = _column(a, k)
         x, y, z = _plus(x, c[0], c), _plus(y, c[1], c), _plus(z, c[2], c)
         u = _plus(u, c[3], c)
         v = _plus(v, c[4], c)
         w = _plus(w, c[5], c)
-    # Taking only the lower triangle spares the sums of the upper.
+    # Using only the lower triangle lets the compiler drop the sums for the upper one.
     _store_column((x[0], y[0], z[0], u[0], v[0], w[0]), out, 0)
     _store_column((y[0], y[1], z[1], u[1], v[1], w[1]), out, 1)
     _store_column((z[0], z[1], z[2], u[2], v[2], w[2]), out, 2)
@@ -143,9 +149,10 @@ def whiten6(n: int, factor: Array, a: Array, out: Array) -> None:
         column = _column(a, i)
         for k in range(i):
             column = _plus(column, -factor[k, i] * factor[k, k], _column(out, k))
-        _store_column(_plus(_NOTHING, factor[i, i], column), out, i)
+        _store_column(_plus(_ZERO_COLUMN, factor[i, i], column), out, i)
 
 
 @inline
 def clamp(x: float, low: float, high: float) -> float:
+    """Limit x to the range from `low` to `high`."""
     return low if x < low else high if x > high else x

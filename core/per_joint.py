@@ -1,4 +1,4 @@
-"""Keys that take an entry a joint, or one number for all."""
+"""Configuration keys that take either one entry per joint or one number for all joints."""
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from .schema import Schema
 
 class PerJoint(Schema):
     def per_joint(self, key: str, otherwise: Array) -> Array:
-        """The key's value as an entry a joint, or a copy of `otherwise` if it was left out."""
+        """The key's value with one entry per joint, or a copy of `otherwise` if the key was left out."""
         value = getattr(self, key)
         if isinstance(value, list):
-            check_length(value, len(otherwise), lambda fault: ConfigError(fault, (key,)))
+            check_length(value, len(otherwise), lambda problem: ConfigError(problem, (key,)))
         return otherwise.copy() if value is None else np.full(len(otherwise), value, dtype=float)

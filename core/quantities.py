@@ -1,4 +1,7 @@
-"""Numbers and angles as people write them: `1e-3`, `90 deg`, `-3*pi/4`. Nothing is evaluated as code."""
+"""Parsing numbers and angles as people write them: `1e-3`, `90 deg`, `-3*pi/4`.
+
+Nothing is evaluated as code.
+"""
 
 import math
 import re
@@ -14,17 +17,17 @@ _ANGLE = re.compile(
 _DEGREES = ("deg", "degree", "degrees", "°", "º")
 _RADIANS = ("rad", "radian", "radians")
 _PER_SECOND = (("",), ("/s", "/sec"), ("/s2", "/s^2", "/s²", "/s/s"), ("/s3", "/s^3", "/s³"))
-_LONGEST = 100
+_MAX_LENGTH = 100
 
 
-def _tidy(text: str) -> str:
-    """Without what a word processor or a web page adds."""
-    return " ".join(text.replace("−", "-").split()) if len(text) <= _LONGEST else ""
+def _normalise(text: str) -> str:
+    """Undo the spacing and minus signs of a word processor or web page. Overlong text becomes empty."""
+    return " ".join(text.replace("−", "-").split()) if len(text) <= _MAX_LENGTH else ""
 
 
 def number(text: str) -> int | float | None:
-    """None if the text is not plainly a number."""
-    text = _tidy(text)
+    """Parse a plain decimal or hexadecimal number. Return None for any other text."""
+    text = _normalise(text)
     if _WHOLE.fullmatch(text):
         return int(text)
     if _HEXADECIMAL.fullmatch(text):
@@ -33,8 +36,11 @@ def number(text: str) -> int | float | None:
 
 
 def angle(text: str, order: int = 0) -> float | None:
-    """In radians, or for an `order` above 0 in rad/s, rad/s² or rad/s³. None unless it has a unit or π."""
-    match = _ANGLE.fullmatch(_tidy(text).lower())
+    """Parse an angle into radians, or for an `order` of 1, 2 or 3 into rad/s, rad/s² or rad/s³.
+
+    Return None unless the text has a unit or contains π.
+    """
+    match = _ANGLE.fullmatch(_normalise(text).lower())
     if not match or not (match["times"] or match["pi"] in ("pi", "π")):
         return None
     times, by, over = (float(match[name] or 1) for name in ("times", "by", "over"))
@@ -43,21 +49,21 @@ def angle(text: str, order: int = 0) -> float | None:
     value = (-1 if match["sign"] == "-" else 1) * times * (math.pi if match["pi"] else 1) * by / over
     unit = (match["unit"] or "").replace(" ", "")
 
-    def among(names: tuple[str, ...]) -> bool:
+    def unit_is(names: tuple[str, ...]) -> bool:
         return any(unit == name + per for name in names for per in _PER_SECOND[order])
 
-    if among(_RADIANS) or (match["pi"] and not unit):
+    if unit_is(_RADIANS) or (match["pi"] and not unit):
         return value
     if match["pi"]:
         return None
     if unit == "rpm" and order == 1:
         return value * math.tau / 60
-    return math.radians(value) if among(_DEGREES) else None
+    return math.radians(value) if unit_is(_DEGREES) else None
 
 
 def why_no_number(text: str) -> str:
-    """Advice for text that was meant as a number, or nothing."""
-    text = _tidy(text)
+    """Advice on how to fix text that was meant as a number, or "" if there is none to give."""
+    text = _normalise(text)
     if re.fullmatch(r"[-+]?[0-9][0-9.]*[, '][0-9][0-9.,' ]*([eE][-+]?[0-9]+)?", text):
         return "Write decimals with a point, and thousands with no separator."
     if millimetres := re.fullmatch(rf"([-+]?{_UNSIGNED}) ?mm", text):

@@ -31,8 +31,11 @@ JacobianMatrix = Annotated[Array, 6, MAX_JOINTS]
 
 
 class Record:
-    """Subclass this with annotated fields: bool, int, an IntEnum, float, a Record, or
-    `Annotated[NDArray[...] | Many[SomeRecord], *shape]`. `allocate` makes instances, all zero."""
+    """The base class of records. `allocate` makes instances, filled with zeros.
+
+    A subclass declares annotated fields. Each is a bool, an int, an IntEnum, a float, a Record, or
+    `Annotated[NDArray[...] | Many[SomeRecord], *shape]`.
+    """
 
     dtype: ClassVar[np.dtype[Any]]
 
@@ -89,7 +92,7 @@ def allocate(kind: type[R], count: int = 1) -> Many[R]:
 
 
 def raw(records: Many[Record]) -> NDArray[Any]:
-    """The same records as the NumPy array that they are, for slicing and whole columns."""
+    """The same records, typed as a NumPy array, for slicing and for reading whole columns."""
     return cast("NDArray[Any]", records)
 
 
@@ -99,7 +102,10 @@ def column(records: Many[Record], path: str) -> NDArray[Any]:
 
 
 def cell(records: Many[Record], path: str) -> memoryview:
-    """A number in the first record. Python reads and writes `cell[0]` in 30 ns, and a field in 2 µs."""
+    """A view of one number in the first record, for fast access from Python.
+
+    Reading or writing `cell[0]` takes 30 ns, where a record's field takes 2 µs.
+    """
     return memoryview(column(records, path)[:1].reshape(-1))  # pyright: ignore[reportArgumentType]
 
 
@@ -117,12 +123,13 @@ def _assign(target: Any, source: Any) -> Any:
 
 @inline
 def copy_first(n: int, source: Array, target: Array) -> None:
-    """target[:n] = source[:n], which as a slice would allocate to guard against overlap."""
+    """target[:n] = source[:n], without the allocation that slices make in case they overlap."""
     for i in range(n):
         target[i] = source[i]
 
 
 @inline
 def fill_first(n: int, value: float, target: Array) -> None:
+    """target[:n] = value"""
     for i in range(n):
         target[i] = value

@@ -1,4 +1,4 @@
-"""What configuration sections and requests are made of, and how their faults are put in words."""
+"""The Pydantic types of configuration sections and requests, and the formatting of validation errors."""
 
 import difflib
 import re
@@ -10,8 +10,9 @@ from .quantities import angle, number, why_no_number
 
 Key = tuple[str | int, ...]
 
-IN_A_FILE = "in a file"  # the context in which a number may be written as an angle; on the wire it may not
-ANGLE_MARK = "x-angle"  # on such a number in a JSON Schema
+# The validation context in which a number may be written as an angle. Requests do not allow that.
+IN_A_FILE = "in a file"
+ANGLE_MARK = "x-angle"  # marks such a number in a JSON Schema
 _ALTERNATIVE = re.compile(r"(constrained-\w+|float|int|str|bool)$|(list|dict|literal|function-\w+)\[")
 _ANGLE_FORMS = (
     "`1.57`, `90 deg` or `pi/2`",
@@ -38,7 +39,7 @@ def angular(order: int = 0) -> tuple[Any, Any]:
 Real = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Real, Field(gt=0)]
 NotNegative = Annotated[Real, Field(ge=0)]
-Coordinate = Annotated[Real, *angular()]  # an angle in rad, or a length in m where the joint slides
+Coordinate = Annotated[Real, *angular()]  # an angle in rad, or a length in m for a prismatic joint
 Margin = Annotated[Positive, *angular()]  # the same, and above 0
 Whole = Annotated[int, Field(strict=True)]
 Flag = Annotated[bool, Field(strict=True)]
@@ -55,12 +56,15 @@ class Schema(BaseModel):
 
 
 def first_fault(schema: type[BaseModel], error: ValidationError) -> tuple[Key, str]:
-    """The key at fault and what is wrong there. A misspelt key comes before the gap that it leaves."""
+    """Choose the validation error to report, and return its key and its message.
+
+    An unknown key is preferred, because a misspelt key also causes a "missing" error for the right one.
+    """
     faults = error.errors(include_url=False)
     fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
-    if (key := _without_alternatives(fault["loc"])) != fault["loc"]:  # of a union, the one that fits best
-        rivals = [f for f in faults if _without_alternatives(f["loc"])[: len(key)] == key]
-        fault = max(rivals, key=lambda f: (len(f["loc"]), not f["type"].endswith("_type")))
+    if (key := _without_alternatives(fault["loc"])) != fault["loc"]:  # a union: report its best match
+        candidates = [f for f in faults if _without_alternatives(f["loc"])[: len(key)] == key]
+        fault = max(candidates, key=lambda f: (len(f["loc"]), not f["type"].endswith("_type")))
         key = _without_alternatives(fault["loc"])
     given = fault["input"]
     match fault["type"]:
@@ -82,12 +86,12 @@ def first_fault(schema: type[BaseModel], error: ValidationError) -> tuple[Key, s
 
 
 def _without_alternatives(key: Key) -> Key:
-    """Pydantic names a union's alternatives in a fault's location, as if they were keys."""
+    """Remove the names of a union's alternatives, which Pydantic puts in a location as if they were keys."""
     return tuple(part for part in key if not (isinstance(part, str) and _ALTERNATIVE.match(part)))
 
 
 def suggest(word: str, choices: list[str]) -> str:
-    """The nearest right word, or else all of them."""
+    """A sentence that suggests the choice nearest to `word`, or else lists all the choices."""
     near = difflib.get_close_matches(word[:100], choices, n=1)
     near = [choice for choice in choices if choice.lower() == word.lower()] or near
     if near:
@@ -96,7 +100,7 @@ def suggest(word: str, choices: list[str]) -> str:
 
 
 def spell(key: Key) -> str:
-    """('points', 3, 'positions') as points[3].positions"""
+    """Format a key for a message: ('points', 3, 'positions') becomes points[3].positions."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part[:100]}" for part in key).lstrip(".")
 
 
