@@ -1,4 +1,8 @@
-"""What the tick knows of the arm and its drives."""
+"""The description of the arm and its drives that the tick uses, and the small records that it shares.
+
+Throughout `control`, joint quantities are in SI units: rad and N·m for a revolute joint, and m and N for a
+prismatic one. Times are in seconds. "The tool" is the end effector.
+"""
 
 from ..core.records import JointFlags, Joints, Record, Spatial, Square3, Triple
 from ..dynamics.friction import Friction
@@ -12,9 +16,9 @@ class Setup(Record):
     limits: Limits
     friction: Friction
     solids: Solids
-    period: float
-    lead: float  # from reading the joints to the middle of the time for which the torque acts
-    torque_rise_time: float  # the least that the guard allows, from no torque to the limit
+    period: float  # seconds
+    lead: float  # seconds from reading the joints to the middle of the interval in which the torque acts
+    torque_rise_time: float  # the shortest time in which the guard lets torque rise from zero to its limit
     has_pd: JointFlags  # the drive closes a PD loop of its own
     drive_kp: Joints
     drive_kd: Joints
@@ -23,7 +27,7 @@ class Setup(Record):
 
 
 class Payload(Record):
-    """A body in the tool's frame."""
+    """A rigid body in the tool's frame, in kg, m and kg·m²."""
 
     mass: float
     com: Triple
@@ -31,7 +35,7 @@ class Payload(Record):
 
 
 class Sensed(Record):
-    """The joints, from the last feedback that was good."""
+    """The joints' positions and velocities, from the last valid feedback."""
 
     q: Joints
     dq: Joints
@@ -44,7 +48,7 @@ class Reference(Record):
 
 
 class ClientEffort(Record):
-    """What a client adds to the law's own effort."""
+    """The feed-forward effort that a client adds to the law's torque."""
 
     tau: Joints
-    wrench: Spatial  # that the tool is to exert, at the tool point, in base axes
+    wrench: Spatial  # for the tool to exert, at the tool point, in base axes

@@ -1,4 +1,4 @@
-"""The whole state of the tick, and the report that it gives of each."""
+"""The whole state of the tick, and the report that each tick publishes."""
 
 from enum import IntEnum
 
@@ -25,40 +25,42 @@ class Mode(IntEnum):
 
 
 class Release(IntEnum):
-    """Whether power is to go, once the reference is at rest and the arm has been lowered."""
+    """Whether power is to be turned off once the reference is at rest and the arm has been lowered."""
 
     NONE = 0
-    REQUESTED = 1  # by `disable`. A stop takes hold again of an arm that would sink.
+    REQUESTED = 1  # by `disable`. A stop cancels it if the arm has no brakes.
     FINAL = 2  # by a shutdown or by `estop: release`. Nothing undoes it.
 
 
 class Machine(Record):
+    """The state of the mode machine in `safety/modes.py`."""
+
     mode: Mode
     power: Power
-    waking: bool  # power was asked for, and the drives have yet to confirm it
-    waited: float  # for that, in seconds
+    waking: bool  # power has been requested, and the drives have not confirmed it yet
+    waited: float  # seconds spent waiting for that confirmation
     releasing: Release
-    changing_law: bool  # the arm is held stiffly until it has stopped, and only then follows the new law
-    peak_speed: Joints  # since the brake last started from the measured state
-    blind: StatusRecord  # why the last feedback was no good
+    changing_law: bool  # the stiff hold stops the arm, and only then does the new law take over
+    peak_speed: Joints  # of each joint, since braking last started from the measured state
+    blind: StatusRecord  # why the last feedback was invalid, if it was
     fault: StatusRecord
-    heeded: Signals
+    heeded: Signals  # the signals that have already been handled
 
 
 class Report(Record):
-    """One tick, as clients see it, with the inputs that it had."""
+    """One tick as clients see it, together with its inputs."""
 
     tick: int
     time: float
     mode: Mode
-    motion: int  # or 0
-    orders: int  # how many had been taken
+    motion: int  # the running motion's number, or 0
+    orders: int  # how many commands had been applied
     fault: StatusRecord
     sensed: Sensed
     ref: Reference
     tau: Joints
-    tau_acting: Joints  # what `tau` will have become when it acts, as a drive's own loop goes on meanwhile
-    tau_ext: Joints  # from outside, as the observer estimates it
+    tau_acting: Joints  # what `tau` will be when it acts, since a drive's own loop keeps running meanwhile
+    tau_ext: Joints  # the external torque, as the momentum observer estimates it
     tau_feedforward: Joints  # the part of `tau` that is sent as a torque, and not left to a drive's loop
     tau_probe: float  # the test torque
     saturated: JointFlags
@@ -67,14 +69,14 @@ class Report(Record):
 
 class State(Record):
     version: int  # odd while the tick is writing, so that other processes can copy a consistent state
-    reports: int  # how many have gone into the ring
-    periods: int  # that have passed, missed ones too
+    reports: int  # how many have been written to the ring buffer
+    periods: int  # how many have passed, including missed ones
     report: Report
     machine: Machine
     motion: ReferenceGenerator
     setup: Setup
     guard: Guard
-    let_down: Lowering
+    let_down: Lowering  # the lowering of an arm without brakes
     controller: Controller
     grip: Grip
     oscillation: Oscillation

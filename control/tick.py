@@ -1,4 +1,4 @@
-"""The tick: one compiled call a period. It never allocates, blocks, logs or raises."""
+"""The tick: one compiled call per period. It never allocates, blocks, logs or raises."""
 
 from ..core.jit.compile import inline, kernel
 from ..core.jit.fence import fence
@@ -18,19 +18,19 @@ from .state import Report, State
 
 
 @inline
-def _begin(state: State) -> None:
+def _begin_write(state: State) -> None:
     state.version += 1
     fence()
 
 
 @inline
-def _end(state: State) -> None:
+def _end_write(state: State) -> None:
     fence()
     state.version += 1
 
 
 @inline
-def _demand(state: State, dt: float) -> None:
+def _compute_demand(state: State, dt: float) -> None:
     setup = state.setup
     controller = state.controller
     motion = state.motion
@@ -61,7 +61,7 @@ def _drive_gripper(state: State, port: Port) -> None:
 
 @inline
 def _drive(state: State, port: Port, pool: Pool, dt: float, events: EventQueue) -> None:
-    """Reference, law and guard. Each stage may end control, and then the later ones do not run."""
+    """Run the reference, the law and the guard. If a stage ends control, the later ones are skipped."""
     setup = state.setup
     machine = state.machine
     sensed = state.report.sensed
@@ -71,7 +71,7 @@ def _drive(state: State, port: Port, pool: Pool, dt: float, events: EventQueue) 
         monitor_motion(state, pool, events)
     update_mode(state, events)
     if machine.power == Power.ON:
-        _demand(state, dt)
+        _compute_demand(state, dt)
         refusal = admit(setup, state.guard, sensed, state.controller.demand, port.command)
         if refusal.cause != Cause.NONE:
             lose_control(state, refusal, events)
@@ -102,7 +102,11 @@ def tick(
     coefficients: Array,
     ring: Many[Report],
 ) -> bool:
-    """One period: from the port's inputs and the orders to its command. True if it posted a notice."""
+    """Run one period: read the port's inputs and the queued commands, and write the port's drive command.
+
+    `states`, `ports` and `queue_records` each hold one record. `knots` and `coefficients` are the pool of
+    plans. The tick's report is appended to `ring`. Returns True if an event was posted.
+    """
     state = states[0]
     port = ports[0]
     queues = queue_records[0]
@@ -110,7 +114,7 @@ def tick(
     report = state.report
     events = queues.notices
     posted = events.head
-    _begin(state)
+    _begin_write(state)
     apply_commands(state, port, pool, queues)
 
     assign(report.inputs, port.inputs)
@@ -126,14 +130,14 @@ def tick(
     for i in range(state.setup.model.n):
         report.tau[i] = state.guard.tau[i]
         report.saturated[i] = state.guard.saturated[i]
-        easing = port.command.kp[i] * report.sensed.dq[i] + port.command.kd[i] * report.ref.ddq[i]
-        report.tau_acting[i] = report.tau[i] - state.setup.lead * easing
+        decay_rate = port.command.kp[i] * report.sensed.dq[i] + port.command.kd[i] * report.ref.ddq[i]
+        report.tau_acting[i] = report.tau[i] - state.setup.lead * decay_rate
         report.tau_feedforward[i] = port.command.torque[i]
     report.tau_probe = state.motion.pushes.probe.torque
     assign(ring[state.reports % len(ring)], report)
     fence()
     state.reports += 1
-    _end(state)
+    _end_write(state)
     return events.head != posted
 
 
@@ -141,8 +145,8 @@ def tick(
 def between_ticks(
     states: Many[State], ports: Many[Port], queue_records: Many[Queues], knots: Array, coefficients: Array
 ) -> None:
-    """Take the orders while no time passes, for lockstep. The next tick would do just the same."""
-    _begin(states[0])
+    """Apply the queued commands without advancing time, for lockstep. The next tick would do the same."""
+    _begin_write(states[0])
     apply_commands(states[0], ports[0], Pool(knots, coefficients), queue_records[0])
     _report_status(states[0], queue_records[0])
-    _end(states[0])
+    _end_write(states[0])

@@ -1,4 +1,4 @@
-"""Orders: how the gateway tells the tick what to do. Each gets one answer, as a notice."""
+"""Commands from the gateway to the tick. The tick answers each with one event."""
 
 from enum import IntEnum
 from typing import Annotated
@@ -52,22 +52,22 @@ class CommandType(IntEnum):
 
 
 class TickCommand(Record):
-    to: CommandType  # which of the parts below is meant
+    to: CommandType  # selects which of the fields below is used
     mode: ModeCommand
     motion: MotionCommand
     control: ControlCommand
     plant: Disturbance
-    pace: SpeedCommand
-    push: EffortCommand
+    pace: SpeedCommand  # the speed override, pause or resume
+    push: EffortCommand  # a client's feed-forward effort
     gripper: GripperCommand
     target: Target
     joint: JointCommand
     probe: ProbeSignal
-    stops: int  # a push or a target is refused unless this is the count of stops so far, or −1
+    stops: int  # an effort, probe or target is refused unless this is the number of stops so far, or −1
 
 
 class CommandQueue(Record):
-    """A ring that the gateway writes and the tick reads. An order's number is its place in line."""
+    """A ring buffer that the gateway writes and the tick reads. Commands are numbered in sequence."""
 
     head: int
     tail: int
@@ -75,12 +75,12 @@ class CommandQueue(Record):
 
 
 class Queues(Record):
-    orders: CommandQueue
-    notices: EventQueue
+    orders: CommandQueue  # commands, to the tick
+    notices: EventQueue  # events, from the tick
 
 
 @inline
-def _law_suits(state: State, target: Target) -> bool:
+def _law_accepts(state: State, target: Target) -> bool:
     return not moves_tool(target.feed) or is_task_space(state.controller.tuning)
 
 
@@ -90,7 +90,7 @@ def _change_controller(state: State, command: ControlCommand, events: EventQueue
     if command.model.number != 0 or command.reloads:
         if motion.activity != Activity.REST and (command.model.number != 0 or motion.line.count > 0):
             return failure(Cause.IS_RUNNING)
-        motion.epoch += 1  # a motion that is being planned rests on the old model
+        motion.epoch += 1  # a motion that is still being planned uses the old model
     if command.model.number != 0:
         commit_model(state.setup, state.model_update, command.model)
     if command.takes_up and motion.activity == Activity.REST:
@@ -106,7 +106,7 @@ def _change_controller(state: State, command: ControlCommand, events: EventQueue
 
 @inline
 def _move_gripper(state: State, command: GripperCommand) -> Status:
-    """A hot gripper latches a fault, and must still be able to let go."""
+    """Apply a gripper command. A hot gripper latches a fault, but must still be able to open."""
     refusal = motion_refusal(state)
     machine = state.machine
     health = check_grip(state.grip, state.setup.model.n, state.guard.bounds, state.report.inputs.feedback)
@@ -135,8 +135,8 @@ def _apply(state: State, port: Port, pool: Pool, command: TickCommand, events: E
         apply_speed_command(state.motion, command.pace)
     else:
         refusal = motion_refusal(state)
-        pushes_a_floating_arm = command.to == CommandType.EFFORT and refusal.cause == Cause.IS_FLOATING
-        if refusal.cause != Cause.NONE and (state.controller.gave_way or not pushes_a_floating_arm):
+        effort_while_hand_guided = command.to == CommandType.EFFORT and refusal.cause == Cause.IS_FLOATING
+        if refusal.cause != Cause.NONE and (state.controller.gave_way or not effort_while_hand_guided):
             return refusal
         if command.to == CommandType.MOTION:
             return apply_motion_command(state.setup, pool, state.motion, command.motion, events)
@@ -146,7 +146,7 @@ def _apply(state: State, port: Port, pool: Pool, command: TickCommand, events: E
             apply_effort_command(state.motion.pushes, command.push)
         elif command.to == CommandType.PROBE:
             start_probe(state.motion.pushes.probe, command.probe)
-        elif _law_suits(state, command.target):
+        elif _law_accepts(state, command.target):
             apply_target(state.setup, state.motion, command.target, events)
         else:
             return failure(Cause.NEEDS_TASK_LAW)
@@ -155,6 +155,7 @@ def _apply(state: State, port: Port, pool: Pool, command: TickCommand, events: E
 
 @kernel
 def apply_commands(state: State, port: Port, pool: Pool, queues: Queues) -> None:
+    """Apply every queued command, and post the answer to each."""
     commands = queues.orders
     head = commands.head
     state.motion.line.tick_time = state.report.time

@@ -1,4 +1,7 @@
-"""What the tick has to say: answers, endings, changes of mode and faults. Numbers only; see `words`."""
+"""Events from the tick: answers to commands, ends of motions, mode changes and faults.
+
+They hold only numbers. `messages.py` turns those into text.
+"""
 
 from enum import IntEnum
 from typing import Annotated, NamedTuple
@@ -12,7 +15,7 @@ CAPACITY = 2048
 
 class Cause(IntEnum):
     NONE = 0
-    # Why an order was refused
+    # Why a command was refused
     LATE = 1
     STOPPED_MEANWHILE = 2
     QUEUE_FULL = 3
@@ -40,7 +43,7 @@ class Cause(IntEnum):
     STREAM_BLOCKED = 28
     FORCE_ENDED = 29
     LAW_CHANGED = 30
-    # Faults that leave the feedback good
+    # Faults after which the feedback is still valid, so the arm is held
     ESTOP = 40
     POSITION = 41
     SPEED = 42
@@ -67,7 +70,7 @@ class Cause(IntEnum):
 
 
 class Status(NamedTuple):
-    """The result of a check. All is well if the cause is `Cause.NONE`."""
+    """The result of a check. It passed if the cause is `Cause.NONE`."""
 
     cause: int
     joint: int  # or −1
@@ -77,18 +80,19 @@ class Status(NamedTuple):
 
 @inline
 def failure_at(cause: Cause, joint: int, value: float, limit: float) -> Status:
-    """A value that is beyond its limit, at this joint or, with −1, at none."""
+    """A failure in which `value` is beyond `limit`. `joint` is −1 if no joint is concerned."""
     return Status(cause + 0, joint + 0, value, limit)  # + 0: plain integers, as a `StatusRecord` holds them
 
 
 @inline
 def failure(cause: Cause) -> Status:
-    """A cause that concerns no joint or number."""
+    """A failure that concerns no joint and no value."""
     return failure_at(cause, -1, 0.0, 0.0)
 
 
 @inline
 def ok() -> Status:
+    """The status of a check that passed."""
     return failure(Cause.NONE)
 
 
@@ -102,15 +106,15 @@ class StatusRecord(Record):
 
 
 class EventType(IntEnum):
-    ANSWER = 0  # to the order numbered `subject`: taken if there is no cause
+    ANSWER = 0  # to the command numbered `subject`, which was accepted if there is no cause
     MODE = 1  # `subject` is the new mode
     FAULT = 2
-    DONE = 3  # these four are how the motion `subject` ended
+    DONE = 3  # this and the next three say how the motion numbered `subject` ended
     PREEMPTED = 4
     STOPPED = 5
     FAILED = 6
-    LEASE = 7  # it has lapsed
-    COLLISION = 8  # the arm has gone compliant
+    LEASE = 7  # the lease has lapsed
+    COLLISION = 8  # a collision has triggered the compliant reflex
 
 
 class Event(Record):
@@ -121,25 +125,28 @@ class Event(Record):
 
 
 class EventQueue(Record):
-    """A ring that never waits for its reader, who can tell from `head` what was overwritten."""
+    """A ring buffer whose writer never waits. The reader can tell from `head` what was overwritten."""
 
     head: int
-    tick: int  # the stamp for notices posted now
+    tick: int  # the tick number that new events are stamped with
     slot: Annotated[Many[Event], CAPACITY]
 
 
 @inline
 def store_status(status: Status, reason: StatusRecord) -> None:
+    """Copy a status into a record."""
     reason.cause, reason.joint, reason.value, reason.limit = status
 
 
 @inline
 def load_status(reason: StatusRecord) -> Status:
+    """Read a status back from a record."""
     return Status(reason.cause, reason.joint, reason.value, reason.limit)
 
 
 @kernel
 def post_event(events: EventQueue, kind: EventType, subject: int, status: Status) -> None:
+    """Append an event to the queue. `EventType` says what `subject` means."""
     event = events.slot[events.head % CAPACITY]
     event.tick = events.tick
     event.kind = kind

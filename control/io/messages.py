@@ -1,4 +1,4 @@
-"""The tick's causes in words. This runs in the gateway, never in the servo."""
+"""The message for each of the tick's causes. This runs in the gateway, never in the servo loop."""
 
 from collections.abc import Callable
 from types import SimpleNamespace
@@ -21,7 +21,7 @@ _MESSAGES = {
     Cause.NEEDS_TASK_LAW: "this needs a task-space law. Choose one with `set_controller`.",
     Cause.WOULD_FALL: (
         "the arm would fall: {joint.name} holds {value:.3g} {joint.effort_unit}, and has no brake. "
-        "Send `park` first, or `disable` with `force` to let it down here."
+        "Send `park` first, or `disable` with `force` to lower it here."
     ),
     Cause.IS_FLOATING: (
         "the arm is free to be guided by hand. Choose another law with `set_controller`, "
@@ -66,7 +66,7 @@ _MESSAGES = {
     Cause.STREAM_BLOCKED: (
         "the stream came to rest short of its target: a limit, an obstacle or the edge of reach is in the way"
     ),
-    Cause.FORCE_ENDED: "force control ended while it ran: the wrench timed out, or the law was changed",
+    Cause.FORCE_ENDED: "force control ended during the motion: the wrench timed out, or the law was changed",
     Cause.LAW_CHANGED: "the law was changed at speed near an obstacle, so the arm stopped first",
     Cause.ESTOP: "`estop` was requested",
     Cause.POSITION: "{joint.name} is at {value:.4g} {joint.unit}, beyond its limit of {limit:.4g}",
@@ -95,7 +95,10 @@ _REFUSAL_CODES = {
 
 
 def format_reason(reason: StatusRecord, chain: Chain, drive_fault: Callable[[int, int], str]) -> str | None:
-    """None if there is no cause. `drive_fault` words a drive's code, or for joint −1 the driver's error."""
+    """Return the reason as a message, or None if it has no cause.
+
+    `drive_fault(joint, code)` gives the text of a drive's fault code, or of the driver's error for joint −1.
+    """
     cause = Cause(reason.cause)
     i = int(reason.joint)
     if cause == Cause.NONE:
@@ -106,5 +109,5 @@ def format_reason(reason: StatusRecord, chain: Chain, drive_fault: Callable[[int
 
 
 def refusal_code(reason: StatusRecord) -> str:
-    """The protocol's error code for an order refused for this reason."""
+    """The protocol's error code for a command that was refused for this reason."""
     return _REFUSAL_CODES.get(Cause(reason.cause), "not_ready")

@@ -1,4 +1,7 @@
-"""What passes between the tick and the world around it. Everything is in joint space and SI units."""
+"""The data that passes between the tick and the driver, the servo loop and the other processes.
+
+Joint quantities are on the joint's side of the gear, and in SI units.
+"""
 
 from enum import IntEnum
 
@@ -13,7 +16,7 @@ class Feedback(Record):
     tau: Joints
     age: Joints  # seconds since each joint last answered; infinite if it never has
     temperature: Joints  # °C, or NaN where the drive reports none
-    voltage: Joints  # the same
+    voltage: Joints  # volts, or NaN where the drive reports none
     fault: JointCodes  # the drive's own code, or 0
     powered: bool  # every drive is enabled
     failed: bool  # the driver raised an error since the last tick
@@ -26,7 +29,7 @@ class Power(IntEnum):
 
 
 class DriveCommand(Record):
-    """A joint is to give torque + kp (position − q) + kd (velocity − dq).
+    """Each drive is to produce torque + kp (position − q) + kd (velocity − dq).
 
     kp and kd are zero for a drive with no loop of its own. Only the guard writes the port's command.
     """
@@ -40,7 +43,7 @@ class DriveCommand(Record):
 
 
 class Timing(Record):
-    """What the servo loop measured. The two durations are those of the tick before."""
+    """What the servo loop measured. The two durations are those of the previous tick."""
 
     periods: int  # since the last tick: 1, and one more for each that was missed
     lateness_ns: int
@@ -49,12 +52,12 @@ class Timing(Record):
 
 
 class Signals(Record):
-    """What the supervisor and the gateway have to say, beside orders."""
+    """Inputs from the supervisor and the gateway that do not go through the command queue."""
 
     gateways_lost: int
-    lease_ends: int  # the last period of the lease, or 0
+    lease_ends: int  # the number of the lease's last period, or 0 if there is no lease
     shutdown: bool  # stop. The gateway may still park the arm
-    let_go: bool  # stop, and take the torque away for good
+    let_go: bool  # stop, and remove the torque permanently
 
 
 class Disturbance(Record):
@@ -67,7 +70,7 @@ class Disturbance(Record):
 
 
 class Inputs(Record):
-    """Everything, beside orders, on which a tick's result depends."""
+    """Everything on which a tick's result depends, apart from its state and the commands."""
 
     feedback: Feedback
     timing: Timing
