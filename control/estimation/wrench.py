@@ -1,4 +1,4 @@
-"""The wrench at the tool that explains the torque from outside. The gateway works it out, not the tick."""
+"""The wrench at the tool that explains the external torque. The gateway computes it, not the tick."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ...kinematics.chain import Chain, Model
 from ...kinematics.frames import Frames, place, tool_jacobian
 from ..laws.task_jacobian import factor_square, solve_square
 
-_DAMPING = 1e-6  # a wrench along a lost direction loads no joint, and is taken to be zero
+_DAMPING = 1e-6  # a wrench along a singular direction loads no joint, and is taken to be zero
 
 
 class _Work(Record):
@@ -31,12 +31,16 @@ class _Work(Record):
     wrench: Spatial
 
 
-# A kernel holds the interpreter's lock from start to end, so threads can share this.
+# A kernel holds the GIL from start to end, so threads can share this scratch space.
 _WORK = allocate(_Work)
 
 
 def tool_wrenches(chain: Chain, q: Array, tau: Array) -> Array:
-    """For each row of q and tau, which are taken unchecked: the F that best gives Jᵀ F = tau."""
+    """For each row of q and tau, return the wrench F that best solves Jᵀ F = tau.
+
+    F is a force in N and then a moment in N·m, at the tool point, in base axes. The arguments are not
+    checked.
+    """
     result = np.empty((len(q), 6))
     _tool_wrenches(chain.model, _WORK, np.ascontiguousarray(q), np.ascontiguousarray(tau), result)
     return result
