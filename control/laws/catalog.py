@@ -16,7 +16,7 @@ from .task_space import TaskError
 
 
 class Law(IntEnum):
-    """In lower case, a member's name is the law's. Recordings hold the numbers, so never change one."""
+    """A law's name is its member's name in lower case. Recordings store the numbers, so never change one."""
 
     COMPUTED_TORQUE = 0
     OPERATIONAL_SPACE = 1
@@ -38,14 +38,14 @@ class LawSpec(NamedTuple):
     task_space: bool = False  # it servos the end effector, and so can follow a streamed pose or twist
     spring: Literal["joint", "tool"] | None = None  # it is an impedance, with that key's stiffness
     hand_guided: bool = False  # the reference follows the arm, and motions are refused
-    force_axes: bool = False  # it leaves the `force_axes` to a client's wrench
+    force_axes: bool = False  # a client's wrench can take over its `force_axes`
     diagonal_gains: bool = False  # its gains ignore the coupling between joints, or between axes
     velocity_servo: bool = False  # the end effector and the posture share one velocity loop
     optional_gravity: bool = False  # it obeys `gravity_compensation: false`
 
     @property
     def compliant(self) -> bool:
-        """Is the arm meant to yield to a push? Then its distance from the reference is no fault."""
+        """Is the arm meant to deflect under external force? If so, tracking error is not a fault."""
         return self.spring is not None or self.hand_guided
 
 
@@ -62,7 +62,10 @@ LAWS = {
 
 
 def _mask(has_trait: Callable[[LawSpec], bool]) -> int:
-    """A bit for each law with the trait, as a kernel cannot read `LAWS`. A law that is not in it raises."""
+    """A bit mask of the laws that have the trait, because a kernel cannot read `LAWS`.
+
+    Raises `KeyError` if a `Law` is missing from `LAWS`.
+    """
     return sum(1 << law for law in Law if has_trait(LAWS[law]))
 
 
@@ -74,21 +77,25 @@ _OPTIONAL_GRAVITY = _mask(lambda spec: spec.optional_gravity)
 
 @inline
 def is_task_space(params: LawParameters) -> bool:
+    """Does the chosen law servo the end effector?"""
     return _TASK_SPACE >> params.law & 1 == 1
 
 
 @inline
 def guides_by_hand(params: LawParameters) -> bool:
+    """Is the chosen law one for hand guiding?"""
     return _HAND_GUIDED >> params.law & 1 == 1
 
 
 @inline
 def has_joint_spring(params: LawParameters) -> bool:
+    """Is the chosen law an impedance at the joints?"""
     return _JOINT_SPRING >> params.law & 1 == 1
 
 
 @inline
 def omits_gravity(params: LawParameters) -> bool:
+    """Does the chosen law run without gravity compensation?"""
     return _OPTIONAL_GRAVITY >> params.law & 1 == 1 and not params.gravity_compensation
 
 

@@ -1,4 +1,4 @@
-"""Runs the chosen law, and shapes its torque into the command that the guard is asked to pass."""
+"""The controller: it runs the chosen law, and turns its torque into the command that goes to the guard."""
 
 import math
 from enum import IntEnum
@@ -31,31 +31,35 @@ from .parameters import Gains, LawParameters
 from .potentials import Field, add_potentials, age_field, has_potentials
 from .task_space import TaskError
 
-_BLEND_TIME = 0.2  # over which the difference between two laws fades, in seconds
+_BLEND_TIME = 0.2  # seconds over which the torque difference between two laws fades
 _HOLD_BLEND_TIME = 0.05
-_INTEGRAL_FRACTION = 0.5  # of a joint's torque limit, that integral action may hold beside gravity
-_COMMISSIONING_FRACTION = 0.9  # the same, of a limit that is low already
-_MOST_DERATINGS = 3
-_SLOW_OSCILLATION = 2.0  # times the whole joint's natural frequency. Delay makes faster ones.
-_LONGEST_PULL = 1.2  # times a joint's torque limit: on a geared arm its spring stretches no further
-_WALL_HEADROOM = 0.5  # of the hold's: a wall adds to the law, and to other walls
-_DAMPING_TIME = 0.5
+_INTEGRAL_FRACTION = 0.5  # of a joint's torque limit: the maximum integral action, if gravity is compensated
+_COMMISSIONING_FRACTION = 0.9  # the same in commissioning, where the limit is already low
+_MAX_DERATINGS = 3
+_SLOW_OSCILLATION = 2.0  # times the whole joint's natural frequency. Faster oscillations are caused by delay.
+_MAX_SPRING_TORQUE = 1.2  # times a joint's torque limit: the maximum spring torque on a geared arm
+# A potential gets only this fraction of the stiff hold's headroom, as it adds to the law and to others.
+_WALL_HEADROOM = 0.5
+_DAMPING_TIME = 0.5  # seconds of extra damping for a hand-guided arm
 _REFLEX_DAMPING = 20.0  # per second: a collision may come at full speed, and the arm must not coast on
-_SLIDING = 0.05  # rad/s or m/s, over which friction compensation builds up where it rests on measured speed
+_SLIDING_SPEED = (
+    0.05  # rad/s or m/s over which friction compensation builds up, when it uses the measured speed
+)
 
 
 class Regime(IntEnum):
-    """What rules the arm. A change of it is blended."""
+    """What controls the arm at the moment. The torque is blended when this changes."""
 
     LAW = 0
     FORCE = 1  # operational space, with a client's wrench along the force axes
-    REFLEX = 2  # floating, and heavily damped
+    REFLEX = 2  # hand guiding with heavy damping
     STIFF_HOLD = 3
 
 
 class ControlCommand(Record):
     tuning: LawParameters
-    takes_up: bool  # the reference is to go to where the arm is, which the new stiffness would snatch back
+    # Move the reference to the measured position, or the new stiffness would jerk the arm back.
+    takes_up: bool
     reloads: bool  # the payload changes too, and with it the last link
     payload: Payload
     last_link: LinkModel
@@ -63,39 +67,41 @@ class ControlCommand(Record):
 
 
 class Controller(Record):
+    """The controller's state. Torques are in N·m or N."""
+
     tuning: LawParameters
     reloaded: bool  # `payload` has replaced the configured one
     payload: Payload
-    push: ClientEffort
+    push: ClientEffort  # the client's feed-forward effort
     probe_joint: int
     probe: float  # the test torque on that joint
-    firm: bool  # set by the mode machine: brake and hold in joint space, whatever law is chosen
-    compensates: bool  # set by it too: the disturbance observer may act
-    deratings: int  # how often the hold's frequency has been halved, to end an oscillation
-    spared: int  # how many of those times its damping was left as it was
-    hold: Gains  # the firm gains, derated
-    gave_way: bool  # a collision has set off the compliant reflex
-    pressing: bool  # the force axes are left to a client's wrench
-    pushed: bool  # a client's torque or wrench is live
-    calming: float  # seconds for which a floating arm is still to be damped heavily, unless it is pushed
+    firm: bool  # set by the mode machine: use the stiff hold, in joint space, whatever law is chosen
+    compensates: bool  # also set by the mode machine: the disturbance observer may act
+    deratings: int  # how many times the hold's natural frequency has been halved to end an oscillation
+    spared: int  # how many of those times its damping was left unchanged
+    hold: Gains  # the stiff hold's gains, after derating
+    gave_way: bool  # a collision has triggered the compliant reflex
+    pressing: bool  # a client's wrench controls the force axes
+    pushed: bool  # a client's torque or wrench is active
+    calming: float  # seconds of extra damping left for a hand-guided arm. It does not apply while `pushed`.
     regime: Regime
     arm: LawContext
-    aim: TaskError
+    aim: TaskError  # the error in task space
     field: Field
     tracker: Tracker
     observer: Observer
     integral: Joints  # of the feedback, or the disturbance observer's estimate
     dead_band: DeadBand
-    takes_over: bool  # the estimate is to start from the disturbance as it is now
+    takes_over: bool  # the estimate is to jump to the present disturbance
     forcing: Joints  # the part of the torque that does not depend on the arm's motion
-    tau: Joints  # the mean over the time for which it acts
-    skew: Joints  # what the guard counts beyond that, as the drives' setpoints are ahead of the arm
-    fresh: bool  # there is no last torque
-    abrupt: bool  # the last torque is not to be blended from
+    tau: Joints  # the mean torque over the interval in which it acts
+    skew: Joints  # the extra torque that the guard sees, because the drives' setpoints are ahead of the arm
+    fresh: bool  # there is no previous torque
+    abrupt: bool  # do not blend from the previous torque
     rebase: bool  # the law or its reference has just changed
-    reweighed: bool  # or the model has
-    step: Joints  # the torque step that this would have caused
-    blend: float  # the share of it still added
+    reweighed: bool  # the payload has just changed
+    step: Joints  # the step in torque that such a change would have caused
+    blend: float  # the fraction of `step` that is still added
     demand: DriveCommand
 
 
@@ -107,28 +113,29 @@ def is_hand_guided(controller: Controller) -> bool:
 
 @inline
 def is_compliant(controller: Controller) -> bool:
-    """Is the arm meant to give way, so that its distance from the reference shows no fault?"""
+    """Is the arm meant to deflect under external force? If so, tracking error is not a fault."""
     return (controller.tuning.yielding or controller.gave_way or controller.pressing) and not controller.firm
 
 
 @kernel
 def spring_exceeds_braking(setup: Setup, kp: float, ref: Reference, sensed: Sensed) -> bool:
-    """Would a unit mass's spring of kp pull some joint toward the reference harder than it may brake?"""
-    outpulls = False
+    """Would the gain kp (1/s²) pull some joint toward the reference beyond its acceleration limit?"""
+    exceeds = False
     for i in range(setup.model.n):
-        outpulls |= kp * abs(ref.q[i] - sensed.q[i]) > setup.limits.acceleration[i]
-    return outpulls
+        exceeds |= kp * abs(ref.q[i] - sensed.q[i]) > setup.limits.acceleration[i]
+    return exceeds
 
 
 @inline
 def added_stiffness(controller: Controller) -> float:
-    """By how much turning firm raises the kp of the law's softest mode."""
+    """By how much, in 1/s², a switch to the stiff hold raises the kp of the law's softest mode."""
     params = controller.tuning
     return 0.0 if controller.firm else params.firm.kp - min(params.loop.kp, params.posture.kp)
 
 
 @kernel
 def apply_control_command(setup: Setup, controller: Controller, command: ControlCommand) -> None:
+    """Install new parameters, and the new payload if the command has one. The torque will be blended."""
     if command.tuning.gravity_compensation != controller.tuning.gravity_compensation:
         controller.integral[:] = 0.0
     assign(controller.tuning, command.tuning)
@@ -138,7 +145,7 @@ def apply_control_command(setup: Setup, controller: Controller, command: Control
         assign(setup.model.link[setup.model.n - 1], command.last_link)
         controller.reloaded = True
         controller.reweighed = True
-    elif command.model.number != 0:  # the estimate holds friction that the new model feeds forward
+    elif command.model.number != 0:  # the estimate includes friction that the new model feeds forward
         controller.integral[:] = 0.0
         reset_dead_band(setup.model.n, controller.dead_band)
     else:
@@ -147,7 +154,7 @@ def apply_control_command(setup: Setup, controller: Controller, command: Control
 
 @inline
 def restart_controller(controller: Controller) -> None:
-    """At enabling: the first torque is the law's own, which at the measured pose is gravity's."""
+    """Start with no previous torque, as on enabling. At the measured pose the law gives gravity's torque."""
     controller.fresh = True
     controller.gave_way = False
     controller.pressing = False
@@ -155,25 +162,25 @@ def restart_controller(controller: Controller) -> None:
 
 @inline
 def drop_effort(controller: Controller) -> None:
-    """The last torque may be fighting the brake, or pressing on someone. It goes at once, with no blend."""
+    """Discard the previous torque without blending: it may oppose braking, or be pressing on someone."""
     controller.abrupt = True
 
 
 @inline
 def derating(controller: Controller) -> float:
-    """The factor on every kd of the hold."""
+    """The factor on every kd of the stiff hold."""
     return 1.0 / (1 << (controller.deratings - controller.spared))
 
 
 @inline
 def softening(controller: Controller) -> float:
-    """The factor on every kp of the hold, and on the disturbance observer's bandwidth."""
+    """The factor on every kp of the stiff hold, and on the disturbance observer's bandwidth."""
     return 1.0 / (1 << 2 * controller.deratings)
 
 
 @kernel
 def _joint_gains(setup: Setup, controller: Controller, i: int) -> tuple[float, float]:
-    """About the stiffness and the damping that a stiff law and its drive give joint i."""
+    """The approximate stiffness and damping that a tracking law and the drive together give joint i."""
     gains = controller.tuning.firm if controller.firm else controller.tuning.loop
     inertia = controller.arm.inertia[i]
     kp, kd = gains.kp * inertia + setup.drive_kp[i], gains.kv * inertia + setup.drive_kd[i]
@@ -182,12 +189,13 @@ def _joint_gains(setup: Setup, controller: Controller, i: int) -> tuple[float, f
 
 @kernel
 def derate(setup: Setup, controller: Controller, i: int, frequency: float) -> None:
-    """Halve the hold's frequency, as joint i oscillates. A slow oscillation needs all the damping there is.
+    """Halve the stiff hold's natural frequency, because joint i oscillates at `frequency` Hz.
 
-    So soft a hold needs the disturbance observer to keep it from sagging.
+    The damping is kept if the oscillation is slow, since that kind needs all the damping available. The
+    disturbance observer is turned on, to keep the softer hold from sagging.
     """
     natural = math.sqrt(_joint_gains(setup, controller, i)[0] / controller.arm.terms.mass[i, i])
-    if controller.deratings < _MOST_DERATINGS:
+    if controller.deratings < _MAX_DERATINGS:
         controller.deratings += 1
         controller.spared += 2.0 * math.pi * frequency < _SLOW_OSCILLATION * natural
     elif controller.spared > 0 and 2.0 * math.pi * frequency >= _SLOW_OSCILLATION * natural:
@@ -197,13 +205,13 @@ def derate(setup: Setup, controller: Controller, i: int, frequency: float) -> No
 
 @inline
 def cancel_disturbance(controller: Controller) -> None:
-    """Hold against whatever now drives the arm, at once."""
+    """Make the disturbance observer cancel the whole of the present disturbance at once."""
     controller.compensates = controller.takes_over = True
 
 
 @inline
 def start_damping(controller: Controller) -> None:
-    """A floating arm would coast on, with speed that no hand gave it."""
+    """Start the extra damping, which keeps a hand-guided arm from coasting at a speed no hand gave it."""
     controller.calming = _DAMPING_TIME
 
 
@@ -217,7 +225,11 @@ def estimate_state(
     driving: bool,
     sensed: Sensed,
 ) -> None:
-    """Take good feedback up: estimate the speed, and the outside torque if a law is `driving` the arm."""
+    """Process valid feedback: estimate the velocity, and the external torque if a law is `driving`.
+
+    `last_tau` is the torque last commanded, in N·m or N. `periods` is how many have passed since the last
+    tick.
+    """
     n = setup.model.n
     params = controller.tuning
     tracker = controller.tracker
@@ -242,15 +254,15 @@ def _regime(controller: Controller) -> Regime:
 
 @kernel
 def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) -> None:
-    """Fill the view's `forward` and `feedback`."""
+    """Run the law or the stiff hold, and the potentials. Fills the context's `forward` and `feedback`."""
     model = setup.model
     context = controller.arm
     params = controller.tuning
     regime = controller.regime
-    yielding = is_compliant(controller)
-    floating = is_hand_guided(controller)
+    compliant = is_compliant(controller)
+    hand_guided = is_hand_guided(controller)
     damping = 0.0
-    repelled = has_potentials(params, yielding)
+    uses_potentials = has_potentials(params, compliant)
     headroom = params.firm.headroom if regime >= Regime.REFLEX else params.loop.headroom
     limit_inertia(setup, params, context.terms, controller.payload, headroom, context.sized)
     for i in range(model.n):
@@ -258,18 +270,18 @@ def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) ->
     controller.hold.kv = derating(controller) * params.firm.kv
     controller.hold.kp = softening(controller) * params.firm.kp
     if regime == Regime.STIFF_HOLD or (
-        (repelled or params.law != Law.COMPUTED_TORQUE) and not factor_inertia(model.n, context.sized)
+        (uses_potentials or params.law != Law.COMPUTED_TORQUE) and not factor_inertia(model.n, context.sized)
     ):
         computed_torque_with(model.n, context, ref, controller.hold)
         return
-    if floating:
+    if hand_guided:
         damping = min(_REFLEX_DAMPING, params.firm.kv) if regime == Regime.REFLEX else params.damping
     if regime == Regime.REFLEX:
         damped_gravity(model, context, damping)
     else:
         run_law(setup, context, ref, params, controller.aim, regime == Regime.FORCE)
     context.slowest *= context.sized.fraction
-    if repelled and headroom > 0.0:
+    if uses_potentials and headroom > 0.0:
         limit_inertia(
             setup,
             params,
@@ -279,17 +291,17 @@ def _run_law(setup: Setup, controller: Controller, ref: Reference, dt: float) ->
             context.sized,
         )
         factor_inertia(model.n, context.sized)
-    if yielding:
+    if compliant:
         resist_speed(model.n, setup.limits, context, ref, max(0.0, params.firm.kv - damping))
-    if repelled:
+    if uses_potentials:
         add_potentials(
-            setup, context, ref, params, controller.aim.task, controller.field, yielding, floating, dt
+            setup, context, ref, params, controller.aim.task, controller.field, compliant, hand_guided, dt
         )
 
 
 @inline
-def _lacking_damping(setup: Setup, controller: Controller, i: int) -> float:
-    """What a compliant law would give joint i beyond what the stability rule lets the host give."""
+def _missing_damping(setup: Setup, controller: Controller, i: int) -> float:
+    """The damping that a compliant law wants at joint i, beyond what the stability rule allows the host."""
     params = controller.tuning
     context = controller.arm
     if not setup.geared:
@@ -302,25 +314,26 @@ def _lacking_damping(setup: Setup, controller: Controller, i: int) -> float:
 
 @kernel
 def _set_drive_gains(setup: Setup, controller: Controller, ahead: Reference) -> None:
-    """A drive's own kp and kd replace as much of the law's stiffness and damping; on a geared arm they add.
+    """Choose the setpoints, kp and kd of the drives' own loops.
 
-    Under a stiff law they are a floor, which holds a light wrist against friction. A law that gives way
-    must not be made stiffer than it was told to be.
+    On a rigid arm these gains replace an equal part of the law's stiffness and damping. On a geared arm they
+    add to it. Under a tracking law they are a lower bound, which holds a light wrist against friction. A
+    compliant law must not become stiffer than was asked for.
     """
     demand = controller.demand
     context = controller.arm
     params = controller.tuning
-    yielding = is_compliant(controller)
+    compliant = is_compliant(controller)
     gains = controller.hold if controller.firm else params.loop
     for i in range(setup.model.n):
         kp, kd = softening(controller) * setup.drive_kp[i], derating(controller) * setup.drive_kd[i]
-        if not yielding:
+        if not compliant:
             replaced = 0.0 if setup.geared else context.inertia[i]
             context.feedback[i] += max(0.0, kp - gains.kp * replaced) * context.error[i]
             context.feedback[i] += max(0.0, kd - gains.kv * replaced) * context.rate[i]
         else:
             springs = has_joint_spring(params) and not controller.gave_way
-            added = min(kd, _lacking_damping(setup, controller, i))
+            added = min(kd, _missing_damping(setup, controller, i))
             context.feedback[i] += added * context.rate[i]
             kp = min(kp, params.joint_stiffness[i]) if springs else 0.0
             kd = kd if springs and not setup.geared else added
@@ -331,7 +344,7 @@ def _set_drive_gains(setup: Setup, controller: Controller, ahead: Reference) -> 
 
 
 @inline
-def _most_integral(setup: Setup, params: LawParameters, i: int) -> float:
+def _max_integral(setup: Setup, params: LawParameters, i: int) -> float:
     fraction = _COMMISSIONING_FRACTION if setup.commissioning else _INTEGRAL_FRACTION
     carries_weight = omits_gravity(params)
     return setup.limits.torque[i] * (1.0 if carries_weight else fraction)
@@ -339,33 +352,36 @@ def _most_integral(setup: Setup, params: LawParameters, i: int) -> float:
 
 @kernel
 def _integrate(setup: Setup, controller: Controller, last_tau: Joints) -> None:
-    """Take the law's feedback over, little by little, until no error is left to cause any.
+    """Integral action: accumulate the law's feedback torque until no error is left.
 
-    It does not grow while the guard cuts any joint's torque, and stands still while a force is exerted.
+    The integral does not grow while the guard limits any joint's torque. It is frozen under force control.
     """
     n = setup.model.n
     params = controller.tuning
     context = controller.arm
     integral = controller.integral
-    cut = False
+    saturated = False
     for i in range(n):
-        cut |= abs(last_tau[i] - controller.tau[i] - controller.skew[i]) > 1e-9 * setup.limits.torque[i]
-    # A mode with a fraction of the gains is stable only under a fraction of the rate.
+        saturated |= abs(last_tau[i] - controller.tau[i] - controller.skew[i]) > 1e-9 * setup.limits.torque[i]
+    # A mode that has only a fraction of the gains needs a lower integral rate to be stable.
     fraction = params.integral_rate * min(1.0, 4.0 * context.slowest) * setup.period
     for i in range(n):
-        most = abs(integral[i]) if cut else _most_integral(setup, params, i)
-        integral[i] = clamp(integral[i] + fraction * context.feedback[i], -most, most)
+        limit = abs(integral[i]) if saturated else _max_integral(setup, params, i)
+        integral[i] = clamp(integral[i] + fraction * context.feedback[i], -limit, limit)
 
 
 @kernel
 def _observe_disturbance(
     setup: Setup, controller: Controller, now: Reference, sensed: Sensed, dt: float
 ) -> None:
-    """Move the estimate toward the residual. It is frozen while a client's effort may press on something."""
+    """Move the disturbance estimate toward the residual.
+
+    It is frozen while a client streams an effort, because the arm may then be pressing on something.
+    """
     params = controller.tuning
     estimate = controller.integral
     terms = controller.arm.terms
-    fastest = softening(controller) * params.disturbance_bandwidth
+    max_bandwidth = softening(controller) * params.disturbance_bandwidth
     mass = undeclared_mass(setup, terms, estimate)
     still = is_resting(setup.model.n, now)
     for i in range(setup.model.n):
@@ -373,20 +389,22 @@ def _observe_disturbance(
             controller.dead_band, i, params.dead_band[i], now.q[i] - sensed.q[i], now, still
         )
         if controller.takes_over or (corrected and not controller.pushed):
-            most = _most_integral(setup, params, i)
+            limit = _max_integral(setup, params, i)
             step = -disturbance(controller.observer, i) - estimate[i]
             dry = params.friction_compensation * dry_friction(setup.friction, i, 0.0, terms.bias[i])
-            bandwidth = bandwidth_under_load(terms, i, mass, _joint_gains(setup, controller, i)[1], fastest)
+            bandwidth = bandwidth_under_load(
+                terms, i, mass, _joint_gains(setup, controller, i)[1], max_bandwidth
+            )
             gain = 1.0 if controller.takes_over else min(1.0, bandwidth * dt)
             step = move_estimate(controller.dead_band, i, now, gain * step, dry, dt, sensed.dq[i])
-            estimate[i] = clamp(estimate[i] + step, -most, most)
+            estimate[i] = clamp(estimate[i] + step, -limit, limit)
 
 
 @kernel
 def _compensate(
     setup: Setup, controller: Controller, now: Reference, sensed: Sensed, last_tau: Joints, dt: float
 ) -> bool:
-    """Bring `controller.integral` up to date. True if it is at work, and not only kept."""
+    """Update `controller.integral`. Return True if it is adapting, and False if it is frozen or off."""
     params = controller.tuning
     regime = controller.regime
     observes = (
@@ -409,15 +427,17 @@ def _compensate(
 
 @kernel
 def _friction(setup: Setup, controller: Controller, ref: Reference, load: float, i: int) -> float:
-    """Fed forward from the reference: the measured speed's noise would make it chatter.
+    """The friction compensation of joint i.
 
-    A floating arm has only that speed. There it sets in gently, and as a share that leaves some friction.
+    It uses the reference's speed, because noise in the measured speed would make it chatter. A hand-guided
+    arm has only the measured speed. There the compensation builds up smoothly, and is scaled to leave some
+    friction.
     """
     friction = setup.friction
     fraction = controller.tuning.friction_compensation
     if is_hand_guided(controller):
         dq = controller.arm.dq[i] if controller.regime == Regime.LAW else 0.0
-        sliding = dq / math.sqrt(dq * dq + _SLIDING * _SLIDING)
+        sliding = dq / math.sqrt(dq * dq + _SLIDING_SPEED * _SLIDING_SPEED)
         drag = friction.viscous[i] * dq + dry_friction(friction, i, dq, load) * sliding
     else:
         drag = friction_torque(friction, i, ref.dq[i], load) - friction.offset[i]
@@ -446,10 +466,10 @@ def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: 
         controller.blend = 1.0
         for i in range(n):
             controller.step[i] = last_tau[i] - controller.skew[i] - controller.tau[i]
-            if controller.reweighed and integrating:  # it has been bearing what the model now bears
-                most = _most_integral(setup, params, i)
+            if controller.reweighed and integrating:  # the integral carried what the model now carries
+                limit = _max_integral(setup, params, i)
                 before = controller.integral[i]
-                controller.integral[i] = clamp(before + controller.step[i], -most, most)
+                controller.integral[i] = clamp(before + controller.step[i], -limit, limit)
                 controller.step[i] -= controller.integral[i] - before
                 controller.tau[i] += controller.integral[i] - before
     controller.fresh = controller.abrupt = controller.rebase = controller.reweighed = False
@@ -460,10 +480,10 @@ def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: 
 
 
 @kernel
-def _rise_together(setup: Setup, controller: Controller, guard: Guard) -> None:
-    """Slow every joint's change of torque as much as the guard would slow the steepest.
+def _limit_torque_rate(setup: Setup, controller: Controller, guard: Guard) -> None:
+    """Scale every joint's change of torque by the factor that the guard would apply to the steepest.
 
-    If only that one were held back, the others' torque would throw the light joints about.
+    If only that joint were rate-limited, the torque of the others would throw the light joints about.
     """
     n = setup.model.n
     tau = controller.tau
@@ -481,15 +501,15 @@ def _rise_together(setup: Setup, controller: Controller, guard: Guard) -> None:
 
 @kernel
 def _split_torque(setup: Setup, controller: Controller, sensed: Sensed, bounds: Bounds) -> None:
-    """Send as a torque whatever the drives' own loops will not give."""
+    """Send as feed-forward torque whatever the drives' own loops will not produce."""
     context = controller.arm
     demand = controller.demand
     for i in range(setup.model.n):
         moved = context.q[i] - sensed.q[i]
         gained = context.dq[i] - sensed.dq[i]
         counted = abs(controller.tau[i]) + abs(demand.kp[i] * moved) + abs(demand.kd[i] * gained)
-        most = most_drive_kp(setup, bounds, i, counted, demand.position[i] - sensed.q[i])
-        demand.kp[i] = min(demand.kp[i], most)
+        max_kp = most_drive_kp(setup, bounds, i, counted, demand.position[i] - sensed.q[i])
+        demand.kp[i] = min(demand.kp[i], max_kp)
         error = demand.position[i] - context.q[i] if setup.geared else context.error[i]
         demand.torque[i] = controller.tau[i] - demand.kp[i] * error - demand.kd[i] * context.rate[i]
         controller.skew[i] = demand.kp[i] * moved + demand.kd[i] * gained
@@ -497,14 +517,17 @@ def _split_torque(setup: Setup, controller: Controller, sensed: Sensed, bounds: 
 
 
 @inline
-def _limit_pull(setup: Setup, controller: Controller) -> None:
-    """A lightly damped spring that saturates the torque would leave none to its damping, and swing on."""
+def _limit_spring_torque(setup: Setup, controller: Controller) -> None:
+    """Clamp the position error, to limit the spring's torque.
+
+    A lightly damped spring that saturated the torque would leave none for damping, and would keep swinging.
+    """
     error = controller.arm.error
     for i in range(setup.model.n):
         kp = _joint_gains(setup, controller, i)[0]
-        most = _LONGEST_PULL * setup.limits.torque[i]
-        if kp * abs(error[i]) > most:
-            error[i] = math.copysign(most / kp, error[i])
+        limit = _MAX_SPRING_TORQUE * setup.limits.torque[i]
+        if kp * abs(error[i]) > limit:
+            error[i] = math.copysign(limit / kp, error[i])
 
 
 @kernel
@@ -517,7 +540,12 @@ def control(
     guard: Guard,
     dt: float,
 ) -> None:
-    """Fill `controller.demand`."""
+    """Compute this tick's drive command into `controller.demand`.
+
+    `now` is the reference at the time of the measurement `sensed`, and `ahead` is the reference `setup.lead`
+    later. `dt` is the time since the last tick, in seconds. The torque is the sum of the law's, friction
+    compensation, the probe, the client's effort, and the integral or disturbance estimate.
+    """
     n = setup.model.n
     context = controller.arm
     regime = _regime(controller)
@@ -526,14 +554,15 @@ def control(
         controller.rebase = True
         if controller.firm:
             controller.gave_way = controller.pressing = False
-    # The torque acts a lead from now. By then the arm will have accelerated as the reference has.
+    # Predict the state `setup.lead` from now, when the torque acts. Assume that the arm accelerates as the
+    # reference does.
     for i in range(n):
         context.rate[i] = now.dq[i] - sensed.dq[i]
         context.error[i] = now.q[i] - sensed.q[i] + setup.lead * context.rate[i]
         context.q[i], context.dq[i] = ahead.q[i] - context.error[i], ahead.dq[i] - context.rate[i]
     evaluate(setup.model, context.q, context.dq, context.terms)
     if setup.geared and not is_compliant(controller):
-        _limit_pull(setup, controller)
+        _limit_spring_torque(setup, controller)
     context.slowest = 1.0
     for i in range(n):
         context.forward[i] = context.feedback[i] = 0.0
@@ -554,5 +583,5 @@ def control(
         controller.tau[i] = controller.forcing[i] + context.feedback[i] + controller.integral[i]
     _blend(setup, controller, guard.tau, compensating, dt)
     if controller.firm and guard.primed:
-        _rise_together(setup, controller, guard)
+        _limit_torque_rate(setup, controller, guard)
     _split_torque(setup, controller, sensed, guard.bounds)

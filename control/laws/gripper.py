@@ -1,8 +1,10 @@
-"""The gripper in the tick: its orders and its law. It has the port's slot after the last joint.
+"""The gripper's commands and its control law. It uses the port's slot after the last joint.
 
-A spring draws the jaws after a reference that moves no faster than the speed limit, and that never
-leads them by more than effort / kp. So they press on an object with just the effort that was asked
-for, and leap no further than that lead if it slips out.
+A spring pulls the jaws toward a reference. That reference moves no faster than the speed limit, and never
+leads the jaws by more than effort / kp. So they press on an object with exactly the requested effort, and
+jump no further than that lead if it slips out.
+
+Positions, velocities and efforts are in the units of the gripper's joint: m and N, or rad and N·m.
 """
 
 import math
@@ -15,7 +17,7 @@ from ..io.events import Cause, Status, failure_at, ok
 from ..io.port import DriveCommand, Feedback, Power
 from ..safety.guard import Bounds, check_gripper, gripper_is_live
 
-_EASED = 0.2  # of its effort limit: the most with which a hot gripper presses
+_HOT_EFFORT_FRACTION = 0.2  # of its effort limit: the maximum with which a hot gripper presses
 _EASING_TIME = 0.3
 _SETTLE_TIME = 0.1
 _SETTLE_BAND = 0.005  # of the range
@@ -25,7 +27,7 @@ class Grasp(IntEnum):
     LIMP = 0
     MOVING = 1
     STILL = 2
-    GRIPPING = 3  # something keeps the jaws from their target, against the whole effort
+    GRIPPING = 3  # the whole effort is applied, and something keeps the jaws from their target
 
 
 class GripperCommand(Record):
@@ -56,7 +58,7 @@ class GripperReport(Record):
 class Grip(Record):
     setup: GripperSetup
     goal: GripperCommand
-    stops: int  # the arm's count of stops, when the goal was set
+    stops: int  # the arm's number of stops when the goal was set
     ref: float
     resting_at: float
     resting_for: float
@@ -65,13 +67,14 @@ class Grip(Record):
 
 @kernel
 def check_grip(grip: Grip, slot: int, bounds: Bounds, feedback: Feedback) -> Status:
+    """Check the gripper's drive, if a gripper is fitted."""
     return check_gripper(slot, bounds, feedback) if grip.setup.fitted else ok()
 
 
 @inline
 def refusal_when_hot(grip: Grip, command: GripperCommand) -> Status:
-    """A hot gripper may open, or press gently."""
-    eased = _EASED * grip.setup.effort
+    """Refuse a command to a hot gripper, unless it opens the jaws or presses gently."""
+    eased = _HOT_EFFORT_FRACTION * grip.setup.effort
     if command.position > grip.now.position or command.effort <= eased:
         return ok()
     return failure_at(Cause.GRIPPER_HOT, -1, command.effort, eased)
@@ -79,6 +82,7 @@ def refusal_when_hot(grip: Grip, command: GripperCommand) -> Status:
 
 @inline
 def apply_gripper_command(grip: Grip, command: GripperCommand, stops: int) -> None:
+    """Set a new goal, clamped to the gripper's limits. A command that is not finite is ignored."""
     setup = grip.setup
     goal = grip.goal
     if math.isfinite(command.position + command.effort + command.velocity):
@@ -101,7 +105,7 @@ def drive_gripper(
     feedback: Feedback,
     demand: DriveCommand,
 ) -> None:
-    """Fill the gripper's slot of `demand`."""
+    """Run the gripper's law for one `period`: fill its slot of `demand`, and update `grip.now`."""
     live = gripper_is_live(slot, bounds, feedback, power)
     setup = grip.setup
     goal = grip.goal
@@ -121,27 +125,27 @@ def drive_gripper(
         now.status = Grasp.STILL if live else Grasp.LIMP
         return
 
-    if stops != grip.stops:  # a stop ends the travel, and leaves a grip as firm as it is
+    if stops != grip.stops:  # a stop ends the travel, but does not loosen a grip
         grip.stops = stops
         now.target = goal.position = grip.ref
     if now.status != Grasp.MOVING and feedback.temperature[slot] > bounds.temperature:
-        eased = max(goal.effort - setup.effort * period / _EASING_TIME, _EASED * setup.effort)
+        eased = max(goal.effort - setup.effort * period / _EASING_TIME, _HOT_EFFORT_FRACTION * setup.effort)
         goal.effort = min(goal.effort, eased)
     lead = goal.effort / setup.kp
-    most = goal.velocity * period
-    step = clamp(goal.position - grip.ref, -most, most)
-    free = grip.ref + step
-    grip.ref = clamp(free, q - lead, q + lead)
+    max_step = goal.velocity * period
+    step = clamp(goal.position - grip.ref, -max_step, max_step)
+    unclamped = grip.ref + step
+    grip.ref = clamp(unclamped, q - lead, q + lead)
     pull = setup.kp * (grip.ref - q)
-    # A drive's own loop must keep within the effort even if the jaws stop dead.
+    # A drive's own loop must stay within the effort even if the jaws are suddenly blocked.
     speed = clamp(step / period, (-goal.effort - pull) / setup.kd, (goal.effort - pull) / setup.kd)
     spring = pull + setup.kd * (speed - now.velocity)
     demand.position[slot], demand.velocity[slot] = grip.ref, speed
     demand.kp[slot], demand.kd[slot] = setup.kp, setup.kd
     demand.torque[slot] = clamp(spring, -goal.effort, goal.effort) - spring
 
-    stirred = abs(q - grip.resting_at) > _SETTLE_BAND * (setup.upper - setup.lower)
-    if stirred or (step != 0.0 and grip.ref == free):
+    moved = abs(q - grip.resting_at) > _SETTLE_BAND * (setup.upper - setup.lower)
+    if moved or (step != 0.0 and grip.ref == unclamped):
         grip.resting_at = q
         grip.resting_for = 0.0
     grip.resting_for += period

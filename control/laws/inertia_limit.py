@@ -1,8 +1,8 @@
-"""The stability rule in the tick: feedback is never sized for more inertia than the loop may meet.
+"""The stability rule in the tick: it limits the inertia by which feedback gains are multiplied.
 
 A law multiplies its gains by an inertia. But inside a gear's backlash, and above its resonance, the motor
-drives the rotor alone, and a payload can leave the hand at any moment. So every loop on the host takes its
-inertia from here: the model's, lowered to at most `headroom` times the lightest that the arm can be.
+drives the rotor alone, and a payload can be dropped at any moment. So every loop on the host takes its
+inertia from here: the model's, lowered to at most `headroom` times the smallest that the arm can have.
 """
 
 import math
@@ -18,15 +18,18 @@ from .parameters import LawParameters
 
 class FeedbackInertia(Record):
     matrix: JointMatrix
-    factor: JointMatrix  # Cholesky's, once `factor_inertia` has run
-    fraction: float  # of the model's inertia, at least, that is left in any mode
+    factor: JointMatrix  # its Cholesky factor, once `factor_inertia` has run
+    fraction: float  # a lower bound on the fraction of the model's inertia that is left in any mode
     extra: JointMatrix  # scratch
     scale: Joints
 
 
 @inline
 def _limit_to_rotors(n: int, rotor: Joints, terms: Terms, headroom: float, out: FeedbackInertia) -> None:
-    """R + S (M − R) S, with R the rotors. By Gershgorin's theorem, S keeps that within `headroom` × R."""
+    """R + S (M − R) S, where R is the rotors' inertia and S is a diagonal scaling.
+
+    S is chosen by Gershgorin's theorem, to keep the result within `headroom` × R.
+    """
     base = min(headroom, 1.0)
     for i in range(n):
         load = abs(terms.mass[i, i] - rotor[i]) / rotor[i]
@@ -62,7 +65,7 @@ def _limit_payload(n: int, terms: Terms, payload: Payload, headroom: float, out:
         for j in range(n):
             out.matrix[i, j] -= out.extra[i, j]
     kept = 1.0
-    if cholesky(n, out.matrix, 0.0, out.factor):  # otherwise the model has no inertia to rest the rule on
+    if cholesky(n, out.matrix, 0.0, out.factor):  # otherwise the bare arm has no inertia to base the rule on
         squares = 0.0
         for i in range(n):
             solve(n, out.factor, out.extra[i])
@@ -81,7 +84,10 @@ def _limit_payload(n: int, terms: Terms, payload: Payload, headroom: float, out:
 def limit_inertia(
     setup: Setup, params: LawParameters, terms: Terms, payload: Payload, headroom: float, out: FeedbackInertia
 ) -> None:
-    """Fill `out.matrix`. A `headroom` of 0 stands for no limit, as on a rigid arm with an empty hand."""
+    """Fill `out` with the mass matrix that feedback may use, in SI units.
+
+    A `headroom` of 0 means no limit, as on a rigid arm without a payload.
+    """
     n = setup.model.n
     out.fraction = 1.0
     if headroom > 0.0 and setup.geared:
@@ -96,5 +102,5 @@ def limit_inertia(
 
 @kernel
 def factor_inertia(n: int, inertia: FeedbackInertia) -> bool:
-    """False if some motion of the joints moves no mass."""
+    """Compute `inertia.factor`. Return False if the matrix is singular: some joint motion moves no mass."""
     return cholesky(n, inertia.matrix, 0.0, inertia.factor)

@@ -1,4 +1,4 @@
-"""Replacing the arm's model while it runs. The joints come one by one, and take effect together."""
+"""Replacing the arm's model while it runs. The joints are sent one by one, and take effect together."""
 
 from typing import Annotated
 
@@ -27,9 +27,9 @@ class JointCommand(Record):
 
 
 class ModelCommand(Record):
-    """Goes with the new gains, and puts the joints that were sent before it into effect."""
+    """Sent with the new gains. It puts the joints that were sent before it into effect."""
 
-    number: int  # by which the other processes find this model, or 0 if the model does not change
+    number: int  # identifies the model to the other processes; 0 if the model does not change
     lead: float
 
 
@@ -40,11 +40,13 @@ class ModelUpdate(Record):
 
 @inline
 def stage_joint(update: ModelUpdate, command: JointCommand) -> None:
+    """Store one joint's new model until `commit_model` is called."""
     assign(update.joint[command.index], command.joint)
 
 
 @kernel
 def commit_model(setup: Setup, update: ModelUpdate, command: ModelCommand) -> None:
+    """Copy every staged joint into `setup`."""
     friction = setup.friction
     for i in range(setup.model.n):
         joint = update.joint[i]

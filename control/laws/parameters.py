@@ -18,15 +18,15 @@ class Reflex(IntEnum):
 
 
 class Gains(Record):
-    """Of a unit mass: kp = ω² and kv = 2ζω."""
+    """The gains for a unit mass: kp = ω² in 1/s², and kv = 2ζω in 1/s."""
 
     kp: float
     kv: float
-    headroom: float  # how many times the arm's lightest inertia they may be sized for, or 0 for no limit
+    headroom: float  # they may multiply at most this many times the smallest inertia; 0 for no limit
 
 
 class LawParameters(Record):
-    """A field with the name of a key of `controller` holds that key's value, or its default."""
+    """A field that is named after a key of the `controller` section holds that key's value or its default."""
 
     n: int
     chosen: int  # a bit for each key that the user gave. The others' defaults follow a change of law.
@@ -35,13 +35,13 @@ class LawParameters(Record):
     omega: float
     zeta: float
     resonance: float
-    rotor: Joints  # on a geared arm: each rotor's inertia as the stability rule takes it
+    rotor: Joints  # on a geared arm: the inertia of each rotor that the stability rule assumes
     loop: Gains
-    firm: Gains  # for holding after a fault, and for the potentials
-    lowering: Gains  # only its kv counts
-    headroom: float  # how many times its gains `loop` could have, and keep its margin
-    yielding: bool  # the arm is meant to give way
-    forces: bool  # a client's wrench takes the force axes over
+    firm: Gains  # of the stiff hold, as after a fault, and of the potentials
+    lowering: Gains  # only its kv and headroom are used
+    headroom: float  # the factor by which the gains of `loop` could rise and still keep their margin
+    yielding: bool  # the law is compliant
+    forces: bool  # a client's wrench takes over the force axes
     integral: bool
     integral_rate: float  # per second; 0 under a law that has no integral action
     gravity_compensation: bool
@@ -51,29 +51,29 @@ class LawParameters(Record):
     tool_stiffness: Spatial
     spring_damping_cut: float  # the fraction of a spring's damping that the host's loop cannot give
     drive_damping: Joints  # the kd that each drive adds to a spring on a geared arm
-    residual_pole: float  # as `observer_pole`, for the disturbance observer
+    residual_pole: float  # like `observer_pole`, for the disturbance observer
     disturbance_bandwidth: float  # 0 where the disturbance observer is off
     dead_band: Joints
 
     axes: AxisFlags
     force_axes: AxisFlags
     in_tool_axes: bool
-    singular: float  # below this singular value of the Jacobian, a direction falls to the posture
+    singular: float  # below this singular value of the Jacobian, the posture takes over a direction
     posture_omega: float
     posture: Gains
     max_speed: float
     max_turn_rate: float
 
     avoid_limits: float
-    limit_margin: Joints  # that, in each joint's unit and within its range
+    limit_margin: Joints  # `avoid_limits` in each joint's unit, and limited to fit its range
     avoid_obstacles: float
     avoid_singularities: float
-    clears_limits: bool  # the margin was asked for, so it holds under every law and an arm is eased out of it
-    clears_obstacles: bool
+    clears_limits: bool  # the user gave the margin, so it acts under every law and eases the arm out of it
+    clears_obstacles: bool  # the same, for obstacles
 
     estimates_velocity: bool
     velocity_bandwidth: float
-    observer_pole: float  # the share of its error that a stage of the filter keeps after a period
+    observer_pole: float  # the fraction of its error that a filter stage keeps after one period
     observer_bandwidth: float
     reflex: Reflex
     collision_torque: Joints

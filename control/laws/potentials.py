@@ -1,8 +1,8 @@
 """Repulsive potentials (Khatib §6.7), which keep the arm from joint limits, obstacles and singularities.
 
-Each is a damped spring along the gradient of a clearance, and begins where that clearance falls below a
-margin. It is as stiff as the loop can bear, for the inertia that it meets. A potential that grew without
-bound would make a sampled loop unstable.
+Each is a damped spring along the gradient of a clearance: a virtual wall that begins where the clearance
+falls below a margin. It is as stiff as the loop tolerates for the inertia in that direction. A potential that
+grew without bound would make a sampled loop unstable.
 """
 
 import math
@@ -19,28 +19,33 @@ from .joint_space import LawContext
 from .parameters import LawParameters
 from .task_jacobian import Task, choose_axes, factor_square, solve_square
 
-_EASING_TIME = 2.0  # in which an arm that starts inside a margin is eased out of it
-_GENTLE_SLOPE = 0.1  # a gradient shorter than this is being lost, and its spring fades
+_EASING_TIME = 2.0  # seconds in which an arm that starts inside a margin is eased out of it
+_MIN_GRADIENT = 0.1  # a gradient that is shorter than this is vanishing, and its spring fades
 
 
 class Wall(Record):
-    acted: bool  # in the last tick
+    """Whether one kind of potential is switched on."""
+
+    acted: bool  # in the previous tick
     acts: bool  # in this one
 
 
 class Field(Record):
-    """A margin starts no wider than the clearance that the arm has, so that switching on flings nothing."""
+    """The state of the potentials.
+
+    A margin starts no wider than the arm's present clearance, so switching one on causes no sudden force.
+    """
 
     limit_wall: Wall
     obstacle_wall: Wall
     singularity_wall: Wall
-    depth: float  # how far the arm was pressed into the obstacles' wall when that last acted
-    below: Joints  # the margins in force
+    depth: float  # how far the arm was inside the obstacle margin when that potential last acted
+    below: Joints  # the margins now in effect: this and the next three fields
     above: Joints
     obstacles: float
     singularities: float
     torque: Joints
-    crowd: float  # how many springs are at work
+    crowd: float  # how many springs are acting, each weighted by its depth
     gradient: Joints
     whitened: Joints
     gaps: Gaps
@@ -48,7 +53,7 @@ class Field(Record):
 
 @inline
 def age_field(field: Field, fresh: bool) -> None:
-    """At the start of each tick."""
+    """Start a new tick: remember which potentials acted in the previous one, unless the start is `fresh`."""
     for wall in (field.limit_wall, field.obstacle_wall, field.singularity_wall):
         wall.acted = wall.acts and not fresh
         wall.acts = False
@@ -58,6 +63,7 @@ def age_field(field: Field, fresh: bool) -> None:
 
 @inline
 def _widened(wall: Wall, now: float, full: float, clearance: float, dt: float) -> float:
+    """The margin for this tick. It starts at `clearance`, and grows from `now` to `full`."""
     return min(full, max(clearance, now + full * dt / _EASING_TIME) if wall.acted else clearance)
 
 
@@ -65,7 +71,7 @@ def _widened(wall: Wall, now: float, full: float, clearance: float, dt: float) -
 def _repel(
     n: int, context: LawContext, params: LawParameters, field: Field, depth: float, margin: float
 ) -> None:
-    """Add the spring along `field.gradient`. Its damping sets in with depth, and it never pulls."""
+    """Add the spring along `field.gradient`. Its damping builds up with depth, and it never attracts."""
     copy_first(n, field.gradient, field.whitened)
     solve_lower(n, context.sized.factor, field.whitened)
     slope = 0.0
@@ -77,7 +83,7 @@ def _repel(
         opening += field.gradient[i] * context.dq[i]
     if mobility > 0.0:
         fraction = min(1.0, 4.0 * depth / margin)
-        mass = min(1.0, slope / _GENTLE_SLOPE**2) / mobility
+        mass = min(1.0, slope / _MIN_GRADIENT**2) / mobility
         force = mass * max(0.0, params.firm.kp * depth - fraction * params.firm.kv * opening)
         field.crowd += fraction
         for i in range(n):
@@ -91,7 +97,7 @@ def _limits(
     ref: Reference,
     params: LawParameters,
     field: Field,
-    floating: bool,
+    hand_guided: bool,
     dt: float,
 ) -> None:
     n = setup.model.n
@@ -101,10 +107,10 @@ def _limits(
         lower = limits.lower[i]
         upper = limits.upper[i]
         margin = params.limit_margin[i]
-        if floating or params.clears_limits:
+        if hand_guided or params.clears_limits:
             field.below[i] = _widened(field.limit_wall, field.below[i], margin, context.q[i] - lower, easing)
             field.above[i] = _widened(field.limit_wall, field.above[i], margin, upper - context.q[i], easing)
-        else:  # a wall that was not asked for stands back to let the reference by
+        else:  # a default margin shrinks, so that it never opposes the reference
             field.below[i], field.above[i] = min(margin, ref.q[i] - lower), min(margin, upper - ref.q[i])
         under = field.below[i] - (context.q[i] - lower)
         over = field.above[i] - (upper - context.q[i])
@@ -123,12 +129,12 @@ def _obstacles(setup: Setup, context: LawContext, params: LawParameters, field: 
     nearest = margin
     for k in range(gaps.count):
         nearest = min(nearest, gaps.gap[k].clearance)
-    # A wall that comes back after a stiff law or a fault stands where it stood, if the arm has stayed there.
-    least = (
+    # After a tracking law or a fault, the previous margin is restored if the arm has not moved away.
+    min_margin = (
         nearest if field.obstacle_wall.acted else max(nearest, min(field.obstacles, nearest + field.depth))
     )
     easing = dt if params.clears_obstacles else 0.0
-    field.obstacles = _widened(field.obstacle_wall, field.obstacles, margin, least, easing)
+    field.obstacles = _widened(field.obstacle_wall, field.obstacles, margin, min_margin, easing)
     field.depth = max(0.0, field.obstacles - nearest)
     for k in range(gaps.count):
         if gaps.gap[k].clearance < field.obstacles:
@@ -138,10 +144,11 @@ def _obstacles(setup: Setup, context: LawContext, params: LawParameters, field: 
 
 @kernel
 def singularity_gradient(model: Model, frames: Frames, task: Task, gradient: Array) -> None:
-    """Of s = (tr (J Jᵀ)⁻¹)^−½, which near a singularity is J's least singular value.
+    """Fill `gradient` with ∂s/∂q, where s = (tr (J Jᵀ)⁻¹)^−½.
 
-    ∂s/∂q_k = s³ Σ_i ((J Jᵀ)⁻² J_i) · ∂J_i/∂q_k, and a column (v_i, w_i) changes by (w_k × v_i, w_k × w_i)
-    with a joint k before it, and by (w_i × v_k, 0) with one after it.
+    Near a singularity, s is J's smallest singular value. ∂s/∂q_k = s³ Σ_i ((J Jᵀ)⁻² J_i) · ∂J_i/∂q_k. The
+    derivative of a column (v_i, w_i) is (w_k × v_i, w_k × w_i) for a joint k before it, and (w_i × v_k, 0)
+    for a joint after it.
     """
     tool = vec(frames.tool.origin)
     base_from_axes = transpose(mat(task.axes_from_base))
@@ -178,8 +185,9 @@ def _singularities(
 
 
 @inline
-def has_potentials(params: LawParameters, yielding: bool) -> bool:
-    return yielding or params.clears_limits or params.clears_obstacles or params.avoid_singularities > 0.0
+def has_potentials(params: LawParameters, compliant: bool) -> bool:
+    """Can any potential act? The default ones do so only while the arm is compliant."""
+    return compliant or params.clears_limits or params.clears_obstacles or params.avoid_singularities > 0.0
 
 
 @kernel
@@ -190,22 +198,22 @@ def add_potentials(
     params: LawParameters,
     task: Task,
     field: Field,
-    yielding: bool,
-    floating: bool,
+    compliant: bool,
+    hand_guided: bool,
     dt: float,
 ) -> None:
-    """Add them to the law's feedback. `task` is used up."""
+    """Add the potentials' joint torques to `context.feedback`. `dt` is in seconds. Overwrites `task`."""
     fill_first(setup.model.n, 0.0, field.torque)
     field.crowd = 0.0
-    if params.avoid_limits > 0.0 and (yielding or params.clears_limits):
-        _limits(setup, context, ref, params, field, floating, dt)
+    if params.avoid_limits > 0.0 and (compliant or params.clears_limits):
+        _limits(setup, context, ref, params, field, hand_guided, dt)
         field.limit_wall.acts = True
-    if params.avoid_obstacles > 0.0 and (yielding or params.clears_obstacles):
+    if params.avoid_obstacles > 0.0 and (compliant or params.clears_obstacles):
         _obstacles(setup, context, params, field, dt)
         field.obstacle_wall.acts = True
     if params.avoid_singularities > 0.0:
         _singularities(setup.model, context, params, task, field, dt)
         field.singularity_wall.acts = True
-    # Springs that act along one direction add up, and the loop has room for two.
+    # Springs that act in the same direction add up, and the loop has enough margin for only two.
     for i in range(setup.model.n):
         context.feedback[i] += field.torque[i] / max(1.0, 0.5 * field.crowd)

@@ -1,7 +1,7 @@
-"""The tool's chosen axes: their Jacobian and inertia, kept usable at and near singularities (Khatib §6.7).
+"""The Jacobian and the inertia of the tool's chosen axes, kept usable at singularities (Khatib §6.7).
 
-Lengths are in units of the arm's reach here, so that they compare with radians. A row for an axis that
-is not chosen is zero, and has a one on the diagonal of each square matrix, so all systems stay 6×6.
+Lengths are divided by the arm's reach here, so that they are comparable with radians. An axis that is not
+chosen has a row of zeros, and a one on the diagonal of each square matrix, so all systems stay 6×6.
 """
 
 from ...core.jit.compile import inline, kernel
@@ -15,14 +15,14 @@ from .parameters import LawParameters
 
 
 class Task(Record):
-    turned: bool  # the axes are not the base's
+    turned: bool  # the axes are the tool's, and not the base's
     axes_from_base: Square3
     scale: Spatial  # 1/reach, 1, or 0 for an axis that is not chosen
     jacobian: JacobianMatrix
     square: Square6  # J Jᵀ
-    least: float  # about its least eigenvalue, and never more
-    damped: bool  # that is below the law's threshold
-    square_factor: Square6  # with the damping that `least` calls for
+    least: float  # a close lower bound on its smallest eigenvalue
+    damped: bool  # `least` is below the law's threshold
+    square_factor: Square6  # the Cholesky factor of `square`, with damping added if `damped`
     whitened: JacobianMatrix  # J L⁻ᵀ, where M = L Lᵀ
     mobility: Square6  # J M⁻¹ Jᵀ, the inverse of the task-space inertia Λ
     mobility_factor: Square6
@@ -32,17 +32,19 @@ class Task(Record):
 
 @kernel
 def factor_square(square: Array, shift: float, factor: Array) -> bool:
+    """`cholesky` for a 6×6 matrix."""
     return cholesky(6, square, shift, factor)
 
 
 @kernel
 def solve_square(factor: Array, x: Array) -> None:
+    """`solve` for a 6×6 matrix."""
     solve(6, factor, x)
 
 
 @kernel
 def turn(task: Task, vector: Array) -> None:
-    """A twist or wrench, from the base's axes into the task's."""
+    """Rotate a twist or a wrench, in place, from the base's axes into the task's."""
     if task.turned:
         rotation = mat(task.axes_from_base)
         angular = vector[3], vector[4], vector[5]
@@ -59,11 +61,14 @@ def _padded_gram(n: int, task: Task, rows: Array, out: Array) -> None:
 
 @kernel
 def choose_axes(
-    model: Model, terms: Terms, params: LawParameters, tool: Frame, turned: bool, task: Task
+    model: Model, terms: Terms, params: LawParameters, tool: Frame, in_tool_axes: bool, task: Task
 ) -> None:
-    """The Jacobian of the chosen axes, which are those of `tool` if `turned`, and how near singular it is."""
-    task.turned = turned
-    store_matrix(transpose(mat(tool.rotation)) if turned else IDENTITY, task.axes_from_base)
+    """Compute the scaled Jacobian of the chosen axes, and how close it is to singular.
+
+    The axes are those of the frame `tool` if `in_tool_axes`, and otherwise those of the base.
+    """
+    task.turned = in_tool_axes
+    store_matrix(transpose(mat(tool.rotation)) if in_tool_axes else IDENTITY, task.axes_from_base)
     for row in range(6):
         task.scale[row] = (1.0 / model.reach if row < 3 else 1.0) if params.axes[row] else 0.0
     for i in range(model.n):
@@ -90,7 +95,7 @@ def add_transposed(n: int, task: Task, effort: Array, tau: Array) -> None:
 
 @kernel
 def resolve(n: int, task: Task, wanted: Array) -> None:
-    """step = J⁺ wanted, by least squares that are damped only near a singularity. `wanted` is used up."""
+    """step = J⁺ wanted, by least squares that are damped only near a singularity. Overwrites `wanted`."""
     solve_square(task.square_factor, wanted)
     for i in range(n):
         task.step[i] = 0.0
@@ -99,7 +104,7 @@ def resolve(n: int, task: Task, wanted: Array) -> None:
 
 @kernel
 def attainable(n: int, task: Task, wanted: Array) -> None:
-    """Cut a tool acceleration down to what joint accelerations of bounded size can give."""
+    """Reduce a tool acceleration, in place, to what bounded joint accelerations can produce."""
     if task.damped:
         resolve(n, task, wanted)
         for row in range(6):
@@ -108,16 +113,17 @@ def attainable(n: int, task: Task, wanted: Array) -> None:
 
 @kernel
 def factor_mobility(task: Task) -> None:
+    """Compute the Cholesky factor of `task.mobility`."""
     trace = 0.0
     for row in range(6):
         trace += task.mobility[row, row]
-    # The shift only keeps rounding from dividing by zero along a direction that is wholly lost.
+    # The shift only prevents a division by zero along a direction that is exactly singular.
     factor_square(task.mobility, 1e-13 * trace + 1e-30, task.mobility_factor)
 
 
 @kernel
 def find_mobility(n: int, factor: Array, task: Task) -> None:
-    """Λ⁻¹ = J M⁻¹ Jᵀ, from the factor of M."""
+    """Compute and factor Λ⁻¹ = J M⁻¹ Jᵀ, given the Cholesky `factor` of M."""
     whiten6(n, factor, task.jacobian, task.whitened)
     _padded_gram(n, task, task.whitened, task.mobility)
     factor_mobility(task)
@@ -125,10 +131,10 @@ def find_mobility(n: int, factor: Array, task: Task) -> None:
 
 @kernel
 def add_task_torque(n: int, task: Task, wanted: Array, tau: Array) -> None:
-    """tau += Jᵀ Λ wanted: the torque of least acceleration energy that adds `wanted` at the tool.
+    """tau += Jᵀ Λ wanted: the torque of minimum acceleration energy that accelerates the tool by `wanted`.
 
-    The joint acceleration that this causes is never larger, in the norm of M, than the damped
-    least-squares one. So it stays bounded at a singularity. `wanted` is used up.
+    The resulting joint acceleration is never larger, in the norm of M, than the damped least-squares one. So
+    it stays bounded at a singularity. Overwrites `wanted`.
     """
     attainable(n, task, wanted)
     solve_square(task.mobility_factor, wanted)

@@ -1,7 +1,24 @@
-"""The task-space laws (Khatib §6.7). Each servos the tool to the pose of the reference's joints.
+"""The task-space control laws, which servo the tool (the end effector) to the pose of the reference.
 
-Those joints are the posture too. It governs whatever the chosen axes leave free: the null space of a
-redundant arm, and a direction that is lost at a singularity.
+The reference is in joint space. Its forward kinematics give the target pose, and its joint positions are also
+the target posture. The posture controls whatever the chosen axes leave free: the null space of a redundant
+arm, and any direction that is lost at a singularity.
+
+The equations use the symbols of `joint_space.py`, and these:
+
+    e, de       the pose error, reference minus tool, and its rate: at the tool point, linear part first
+    e_q, de_q   the joint error (rad) and its rate (rad/s)
+    ẋ_ref       the reference's twist; ẍ_ref is its acceleration
+    J           the Jacobian of the chosen axes
+    Λ           the task-space inertia, (J M_fb⁻¹ Jᵀ)⁻¹
+    ddq*        the posture's PD acceleration, kp e_q + kv de_q with the gains `params.posture` (rad/s²)
+    tau_0       the posture's torque, Nᵀ M_fb ddq* (N·m); N is the dynamically consistent null-space projector
+
+Task-space vectors are in base axes, or in the axes of the reference's tool frame if `params.in_tool_axes`.
+Angles are in rad, and lengths are divided by the arm's reach (see `task_jacobian.py`). The tracking laws
+shorten a large e, so that the tool closes it no faster than `max_speed` and `max_turn_rate`.
+
+Every law takes `forcing`, which is true while a client's wrench controls the force axes.
 """
 
 import math
@@ -36,21 +53,22 @@ from .task_jacobian import (
     turn,
 )
 
-_POSTURE_SPEED = 0.5  # of its speed limit: how fast a joint returns to a far posture
-_SHORT_LEVER = 0.2  # a row of the Jacobian shorter than this is being lost, and its gains fade
+_POSTURE_SPEED = 0.5  # of its speed limit: how fast a joint returns to a distant posture
+_SHORT_LEVER = 0.2  # a row of the Jacobian that is shorter than this is nearly singular, and its gains fade
 
 
 class TaskError(Record):
-    """The reference less the tool, along the task's axes and in its units."""
+    """The tool's error, reference minus actual, in the task's axes and scaled units."""
 
     task: Task
     frames: Frames  # of the reference
     motions: Motions
     error: Spatial
     rate: Spatial
-    drift: Spatial  # what ddq_ref leaves to be done of the reference's acceleration
-    wanted: Spatial
-    effort: Spatial
+    # The part of the reference's acceleration that ddq_ref does not give: ẍ_ref − J̇ dq − J ddq_ref.
+    drift: Spatial
+    wanted: Spatial  # the tool acceleration to be added
+    effort: Spatial  # scratch: the wrench to be added
 
 
 @kernel
@@ -59,10 +77,10 @@ def _update_task_error(
 ) -> None:
     model = setup.model
     task = task_error.task
-    turned = params.in_tool_axes
+    in_tool_axes = params.in_tool_axes
     place(model, ref.q, task_error.frames)
     propagate(model, task_error.frames, ref.dq, ref.ddq, task_error.motions)
-    choose_axes(model, terms, params, task_error.frames.tool, turned, task)
+    choose_axes(model, terms, params, task_error.frames.tool, in_tool_axes, task)
     pose_error(task_error.frames.tool, terms.frames.tool, task_error.error)
     for row in range(6):
         task_error.rate[row] = task_error.motions.twist[row] - terms.motions.twist[row]
@@ -79,25 +97,25 @@ def _update_task_error(
 
 
 @inline
-def _top_speed(setup: Setup, params: LawParameters, row: int) -> float:
+def _max_speed(setup: Setup, params: LawParameters, row: int) -> float:
     return params.max_speed / setup.model.reach if row < 3 else params.max_turn_rate
 
 
 @kernel
-def _bring_goal_near(setup: Setup, params: LawParameters, task_error: TaskError) -> None:
-    """A servo settles to the speed e kp/kv. Shorten a far error, which limits that and keeps its line."""
+def _limit_error(setup: Setup, params: LawParameters, task_error: TaskError) -> None:
+    """Shorten a large error without changing its direction. That limits the approach speed, e kp/kv."""
     error = task_error.error
     for first in range(0, 6, 3):
         distance = math.sqrt(error[first] ** 2 + error[first + 1] ** 2 + error[first + 2] ** 2)
-        farthest = _top_speed(setup, params, first) * params.loop.kv / params.loop.kp
-        if distance > farthest:
+        max_distance = _max_speed(setup, params, first) * params.loop.kv / params.loop.kp
+        if distance > max_distance:
             for row in range(first, first + 3):
-                error[row] *= farthest / distance
+                error[row] *= max_distance / distance
 
 
 @kernel
 def _servo_posture(setup: Setup, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
-    """Fill `view.ddq`, and `aim.wanted` with what takes its effect off the tool again."""
+    """Set `context.ddq` to ddq*, and `task_error.wanted` to −J ddq*, which cancels its effect at the tool."""
     n = setup.model.n
     gains = params.posture
     excess = 1.0
@@ -113,10 +131,9 @@ def _servo_posture(setup: Setup, context: LawContext, params: LawParameters, tas
 
 @inline
 def _operational_space(n: int, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
-    """tau = Jᵀ Λ (ẍ* − J̇ dq) + Nᵀ M ddq* + v + g, which leaves the tool a unit mass.
+    """Add Jᵀ Λ (kp e + kv de + drift − J ddq*) to the feedback.
 
-    ẍ* servos the tool, ddq* servos the posture, and N is the dynamically consistent null-space
-    projector. Rearranged, this is computed torque plus Jᵀ Λ (ẍ* − J̇ dq − J ddq*).
+    Rearranged, the operational-space law is computed torque on the posture, plus this term.
     """
     for row in range(6):
         task_error.wanted[row] += task_error.drift[row] + pd_acceleration(
@@ -129,10 +146,10 @@ def _operational_space(n: int, context: LawContext, params: LawParameters, task_
 def _motion_and_force(
     setup: Setup, context: LawContext, params: LawParameters, task_error: TaskError
 ) -> None:
-    """Operational space with only damping along the force axes, where the client's wrench then rules.
+    """Operational space with only damping along the force axes, which the client's wrench controls.
 
-    The servo of the other axes goes through their own inertia. Through the whole of Λ, whatever it
-    does against the drag of a surface would press on that surface too.
+    The servo of the other axes uses the inertia of those axes alone. With the whole of Λ, the effort that it
+    spends against a surface's friction would also press on that surface.
     """
     n = setup.model.n
     task = task_error.task
@@ -141,7 +158,7 @@ def _motion_and_force(
         task_error.effort[row] = pd_acceleration(params.loop, task_error.error[row], task_error.rate[row])
         if params.force_axes[row]:
             free = clamp(
-                task_error.rate[row], -_top_speed(setup, params, row), _top_speed(setup, params, row)
+                task_error.rate[row], -_max_speed(setup, params, row), _max_speed(setup, params, row)
             )
             task_error.wanted[row] += params.damping * free + params.loop.kv * (task_error.rate[row] - free)
             task_error.effort[row] = 0.0
@@ -160,10 +177,7 @@ def _motion_and_force(
 
 @inline
 def _resolved_rate(n: int, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
-    """A velocity servo at the joints follows dq* = J⁺ (ẋ_ref + k e) + (1 − J⁺J) (dq_ref + k e_q), k = kp/kv.
-
-    The rates are resolved by kinematics alone. `view.ddq` becomes kv (dq* − dq).
-    """
+    """Add the tool's correction to `context.ddq`, which becomes kv (dq* − dq)."""
     for row in range(6):
         task_error.wanted[row] += pd_acceleration(params.loop, task_error.error[row], task_error.rate[row])
     resolve(n, task_error.task, task_error.wanted)
@@ -173,7 +187,7 @@ def _resolved_rate(n: int, context: LawContext, params: LawParameters, task_erro
 
 @kernel
 def _jacobian_transpose(n: int, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
-    """tau = Jᵀ m (kv de + kp e) + g, an axis at a time. m is the mass that a push along that axis meets."""
+    """Add Jᵀ m (kp e + kv de) to the feedback."""
     task = task_error.task
     mobility = context.spring.mobility
     slowness = 0.0
@@ -196,7 +210,7 @@ def _jacobian_transpose(n: int, context: LawContext, params: LawParameters, task
 
 @kernel
 def _cartesian_impedance(n: int, context: LawContext, params: LawParameters, task_error: TaskError) -> None:
-    """tau = Jᵀ (K e + D de) + M ddq_ref + v + g: a spring at the tool, on the arm's own inertia."""
+    """Add Jᵀ (K e + D de) to the feedback."""
     spring = context.spring
     scale = task_error.task.scale
     for row in range(6):
@@ -217,19 +231,19 @@ def _prepare(
     task_error: TaskError,
     forcing: bool,
 ) -> None:
-    """Find the tool's error, and servo the posture. If `forcing`, the force axes have no error."""
+    """Compute the tool's error, and servo the posture. If `forcing`, zero the error along the force axes."""
     _update_task_error(setup, context.terms, ref, params, task_error)
     if forcing:
         for row in range(6):
             task_error.error[row] = 0.0 if params.force_axes[row] else task_error.error[row]
     if not params.yielding:
-        _bring_goal_near(setup, params, task_error)
+        _limit_error(setup, params, task_error)
     _servo_posture(setup, context, params, task_error)
 
 
 @kernel
 def _cancel_posture_at_tool(n: int, context: LawContext, task_error: TaskError) -> None:
-    """Keep the posture's torque from moving the tool, and give the tool's mobility to `context.spring`."""
+    """Keep the posture's torque from moving the tool, and copy the tool's mobility to `context.spring`."""
     find_mobility(n, context.sized.factor, task_error.task)
     add_task_torque(n, task_error.task, task_error.wanted, context.feedback)
     for row in range(6):
@@ -246,7 +260,15 @@ def operational_space(
     task_error: TaskError,
     forcing: bool,
 ) -> None:
-    """The law `operational_space`. If `forcing`, the force axes are left to the client's wrench."""
+    """Operational-space control (Khatib §6.7.2). The tool behaves as a unit mass.
+
+        tau = Jᵀ Λ (ẍ_ref + kp e + kv de − J̇ dq) + Nᵀ M (ddq_ref + ddq*) + v + g
+
+    That is the law where M_fb = M. Otherwise the feed-forward M ddq_ref uses M, and the other terms use M_fb.
+    If `forcing`, the force axes are only damped, and the controller adds the client's wrench.
+
+    Reads the pose error in the task's axes, the joint errors and `params.loop`. Writes joint torques (N·m).
+    """
     n = setup.model.n
     _prepare(setup, context, ref, params, task_error, forcing)
     inverse_dynamics_feedforward(n, context, ref)
@@ -267,7 +289,16 @@ def resolved_rate(
     task_error: TaskError,
     forcing: bool,
 ) -> None:
-    """The law `resolved_rate`."""
+    """Resolved-rate control (Whitney's method, as in Khatib §6.1), with a velocity servo at the joints.
+
+        dq* = J⁺ (ẋ_ref + k e) + (I − J⁺ J) (dq_ref + k_q e_q)
+        tau = M ddq_ref + v + g + M_fb kv (dq* − dq)
+
+    k and k_q are kp/kv (1/s) of `params.loop` and `params.posture`. J⁺ is the pseudoinverse, damped near a
+    singularity, so the rates dq* (rad/s) are resolved by kinematics alone.
+
+    Reads the pose error in the task's axes, and the joint errors. Writes joint torques (N·m).
+    """
     n = setup.model.n
     _prepare(setup, context, ref, params, task_error, forcing)
     inverse_dynamics_feedforward(n, context, ref)
@@ -284,7 +315,15 @@ def jacobian_transpose(
     task_error: TaskError,
     forcing: bool,
 ) -> None:
-    """The law `jacobian_transpose`."""
+    """Jacobian-transpose control (Khatib §6.7): an independent PD loop on each axis of the tool.
+
+        tau = Jᵀ m (kp e + kv de) + tau_0 + g
+
+    m is diagonal. Each entry is the effective mass that a force along that axis meets, lowered by
+    `stable_inertia` and near a singularity. There is no acceleration feed-forward.
+
+    Reads the pose error in the task's axes, the joint errors and `params.loop`. Writes joint torques (N·m).
+    """
     n = setup.model.n
     _prepare(setup, context, ref, params, task_error, forcing)
     gravity_feedforward(setup.model, context)
@@ -302,7 +341,16 @@ def cartesian_impedance(
     task_error: TaskError,
     forcing: bool,
 ) -> None:
-    """The law `cartesian_impedance`."""
+    """Cartesian impedance: a spring and a damper at the tool, acting on the arm's own inertia.
+
+        tau = M ddq_ref + v + g + Jᵀ (K e + D de) + tau_0
+
+    This is the attractive potential with damping of Khatib §6.7, with inverse dynamics as feed-forward. K is
+    the diagonal `params.tool_stiffness`, in N/m and N·m/rad along the task's axes. D comes from `damp_modes`,
+    and gives every mode the same damping ratio.
+
+    Reads the pose error in the task's axes, and the joint errors. Writes joint torques (N·m).
+    """
     n = setup.model.n
     _prepare(setup, context, ref, params, task_error, forcing)
     inverse_dynamics_feedforward(n, context, ref)
