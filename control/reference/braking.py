@@ -1,8 +1,11 @@
-"""Braking within the limits of acceleration and torque, and the check that there is room for it.
+"""Braking within the limits of acceleration and torque, and the check that there is room to stop.
 
-A plan brakes along its path. Every other motion brakes along a straight line in joint space, in the
-direction of its velocity. Both slow a clock r from 1 to 0, so the joints' acceleration is q″ r² + q′ ṙ.
-A `ramp` is |ṙ|. A distance along the line is in seconds at the velocity that the braking starts from.
+A plan brakes along its path. Every other motion brakes along a straight line in joint space, in the direction
+of its velocity. Both slow a clock's rate r from 1 to 0, so the joints' acceleration is q″ r² + q′ ṙ, where q′
+and q″ are derivatives by the clock's time.
+
+A `ramp` is |ṙ|, in 1/s. A distance along the line is measured in seconds, at the velocity from which the
+braking starts.
 """
 
 import math
@@ -16,27 +19,33 @@ from ...kinematics.collision.clearance import Gaps, find_gaps
 from ...kinematics.frames import place
 from ..setup import Reference, Setup
 
-BRAKING_TORQUE = 0.95  # of the limit, that braking may use
-RESERVE = 0.8  # of the torque that is left for braking, that may be counted on in advance
-MAX_GAP = 0.2  # m: wider gaps are not looked at
-NOT_CLOSING = 1e-7  # m/s: a gap that closes more slowly than this does not close
+BRAKING_TORQUE = 0.95  # the fraction of the torque limit that braking may use
+RESERVE = 0.8  # the fraction of the torque left for braking that may be relied on in advance
+MAX_GAP = 0.2  # m: wider gaps are ignored
+NOT_CLOSING = 1e-7  # m/s: a gap that closes more slowly than this counts as not closing
 _GEARED_RESERVE = 0.15  # of the limit, left to feedback where friction and torque constants are uncertain
-_LEAST_TORQUE = 0.02  # of the limit, that braking may always add: a plan that rides the limit must stop too
+# Braking may always add this fraction of the torque limit, because a plan that runs at the limit must stop
+# too.
+_MIN_TORQUE = 0.02
 _RISE_FRACTION = 0.8  # of the torque rate that the guard allows
-_STEP_TIME = 0.008  # seconds
-_STEP_TORQUE = 0.85  # of the limit
-_HARDEST = 2.0  # times its acceleration limit: how hard a joint brakes rather than pass a position limit
+_STEP_TIME = 0.008  # seconds in which the torque must be able to follow a step in acceleration
+_STEP_TORQUE = 0.85  # of the limit: the maximum torque after such a step
+_MAX_BRAKING_FACTOR = (
+    2.0  # times its acceleration limit: how hard a joint may brake to stay within a position limit
+)
 _SPACING = 0.2  # rad or m between the poses at which the torque is checked
-_MOST_POSES = 16
-_FINEST = 0.01  # m that a point of the arm moves between the poses at which clearance is checked
-_MOST_CHECKS = 24
+_MAX_POSES = 16
+_MIN_CHECK_SPACING = (
+    0.01  # m: the minimum travel of a point of the arm between the poses at which clearance is checked
+)
+_MAX_CHECKS = 24
 
 
 class Braking(Record):
-    """Scratch, and the results of `has_way_to_rest`."""
+    """Scratch space, and the results of `has_way_to_rest`."""
 
-    distance: float
-    duration: float
+    distance: float  # along the line, in seconds at the initial velocity
+    duration: float  # seconds
     path: Reference
     dq: Joints
     ddq: Joints
@@ -46,14 +55,17 @@ class Braking(Record):
 
 @kernel
 def ramp_within_acceleration(setup: Setup, path: Reference, rate: float, direction: float) -> float:
-    """The steepest ramp, up (1) or down (−1), that keeps every joint within its acceleration limit."""
+    """The steepest ramp that keeps every joint within its acceleration limit.
+
+    `path` holds q′ and q″, `rate` is r, and `direction` is 1 to speed up or −1 to slow down.
+    """
     steepest = math.inf
     for i in range(setup.model.n):
-        push = direction * path.dq[i]
+        accel_per_ramp = direction * path.dq[i]
         used = path.ddq[i] * rate * rate
-        left = max(0.0, setup.limits.acceleration[i] - (used if push > 0.0 else -used))
-        if push != 0.0:
-            steepest = min(steepest, left / abs(push))
+        left = max(0.0, setup.limits.acceleration[i] - (used if accel_per_ramp > 0.0 else -used))
+        if accel_per_ramp != 0.0:
+            steepest = min(steepest, left / abs(accel_per_ramp))
     return steepest
 
 
@@ -68,34 +80,38 @@ def ramp_within_torque(
     last: float,
     remaining: float,
 ) -> float:
-    """The same for the torque, M (q″ r² + q′ ṙ) + v + g + friction, with `terms` evaluated at `dq`.
+    """The steepest ramp that keeps the torque, M (q″ r² + q′ ṙ) + v + g + friction, within its limits.
 
-    It grows from the `last` ramp, and dies away over the `remaining` change of rate, no faster than torque
-    may change. An arm that fell behind here would have no torque left to catch up with.
+    `terms` must be evaluated at `dq`. The ramp grows from the `last` one, and dies away over the `remaining`
+    change of rate, no faster than the torque may change. An arm that lagged here would have no torque left to
+    catch up.
     """
     n = setup.model.n
-    rise = _RISE_FRACTION / setup.torque_rise_time
+    rise_rate = _RISE_FRACTION / setup.torque_rise_time
     steepest = math.inf
     for i in range(n):
-        push = direction * row_dot(n, terms.mass, i, path.dq)
-        if push == 0.0:
+        torque_per_ramp = direction * row_dot(n, terms.mass, i, path.dq)
+        if torque_per_ramp == 0.0:
             continue
         limit = setup.limits.torque[i]
         used = row_dot(n, terms.mass, i, path.ddq) * rate * rate + terms.bias[i]
         used += friction_torque(setup.friction, i, dq[i], used)
-        left = BRAKING_TORQUE * limit - (used if push > 0.0 else -used)
+        left = BRAKING_TORQUE * limit - (used if torque_per_ramp > 0.0 else -used)
         if setup.geared:
             left = max(left - _GEARED_RESERVE * limit, 0.5 * left)
-        left = max(left, _LEAST_TORQUE * limit)
-        left = min(left, abs(push) * last + rise * limit * setup.period)
-        left = min(left, math.sqrt(2.0 * rise * limit * abs(push) * remaining))
-        steepest = min(steepest, left / abs(push))
+        left = max(left, _MIN_TORQUE * limit)
+        left = min(left, abs(torque_per_ramp) * last + rise_rate * limit * setup.period)
+        left = min(left, math.sqrt(2.0 * rise_rate * limit * abs(torque_per_ramp) * remaining))
+        steepest = min(steepest, left / abs(torque_per_ramp))
     return steepest
 
 
 @kernel
 def usable_fraction(setup: Setup, terms: Terms, dq: Array, torque_fraction: float) -> float:
-    """How much of their acceleration limits all joints can use at once, in any direction."""
+    """The fraction of their acceleration limits that all joints can use at once, in any direction.
+
+    They may use `torque_fraction` of their torque limits. `terms` must be evaluated at `dq`.
+    """
     n = setup.model.n
     limits = setup.limits
     fraction = 1.0
@@ -105,14 +121,14 @@ def usable_fraction(setup: Setup, terms: Terms, dq: Array, torque_fraction: floa
         needed = 0.0
         for j in range(n):
             needed += abs(terms.mass[i, j]) * limits.acceleration[j]
-        left = max(torque_fraction * limit - load, 0.4 * (limit - load), _LEAST_TORQUE * limit)
+        left = max(torque_fraction * limit - load, 0.4 * (limit - load), _MIN_TORQUE * limit)
         fraction = min(fraction, left / needed)
     return fraction
 
 
 @kernel
 def heaviest_load(setup: Setup, terms: Terms) -> float:
-    """The largest fraction of a joint's torque limit that gravity and speed take."""
+    """The largest fraction of any joint's torque limit that the gravity and velocity terms use."""
     load = 0.0
     for i in range(setup.model.n):
         load = max(load, abs(terms.bias[i]) / setup.limits.torque[i])
@@ -121,12 +137,12 @@ def heaviest_load(setup: Setup, terms: Terms) -> float:
 
 @inline
 def _room(setup: Setup, ref: Reference, i: int) -> float:
-    """To the position limit that joint i is heading for."""
+    """The distance to the position limit toward which joint i is moving."""
     return setup.limits.upper[i] - ref.q[i] if ref.dq[i] > 0.0 else ref.q[i] - setup.limits.lower[i]
 
 
 @kernel
-def _steepest(setup: Setup, braking: Braking, last: float) -> float:
+def _steepest_ramp(setup: Setup, braking: Braking, last: float) -> float:
     terms = braking.terms
     dq = braking.dq
     path = braking.path
@@ -136,7 +152,7 @@ def _steepest(setup: Setup, braking: Braking, last: float) -> float:
 
 @kernel
 def _can_step(setup: Setup, terms: Terms, old: Array, new: Array) -> bool:
-    """Can the torque follow this step of acceleration soon enough, and with some left to catch up?"""
+    """Can the torque follow this step in acceleration quickly enough, with some left to catch up?"""
     n = setup.model.n
     fraction = max(_STEP_TIME, setup.period) / setup.torque_rise_time
     for i in range(n):
@@ -150,17 +166,18 @@ def _can_step(setup: Setup, terms: Terms, old: Array, new: Array) -> bool:
 
 
 @inline
-def _hardest_for_limit(setup: Setup, speed: float, room: float, i: int) -> float:
-    """The deceleration with which joint i stops on its position limit, as far as it can."""
-    hardest = _HARDEST * setup.limits.acceleration[i]
+def _deceleration_for_limit(setup: Setup, speed: float, room: float, i: int) -> float:
+    """The deceleration that stops joint i at its position limit, or else the highest that is allowed."""
+    hardest = _MAX_BRAKING_FACTOR * setup.limits.acceleration[i]
     return min(speed * speed / (2.0 * room), hardest) if room > 0.0 else hardest
 
 
 @kernel
 def halt(setup: Setup, now: Reference, braking: Braking) -> None:
-    """Choose the acceleration that stops soonest along the line. `now.ddq` must be the last one chosen.
+    """Set `now.ddq` to the acceleration that stops soonest along the line.
 
-    A joint that the line would take past a position limit brakes harder, and so leaves the line.
+    On entry it must hold the previous acceleration. A joint that the line would take past a position limit
+    brakes harder, and so leaves the line.
     """
     n = setup.model.n
     path = braking.path
@@ -172,40 +189,43 @@ def halt(setup: Setup, now: Reference, braking: Braking) -> None:
         slowing -= now.ddq[i] * now.dq[i]
     last = slowing / squared if squared > 0.0 else 0.0
     evaluate(setup.model, now.q, now.dq, braking.terms)
-    full = _steepest(setup, braking, math.inf)
+    full = _steepest_ramp(setup, braking, math.inf)
     for i in range(n):
         speed = abs(now.dq[i])
         room = _room(setup, now, i)
         if speed > 2.0 * full * max(room, 0.0):
             path.dq[i], path.ddq[i] = (
                 0.0,
-                -math.copysign(_hardest_for_limit(setup, speed, room, i), now.dq[i]),
+                -math.copysign(_deceleration_for_limit(setup, speed, room, i), now.dq[i]),
             )
-    ramp = _steepest(setup, braking, math.inf)
+    ramp = _steepest_ramp(setup, braking, math.inf)
     for i in range(n):
         braking.ddq[i] = path.ddq[i] - ramp * path.dq[i]
     if not _can_step(setup, braking.terms, now.ddq, braking.ddq):
-        ramp = _steepest(setup, braking, last)
+        ramp = _steepest_ramp(setup, braking, last)
     for i in range(n):
         now.ddq[i] = path.ddq[i] - ramp * path.dq[i]
 
 
 @kernel
 def can_halt_each(setup: Setup, now: Reference, braking: Braking) -> bool:
-    """Does the torque let each joint brake at its own acceleration limit at once? That is `braking.ddq`."""
+    """Is there enough torque for all joints to brake at their own acceleration limits at once?
+
+    Those accelerations are left in `braking.ddq`.
+    """
     n = setup.model.n
     for i in range(n):
-        needed = _hardest_for_limit(setup, abs(now.dq[i]), _room(setup, now, i), i)
+        needed = _deceleration_for_limit(setup, abs(now.dq[i]), _room(setup, now, i), i)
         hardest = max(needed, setup.limits.acceleration[i]) if now.dq[i] != 0.0 else 0.0
         braking.ddq[i] = -math.copysign(hardest, now.dq[i])
     evaluate(setup.model, now.q, now.dq, braking.terms)
-    strong = usable_fraction(setup, braking.terms, now.dq, BRAKING_TORQUE) >= 1.0
-    return strong and _can_step(setup, braking.terms, now.ddq, braking.ddq)
+    enough_torque = usable_fraction(setup, braking.terms, now.dq, BRAKING_TORQUE) >= 1.0
+    return enough_torque and _can_step(setup, braking.terms, now.ddq, braking.ddq)
 
 
 @kernel
 def halt_each(setup: Setup, now: Reference, braking: Braking) -> None:
-    """Brake each joint at its own acceleration limit if the torque allows all that, and else as `halt`."""
+    """Brake each joint at its own acceleration limit if the torque allows, and otherwise as `halt` does."""
     if can_halt_each(setup, now, braking):
         copy_first(setup.model.n, braking.ddq, now.ddq)
     else:
@@ -214,7 +234,10 @@ def halt_each(setup: Setup, now: Reference, braking: Braking) -> None:
 
 @kernel
 def slow_down(n: int, start: Reference, dt: float, out: Reference) -> bool:
-    """The reference after dt at the acceleration that `halt` chose. True once every joint is still."""
+    """Advance the reference by `dt` seconds at the acceleration that `halt` chose, without reversing.
+
+    Returns True once every joint is at rest.
+    """
     still = True
     for i in range(n):
         q, dq, ddq = start.q[i], start.dq[i], start.ddq[i]
@@ -234,8 +257,8 @@ def _go_along(setup: Setup, start: Reference, distance: float, q: Array) -> None
 
 
 @kernel
-def _top_speed(setup: Setup, dq: Array) -> float:
-    """No point of the arm is faster, in m/s."""
+def _max_point_speed(setup: Setup, dq: Array) -> float:
+    """An upper bound on the speed of any point of the arm, in m/s."""
     speed = 0.0
     for i in range(setup.model.n):
         speed += abs(dq[i]) * (1.0 if setup.model.link[i].slides else setup.model.reach)
@@ -244,14 +267,14 @@ def _top_speed(setup: Setup, dq: Array) -> float:
 
 @kernel
 def is_clear(setup: Setup, start: Reference, distance: float, braking: Braking) -> bool:
-    """Can the arm go this far along the line without closing on anything inside its margin?"""
+    """Can the arm go `distance` along the line without approaching anything inside its margin?"""
     n = setup.model.n
     gaps = braking.gaps
     frames = braking.terms.frames
-    speed = _top_speed(setup, start.dq)
+    speed = _max_point_speed(setup, start.dq)
     if setup.solids.count == 0:
         return True
-    along = distance  # from the far end, which is the likeliest to be blocked
+    along = distance  # start from the far end, which is the most likely to be blocked
     while along > 0.0 and speed > 0.0:
         _go_along(setup, start, along, braking.path.q)
         place(setup.model, braking.path.q, frames)
@@ -265,13 +288,13 @@ def is_clear(setup: Setup, start: Reference, distance: float, braking: Braking) 
             if gap.clearance < 0.0 and opening < -NOT_CLOSING:
                 return False
             nearest = min(nearest, gap.clearance)
-        along -= max(max(nearest, _FINEST) / speed, distance / _MOST_CHECKS)
+        along -= max(max(nearest, _MIN_CHECK_SPACING) / speed, distance / _MAX_CHECKS)
     return True
 
 
 @kernel
 def _ramp_at(setup: Setup, start: Reference, distance: float, rate: float, braking: Braking) -> float:
-    """The ramp that can be counted on at a point of the line."""
+    """The ramp that can be relied on at a point of the line."""
     path = braking.path
     _go_along(setup, start, distance, path.q)
     for i in range(setup.model.n):
@@ -282,10 +305,11 @@ def _ramp_at(setup: Setup, start: Reference, distance: float, rate: float, braki
 
 
 @kernel
-def has_way_to_rest(setup: Setup, start: Reference, most_load: float, braking: Braking) -> bool:
-    """Would `halt` bring this state to rest within the limits of torque and position, and in the clear?
+def has_way_to_rest(setup: Setup, start: Reference, max_load: float, braking: Braking) -> bool:
+    """Does this state have a stopping trajectory? Fills `braking.distance` and `braking.duration`.
 
-    On the way, gravity and speed may take `most_load` of a joint's torque limit.
+    It has one if `halt` would stop it within the limits of torque and position, and clear of obstacles. On
+    the way, the gravity and velocity terms may use at most `max_load` of a joint's torque limit.
     """
     n = setup.model.n
     fastest = 0.0
@@ -298,12 +322,12 @@ def has_way_to_rest(setup: Setup, start: Reference, most_load: float, braking: B
     fill_first(n, 0.0, braking.path.ddq)
     delay = 0.5 * setup.period + setup.torque_rise_time / _RISE_FRACTION  # while the torque builds up
     ramp = _ramp_at(setup, start, delay, 1.0, braking)
-    spacing = max(_SPACING / fastest, 1.0 / (ramp * _MOST_POSES))
+    spacing = max(_SPACING / fastest, 1.0 / (ramp * _MAX_POSES))
     usable = usable_fraction(setup, braking.terms, braking.dq, BRAKING_TORQUE)
     distance = delay
     squared_rate = 1.0
-    for _ in range(_MOST_POSES):
-        if heaviest_load(setup, braking.terms) > most_load:
+    for _ in range(_MAX_POSES):
+        if heaviest_load(setup, braking.terms) > max_load:
             return False
         if squared_rate < 0.01:
             break
@@ -331,12 +355,12 @@ def has_way_to_rest(setup: Setup, start: Reference, most_load: float, braking: B
 
 @kernel
 def is_in_the_open(setup: Setup, start: Reference, braking: Braking) -> bool:
-    """Is everything too far away to be reached while braking, even off the line?"""
+    """Is every obstacle too far away to be reached while braking, even if the arm leaves the line?"""
     if setup.solids.count == 0:
         return True
     if not has_way_to_rest(setup, start, math.inf, braking):
         return False
     place(setup.model, start.q, braking.terms.frames)
-    within = braking.distance * _top_speed(setup, start.dq)
+    within = braking.distance * _max_point_speed(setup, start.dq)
     find_gaps(setup.model, setup.solids, braking.terms.frames, within, braking.gaps)
     return braking.gaps.count == 0

@@ -1,4 +1,4 @@
-"""The efforts that a client streams. Each holds until its timeout, and then fades out."""
+"""The feed-forward torque and wrench that a client streams. Each holds until its timeout, then fades out."""
 
 from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp
@@ -6,13 +6,13 @@ from ...core.records import Array, Joints, Record, assign
 from ..setup import ClientEffort
 from .probe import Probe, end_probe
 
-FADE_TIME = 0.1
+FADE_TIME = 0.1  # seconds
 
 
 class TimedEffort(Record):
     values: Joints
     left: float  # seconds until it has faded out
-    fresh: bool  # it came in this tick, so periods missed before do not count against it
+    fresh: bool  # it arrived in this tick, so periods that were missed earlier do not count against it
 
 
 class EffortStream(Record):
@@ -29,6 +29,7 @@ class EffortCommand(Record):
 
 @inline
 def apply_effort_command(efforts: EffortStream, command: EffortCommand) -> None:
+    """Replace the streamed torque or wrench."""
     effort = efforts.wrench if command.is_wrench else efforts.tau
     assign(effort, command.effort)
     efforts.live = effort.fresh = True
@@ -45,7 +46,7 @@ def _fade(effort: TimedEffort, dt: float, out: Array) -> None:
 
 @kernel
 def fade_efforts(efforts: EffortStream, dt: float, output: ClientEffort) -> None:
-    """Let dt pass, and put what is left of each effort into `push`."""
+    """Advance by `dt` seconds, and write what is left of each effort to `output`."""
     _fade(efforts.tau, dt, output.tau)
     _fade(efforts.wrench, dt, output.wrench)
     efforts.live = efforts.tau.left > 0.0 or efforts.wrench.left > 0.0
@@ -53,6 +54,7 @@ def fade_efforts(efforts: EffortStream, dt: float, output: ClientEffort) -> None
 
 @inline
 def clear_efforts(efforts: EffortStream, output: ClientEffort) -> None:
+    """End the torque, the wrench and the probe at once."""
     efforts.tau.left = efforts.wrench.left = 0.0
     end_probe(efforts.probe)
     fade_efforts(efforts, 0.0, output)

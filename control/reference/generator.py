@@ -1,8 +1,11 @@
-"""The reference: at rest, along the plans, after a stream, or braking. It never jumps while enabled.
+"""The reference generator: it rests, follows plans, follows a stream, or brakes.
 
-A stream takes the timeline's first slot, with no rows, so it has a number and an outcome as plans do.
-A plan that replaces a stream starts from rest, and the stream's steering first takes the reference there.
-A stream that replaces a plan waits, while the plan brakes, until it has a way to rest of its own.
+The reference never jumps while the arm is enabled.
+
+A stream occupies the timeline's first slot, with no rows, so it has a number and an outcome as plans do. A
+plan that replaces a stream starts from rest, and the stream's rate limiter first takes the reference to that
+start. A stream that replaces a plan waits, while the plan brakes, until it has a stopping trajectory of its
+own.
 """
 
 import math
@@ -64,34 +67,35 @@ from .timeline import (
     stops_within,
 )
 
-_NO_SLOWER = 1.1  # times as long as braking along a line: so long a stop along the path counts as no slower
+# A stop along the path is preferred if it takes at most this many times as long as one along a line.
+_PATH_STOP_FACTOR = 1.1
 
 
 class Activity(IntEnum):
     REST = 0
     RUN = 1
-    STOP = 2  # slowing the plan's clock, so on the path
+    STOP = 2  # slowing the plan's clock, and so staying on the path
     BRAKE = 3  # off the path: along a straight line in joint space, or each joint by itself
 
 
 class ReferenceGenerator(Record):
     activity: Activity
-    epoch: int  # counts stops, so that what was planned before one cannot start after it
-    stops: int  # the same, but a stream that starts is not counted
+    epoch: int  # counts stops, so that a motion planned before a stop cannot start after it
+    stops: int  # like `epoch`, but the start of a stream is not counted
     last_motion: int
     now: Reference
     ahead: Reference  # at the time when this tick's torque will act
-    push: ClientEffort
-    pushes: EffortStream
+    push: ClientEffort  # the client's feed-forward effort in this tick
+    pushes: EffortStream  # the streamed efforts from which `push` is computed
     line: Timeline
     stream: Stream
     departing: bool  # the stream is only taking the reference to where the first plan starts
     start: Reference  # scratch: where a new plan must start
-    way_there: Target
-    takeover: Target  # of a stream that waits while the plan brakes
+    way_there: Target  # the stream's target while `departing`
+    takeover: Target  # the target of a stream that is waiting while the plan brakes
     takeover_age: float
     in_the_open: bool  # no obstacle is near, so each joint may brake by itself
-    slowed_by: float  # 1 − the speed override, so that a fresh state runs at full speed
+    slowed_by: float  # 1 − the speed override, so that a zeroed state runs at full speed
     paused: bool
     settling: float  # seconds since the running plan ended
     stopped_by: StatusRecord
@@ -115,16 +119,19 @@ class SpeedCommand(Record):
 
 @inline
 def running_motion(motion: ReferenceGenerator) -> int:
+    """The number of the running motion, or 0."""
     return motion.line.slot[0].motion if motion.line.count > 0 else 0
 
 
 @inline
 def is_handing_over(motion: ReferenceGenerator) -> bool:
+    """Is a stream waiting to take over from a plan that is braking?"""
     return motion.takeover.feed != TargetType.NONE
 
 
 @inline
 def follows_plan(motion: ReferenceGenerator) -> bool:
+    """Does the reference come from a plan, and not from a stream?"""
     return motion.line.count > 0 and not is_streaming(motion.stream)
 
 
@@ -136,6 +143,7 @@ def _set_speed(motion: ReferenceGenerator, paused: bool) -> None:
 
 @kernel
 def rest_at(n: int, motion: ReferenceGenerator, q: Array) -> None:
+    """Put the reference at rest at the joint positions `q`, and end any stream."""
     for i in range(n):
         motion.now.q[i], motion.now.dq[i], motion.now.ddq[i] = q[i], 0.0, 0.0
     assign(motion.ahead, motion.now)
@@ -151,6 +159,7 @@ def rest_at(n: int, motion: ReferenceGenerator, q: Array) -> None:
 def apply_motion_command(
     setup: Setup, pool: Pool, motion: ReferenceGenerator, command: MotionCommand, events: EventQueue
 ) -> Status:
+    """Splice a new plan onto the timeline, or return why it is refused."""
     if command.epoch != motion.epoch:
         return failure(Cause.STOPPED_MEANWHILE)
     paused = motion.paused
@@ -184,16 +193,16 @@ def apply_motion_command(
 
 @kernel
 def _hand_over(setup: Setup, motion: ReferenceGenerator) -> None:
-    """Let the stream that waits take the reference, unless only the plan's path leads safely to rest."""
-    line = motion.line
+    """Let the waiting stream take over, unless the plan's path is the only safe stopping trajectory."""
+    timeline = motion.line
     stream = motion.stream
-    on_path = follows_plan(motion) and line.slot[0].rows > 0 and line.rate > 0.0
+    on_path = follows_plan(motion) and timeline.slot[0].rows > 0 and timeline.rate > 0.0
     if on_path and not has_way_to_rest(setup, motion.now, BRAKING_TORQUE, stream.braking):
         return
     motion.departing = False
-    line.waiting = False
-    line.slot[0].rows = 0
-    line.slot[0].duration = 0.0
+    timeline.waiting = False
+    timeline.slot[0].rows = 0
+    timeline.slot[0].duration = 0.0
     retarget(setup, stream, motion.now, motion.takeover)
     stream.quiet = motion.takeover_age
     stream.fresh = motion.takeover_age == 0.0
@@ -204,19 +213,22 @@ def _hand_over(setup: Setup, motion: ReferenceGenerator) -> None:
 
 @kernel
 def apply_target(setup: Setup, motion: ReferenceGenerator, target: Target, events: EventQueue) -> None:
-    """Give the running stream a new target, or start one in place of every plan, made or in the making."""
-    line = motion.line
+    """Give the running stream a new target, or start a stream.
+
+    A new stream replaces every plan, including any that is still being planned.
+    """
+    timeline = motion.line
     if not is_handing_over(motion) and (motion.departing or not is_streaming(motion.stream)):
-        for k in range(line.count):
-            end_motion(line.slot[k], EventType.PREEMPTED, failure(Cause.REPLACED), events)
-        if line.count == 0:
-            line.slot[0].rows = 0
+        for k in range(timeline.count):
+            end_motion(timeline.slot[k], EventType.PREEMPTED, failure(Cause.REPLACED), events)
+        if timeline.count == 0:
+            timeline.slot[0].rows = 0
         motion.epoch = motion.epoch + 1
         motion.last_motion = motion.last_motion + 1
         motion.activity = Activity.RUN
         motion.paused = False
-        line.count = 1
-        line.slot[0].motion = motion.last_motion
+        timeline.count = 1
+        timeline.slot[0].motion = motion.last_motion
     assign(motion.takeover, target)
     motion.takeover_age = 0.0
     _set_speed(motion, motion.paused)
@@ -225,7 +237,7 @@ def apply_target(setup: Setup, motion: ReferenceGenerator, target: Target, event
 
 @inline
 def apply_speed_command(motion: ReferenceGenerator, command: SpeedCommand) -> None:
-    """The speed holds until it is changed. A pause concerns only what is running."""
+    """Set the speed override, which lasts until it is changed, or pause or resume the running motion."""
     if command.change == SpeedChange.SPEED:
         motion.slowed_by = 1.0 - command.speed
     if motion.activity == Activity.RUN:
@@ -236,8 +248,8 @@ def apply_speed_command(motion: ReferenceGenerator, command: SpeedCommand) -> No
 
 
 @kernel
-def stop(motion: ReferenceGenerator, why: Status, events: EventQueue) -> None:
-    """Come to rest along the path, and forget what was to follow."""
+def stop(motion: ReferenceGenerator, status: Status, events: EventQueue) -> None:
+    """Come to rest along the path, and drop the queued plans and the client's efforts."""
     motion.epoch = motion.epoch + 1
     motion.stops = motion.stops + 1
     motion.stream.has_posture = False
@@ -246,18 +258,18 @@ def stop(motion: ReferenceGenerator, why: Status, events: EventQueue) -> None:
     if motion.activity == Activity.RUN:
         motion.activity = Activity.STOP
         motion.line.goal_rate = 0.0
-        store_status(why, motion.stopped_by)
-        drop_from(motion.line, 1, EventType.STOPPED, why, events)
+        store_status(status, motion.stopped_by)
+        drop_from(motion.line, 1, EventType.STOPPED, status, events)
 
 
 @kernel
-def brake(motion: ReferenceGenerator, why: Status, events: EventQueue) -> None:
+def brake(motion: ReferenceGenerator, status: Status, events: EventQueue) -> None:
     """Fail every motion, and brake from the present reference."""
-    drop_from(motion.line, 0, EventType.FAILED, why, events)
+    drop_from(motion.line, 0, EventType.FAILED, status, events)
     motion.activity = Activity.BRAKE
     motion.stream.target.feed = TargetType.NONE
     motion.in_the_open = False
-    stop(motion, why, events)
+    stop(motion, status, events)
 
 
 @inline
@@ -269,21 +281,21 @@ def _may_leave_path(setup: Setup, pool: Pool, motion: ReferenceGenerator) -> boo
         return True
     if is_in_the_open(setup, motion.now, braking) and can_halt_each(setup, motion.now, braking):
         return True
-    return not stops_within(setup, pool, motion.line, _NO_SLOWER * braking.duration)
+    return not stops_within(setup, pool, motion.line, _PATH_STOP_FACTOR * braking.duration)
 
 
 @kernel
 def brake_soonest(
-    setup: Setup, pool: Pool, motion: ReferenceGenerator, why: Status, events: EventQueue
+    setup: Setup, pool: Pool, motion: ReferenceGenerator, status: Status, events: EventQueue
 ) -> None:
-    """Fail every motion. A plan brakes along its path, unless leaving it is faster and as safe."""
-    line = motion.line
+    """Fail every motion. A plan brakes along its path, unless leaving the path is faster and as safe."""
+    timeline = motion.line
     if not follows_plan(motion) or _may_leave_path(setup, pool, motion):
-        brake(motion, why, events)
+        brake(motion, status, events)
         return
-    for k in range(line.count):
-        end_motion(line.slot[k], EventType.FAILED, why, events)
-    stop(motion, why, events)
+    for k in range(timeline.count):
+        end_motion(timeline.slot[k], EventType.FAILED, status, events)
+    stop(motion, status, events)
 
 
 @inline
@@ -304,7 +316,9 @@ def _follow_brake(setup: Setup, motion: ReferenceGenerator, dt: float) -> None:
 
 
 @inline
-def _strayed(n: int, motion: ReferenceGenerator, sensed: Sensed, cause: Cause, tolerance: float) -> Status:
+def _check_tolerance(
+    n: int, motion: ReferenceGenerator, sensed: Sensed, cause: Cause, tolerance: float
+) -> Status:
     for i in range(n):
         error = abs(motion.now.q[i] - sensed.q[i])
         if error > tolerance:
@@ -314,20 +328,22 @@ def _strayed(n: int, motion: ReferenceGenerator, sensed: Sensed, cause: Cause, t
 
 @inline
 def _finish(setup: Setup, motion: ReferenceGenerator, sensed: Sensed, dt: float, events: EventQueue) -> None:
-    """The plan has ended. It is done when the arm has arrived too, and fails if that takes too long."""
-    line = motion.line
-    missed = _strayed(setup.model.n, motion, sensed, Cause.GOAL_MISSED, line.slot[0].goal_tolerance)
+    """Handle a plan that has ended. It is done once the arm arrives, and fails if that takes too long."""
+    timeline = motion.line
+    missed = _check_tolerance(
+        setup.model.n, motion, sensed, Cause.GOAL_MISSED, timeline.slot[0].goal_tolerance
+    )
     motion.settling += dt
     if missed.cause == Cause.NONE:
-        retire_first(line, EventType.DONE, missed, events)
-        start_from_rest(setup, line)
+        retire_first(timeline, EventType.DONE, missed, events)
+        start_from_rest(setup, timeline)
         motion.settling = 0.0
-        if line.count > 0:
-            missed = start_passed(line, line.slot[0])
-    elif motion.settling <= line.slot[0].settle_time:
+        if timeline.count > 0:
+            missed = start_passed(timeline, timeline.slot[0])
+    elif motion.settling <= timeline.slot[0].settle_time:
         return
     if missed.cause != Cause.NONE:
-        drop_from(line, 0, EventType.FAILED, missed, events)
+        drop_from(timeline, 0, EventType.FAILED, missed, events)
         motion.epoch += 1
 
 
@@ -341,34 +357,36 @@ def _outcome_of_stop(motion: ReferenceGenerator) -> EventType:
 def _follow_stream(
     setup: Setup, motion: ReferenceGenerator, sensed: Sensed, dt: float, events: EventQueue
 ) -> None:
-    line = motion.line
+    timeline = motion.line
     target = motion.stream.target
     stopping = motion.activity == Activity.STOP
-    over, why = advance_stream(setup, motion.stream, motion.now, line.goal_rate, stopping, dt)
+    finished, status = advance_stream(setup, motion.stream, motion.now, timeline.goal_rate, stopping, dt)
     integrate(setup, motion.now, setup.lead, motion.ahead)
-    if not over:
+    if not finished:
         return
-    if why.cause == Cause.NONE and not (stopping or motion.departing):
-        why = _strayed(setup.model.n, motion, sensed, Cause.GOAL_MISSED, target.goal_tolerance)
+    if status.cause == Cause.NONE and not (stopping or motion.departing):
+        status = _check_tolerance(setup.model.n, motion, sensed, Cause.GOAL_MISSED, target.goal_tolerance)
         motion.settling += dt
-        if why.cause != Cause.NONE and motion.settling <= target.settle_time:
+        if status.cause != Cause.NONE and motion.settling <= target.settle_time:
             return
-    outcome = EventType.DONE if why.cause == Cause.NONE else EventType.FAILED
-    if stopping or why.cause == Cause.STREAM_QUIET:
+    outcome = EventType.DONE if status.cause == Cause.NONE else EventType.FAILED
+    if stopping or status.cause == Cause.STREAM_QUIET:
         outcome = _outcome_of_stop(motion) if stopping else EventType.STOPPED
-        why = load_status(motion.stopped_by) if stopping else why
+        status = load_status(motion.stopped_by) if stopping else status
     elif motion.departing:
-        why = (
-            start_passed(line, line.slot[0]) if has_arrived(motion.stream) else failure(Cause.STREAM_BLOCKED)
+        status = (
+            start_passed(timeline, timeline.slot[0])
+            if has_arrived(motion.stream)
+            else failure(Cause.STREAM_BLOCKED)
         )
-        if why.cause == Cause.NONE:
+        if status.cause == Cause.NONE:
             motion.stream.target.feed = TargetType.NONE
             motion.departing = False
-            start_from_rest(setup, line)
+            start_from_rest(setup, timeline)
             return
         outcome = EventType.FAILED
         motion.epoch = motion.epoch + 1
-    drop_from(line, 0, outcome, why, events)
+    drop_from(timeline, 0, outcome, status, events)
     rest_at(setup.model.n, motion, motion.now.q)
 
 
@@ -376,10 +394,10 @@ def _follow_stream(
 def advance(
     setup: Setup, pool: Pool, motion: ReferenceGenerator, sensed: Sensed, dt: float, events: EventQueue
 ) -> None:
-    """Move `now` and `ahead` on by dt, and end the motions that are over."""
-    line = motion.line
+    """Advance `motion.now` and `motion.ahead` by `dt` seconds, and end the motions that are finished."""
+    timeline = motion.line
     n = setup.model.n
-    line.tick_time += dt
+    timeline.tick_time += dt
     if motion.pushes.live:
         fade_efforts(motion.pushes, dt, motion.push)
     if motion.pushes.probe.running:
@@ -390,30 +408,30 @@ def advance(
     elif is_streaming(motion.stream):
         _follow_stream(setup, motion, sensed, dt, events)
     elif motion.activity != Activity.REST:
-        fit_ramp(setup, pool, line)  # an order may have changed the path since the ramp was chosen
-        advance_clock(line, dt)
-        while spliced_by(line, 0, line.time):
-            line.time -= line.slot[1].splice_at
-            if line.slot[1].blends:
-                retire_first(line, EventType.DONE, ok(), events)
+        fit_ramp(setup, pool, timeline)  # a command may have changed the path since the ramp was chosen
+        advance_clock(timeline, dt)
+        while spliced_by(timeline, 0, timeline.time):
+            timeline.time -= timeline.slot[1].splice_at
+            if timeline.slot[1].blends:
+                retire_first(timeline, EventType.DONE, ok(), events)
             else:
-                retire_first(line, EventType.PREEMPTED, failure(Cause.REPLACED), events)
+                retire_first(timeline, EventType.PREEMPTED, failure(Cause.REPLACED), events)
             motion.settling = 0.0
-        choose_ramp(setup, pool, line)
-        sample(pool, line, 0.0, motion.now)
-        sample(pool, line, setup.lead, motion.ahead)
-        ended = line.time >= line.slot[0].duration and not line.waiting
+        choose_ramp(setup, pool, timeline)
+        sample(pool, timeline, 0.0, motion.now)
+        sample(pool, timeline, setup.lead, motion.ahead)
+        ended = timeline.time >= timeline.slot[0].duration and not timeline.waiting
         if motion.activity == Activity.STOP:
-            if ended or line.rate == 0.0:
-                retire_first(line, _outcome_of_stop(motion), load_status(motion.stopped_by), events)
+            if ended or timeline.rate == 0.0:
+                retire_first(timeline, _outcome_of_stop(motion), load_status(motion.stopped_by), events)
         elif is_handing_over(motion):
             motion.takeover_age += dt
             _hand_over(setup, motion)
         elif ended:
             _finish(setup, motion, sensed, dt, events)
-        elif line.slot[0].path_tolerance > 0.0:
-            strayed = _strayed(n, motion, sensed, Cause.OFF_PATH, line.slot[0].path_tolerance)
-            if strayed.cause != Cause.NONE:
-                stop(motion, strayed, events)
-        if line.count == 0:
+        elif timeline.slot[0].path_tolerance > 0.0:
+            off_path = _check_tolerance(n, motion, sensed, Cause.OFF_PATH, timeline.slot[0].path_tolerance)
+            if off_path.cause != Cause.NONE:
+                stop(motion, off_path, events)
+        if timeline.count == 0:
             rest_at(n, motion, motion.now.q)

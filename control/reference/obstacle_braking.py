@@ -1,8 +1,8 @@
-"""Keeps a stream clear of obstacles, and the arm clear of itself.
+"""Keeps a stream clear of obstacles and of self-collision.
 
-What is kept clear is the runway: the straight line in joint space along which the reference could
-come gently to rest. Braking along it leaves its far end where it is. So the acceleration is blended
-toward that brake, just enough that the runway closes on no obstacle faster than its gap allows.
+What is kept clear is the braking segment: the straight line in joint space along which the reference could
+come gently to rest. Braking along it leaves its far end where it is. So the acceleration is blended toward
+that braking, just enough that the segment approaches no obstacle faster than its gap allows.
 """
 
 import math
@@ -16,12 +16,12 @@ from ..setup import Reference, Setup
 from .braking import MAX_GAP, NOT_CLOSING, Braking
 from .rate_limiter import RateLimiter, braking_segment_time, track_velocity
 
-_NEAREST = 2e-4  # m beyond the margin: where a head-on approach comes to rest
-_GLIDE = 1e-3  # and where a glancing one passes
-_GLANCING = 0.1  # the sine of the steepest approach, in joint space, that is turned aside and not stopped
-_CLOSING = 0.5  # of the steering's gain: how fast a gap may close, per second
-_SPACING = 0.1  # rad or m between the poses looked at along the runway
-_MOST_POSES = 8
+_STOP_CLEARANCE = 2e-4  # m beyond the margin: where a head-on approach comes to rest
+_PASS_CLEARANCE = 1e-3  # m beyond the margin: where a glancing approach passes
+_GLANCING = 0.1  # the sine of the steepest approach, in joint space, that is deflected and not stopped
+_CLOSING = 0.5  # of the rate limiter's gain: how fast a gap may close, per second
+_SPACING = 0.1  # rad or m between the poses that are checked along the braking segment
+_MAX_POSES = 8
 
 
 @kernel
@@ -41,34 +41,37 @@ def _find_gaps_ahead(setup: Setup, now: Reference, time: float, scratch: Braking
 
 
 @inline
-def _turn_aside(n: int, limiter: RateLimiter, gaps: Gaps) -> None:
-    """Bend the wanted velocity past what it would only graze, so that the arm can move along a surface."""
+def _deflect(n: int, limiter: RateLimiter, gaps: Gaps) -> None:
+    """Deflect the desired velocity past what it would only graze, so that the arm can follow a surface."""
     wanted = limiter.wanted
     speed = math.sqrt(_dot(n, limiter.wanted, limiter.wanted))
     for k in range(gaps.count):
         gap = gaps.gap[k]
         squared = _dot(n, gap.gradient, gap.gradient)
         closing = -_dot(n, gap.gradient, wanted)
-        most = _GLANCING * math.sqrt(squared) * speed
-        excess = min(closing - _CLOSING * limiter.gain * (gap.clearance - _GLIDE), 2.0 * most - closing)
+        max_deflection = _GLANCING * math.sqrt(squared) * speed
+        excess = min(
+            closing - _CLOSING * limiter.gain * (gap.clearance - _PASS_CLEARANCE),
+            2.0 * max_deflection - closing,
+        )
         if excess > 0.0 and squared > 1e-12:
             for i in range(n):
-                wanted[i] += gap.gradient[i] * min(excess, most) / squared
+                wanted[i] += gap.gradient[i] * min(excess, max_deflection) / squared
 
 
 @kernel
 def track_velocity_safely(
     setup: Setup, now: Reference, limiter: RateLimiter, together: bool, scratch: Braking
 ) -> bool:
-    """As `follow`, but keep the runway clear. False if it is blocked already."""
+    """Like `track_velocity`, but keep the braking segment clear. Return False if it is already blocked."""
     n = setup.model.n
     period = setup.period
     gaps = scratch.gaps
-    drift = scratch.path.dq  # the velocity of the runway's end
+    end_velocity = scratch.path.dq  # the velocity of the braking segment's far end
     time = braking_segment_time(n, now.dq, limiter)
     length = 0.0
     _find_gaps_ahead(setup, now, time, scratch)
-    _turn_aside(n, limiter, gaps)
+    _deflect(n, limiter, gaps)
     track_velocity(setup, now, limiter, together)
 
     for i in range(n):
@@ -77,9 +80,9 @@ def track_velocity_safely(
     next_time = braking_segment_time(n, scratch.dq, limiter)
     for i in range(n):
         moved = scratch.dq[i] * (next_time + 0.5 * period) - now.dq[i] * (time - 0.5 * period)
-        drift[i] = moved / period
+        end_velocity[i] = moved / period
 
-    poses = int(clamp(length / _SPACING + 1.0, 1.0, _MOST_POSES))
+    poses = int(clamp(length / _SPACING + 1.0, 1.0, _MAX_POSES))
     kept = 1.0
     for pose in range(poses, 0, -1):
         if pose < poses:
@@ -88,11 +91,11 @@ def track_velocity_safely(
             gap = gaps.gap[k]
             if gap.clearance < 0.0 and _dot(n, gap.gradient, now.dq) < -NOT_CLOSING:
                 return False
-            closing = -_dot(n, gap.gradient, drift) * pose / poses
-            allowed = _CLOSING * limiter.gain * max(gap.clearance - _NEAREST, 0.0) + NOT_CLOSING
+            closing = -_dot(n, gap.gradient, end_velocity) * pose / poses
+            allowed = _CLOSING * limiter.gain * max(gap.clearance - _STOP_CLEARANCE, 0.0) + NOT_CLOSING
             if kept * closing > allowed:
                 kept = allowed / closing
-    gentle = 2.0 * time - 1.0 / limiter.gain
+    braking_time = 2.0 * time - 1.0 / limiter.gain
     for i in range(n):
-        now.ddq[i] = kept * now.ddq[i] - (1.0 - kept) * now.dq[i] / gentle
+        now.ddq[i] = kept * now.ddq[i] - (1.0 - kept) * now.dq[i] / braking_time
     return True

@@ -1,7 +1,7 @@
 """A test torque on one joint, for `armd tune`: a ramp, or a swept sine.
 
-It is A cos φ, where the amplitude and the frequency each change exponentially from their first value to
-their last. At a frequency of 0 it is a ramp. It ends at once if it has moved the joint too far.
+It is A cos φ, where the amplitude and the frequency each change exponentially from their first value to their
+last. At a frequency of 0 it is a ramp. It ends at once if it has moved the joint too far.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 from ...core.jit.compile import inline, kernel
 from ...core.records import Record, assign
 
-_FADE_TIME = 0.05  # seconds, in which a sine builds up and dies away
+_FADE_TIME = 0.05  # seconds in which a sine builds up, and in which it dies away
 
 
 class ProbeSignal(Record):
@@ -19,7 +19,7 @@ class ProbeSignal(Record):
     last_torque: float  # of the same sign
     first_frequency: float  # Hz
     last_frequency: float
-    travel: float  # by how much the joint's tracking error may change
+    travel: float  # the maximum change in the joint's tracking error, in rad or m
 
 
 class Probe(Record):
@@ -28,11 +28,12 @@ class Probe(Record):
     time: float
     phase: float
     first_error: float
-    torque: float  # now
+    torque: float  # the present value, in N·m or N
 
 
 @inline
 def start_probe(probe: Probe, signal: ProbeSignal) -> None:
+    """Start the signal from its beginning."""
     assign(probe.signal, signal)
     probe.running = True
     probe.time = 0.0
@@ -41,13 +42,14 @@ def start_probe(probe: Probe, signal: ProbeSignal) -> None:
 
 @inline
 def end_probe(probe: Probe) -> None:
+    """Remove the test torque at once."""
     probe.running = False
     probe.torque = 0.0
 
 
 @kernel
 def advance_probe(probe: Probe, error: float, dt: float) -> None:
-    """Let dt pass. `error` is the joint's tracking error."""
+    """Advance by `dt` seconds. `error` is the joint's tracking error, in rad or m."""
     signal = probe.signal
     if probe.time == 0.0:
         probe.first_error = error

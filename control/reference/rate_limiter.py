@@ -1,7 +1,8 @@
-"""Steers the reference toward a wanted joint velocity, a period at a time, within the joints' limits.
+"""The rate limiter: it moves the reference toward a desired joint velocity, within the joints' limits.
 
-The reference's `ddq` is the acceleration chosen for the coming period. The soft limits shape the
-wanted velocity and are smooth. The hard ones, in `restrain`, hold whatever was wanted.
+It works one period at a time. The reference's `ddq` is the acceleration chosen for the coming period. The
+soft limits shape the desired velocity, and are smooth. The hard limits, in `clamp_to_limits`, hold whatever
+the desired velocity is.
 """
 
 import math
@@ -13,31 +14,31 @@ from ...dynamics.newton_euler import Terms, evaluate
 from ..setup import Reference, Setup
 from .braking import RESERVE, Braking, ramp_within_torque, usable_fraction
 
-BRAKING = 0.7  # of the usable acceleration, that an approach plans on
-_STANDOFF = 1e-3  # rad or m: how far from a position limit a rate comes to rest
-_TORQUE_FRACTION = 0.8  # of the limit, that the reference may need: feedback has the rest
-_SPACING = 0.4  # rad or m between the poses on the way at which the torque is gauged
+BRAKING = 0.7  # the fraction of the usable acceleration with which an approach is planned
+_STANDOFF = 1e-3  # rad or m: how far from a position limit a streamed velocity comes to rest
+_TORQUE_FRACTION = 0.8  # of the torque limit, which the reference may use. The rest is left for feedback.
+_SPACING = 0.4  # rad or m between the poses ahead at which the torque is checked
 _POSES_AHEAD = 4
-_SHORTEST_RISE = 0.02
-_STILL = 0.001  # of what a period's braking takes off the speed
+_MIN_RISE_TIME = 0.02  # seconds
+_STILL = 0.001  # the reference is at rest if it could stop within this fraction of a period
 
 
 class RateLimiter(Record):
     rise: float  # seconds in which an acceleration builds up
-    gain: float  # from a distance to the speed at which it is closed, per second
+    gain: float  # 1/s: the ratio of the closing speed to a small distance
     available: Joints  # the acceleration limits, lowered to what the torque limits leave here
-    usable: Joints  # the same at the worst pose on the way to `destination`: braking is planned on these
+    usable: Joints  # the same at the worst pose on the way to `destination`. Braking is planned with these.
     destination: Joints
-    wanted: Joints  # velocity
+    wanted: Joints  # the desired joint velocity
     harder: Reference  # scratch: `ddq` is the acceleration asked for, and `dq` what may be added to brake
     terms: Terms  # of the reference
 
 
 @inline
 def closing_speed(distance: float, gain: float, braking: float) -> float:
-    """The speed from which `distance` is enough to react for 1/gain and then brake.
+    """The speed at which `distance` is enough to react for 1/gain seconds and then brake.
 
-    Near zero it is gain · distance, and following it never takes more than `braking`.
+    Near zero it is gain · distance. Following it never takes a deceleration above `braking`.
     """
     knee = braking / gain
     return math.sqrt(2.0 * braking * max(distance, 0.0) + knee * knee) - knee
@@ -45,8 +46,11 @@ def closing_speed(distance: float, gain: float, braking: float) -> float:
 
 @inline
 def set_bandwidth(setup: Setup, limiter: RateLimiter) -> None:
-    """As fast as jerk limits and the period allow. Speed is servoed at 4 × gain: critical damping."""
-    limiter.rise = max(_SHORTEST_RISE, 5.0 * setup.period, 2.0 * setup.torque_rise_time)
+    """Make the limiter as fast as the jerk limits, the torque's rise time and the period allow.
+
+    The velocity loop runs at 4 × gain, which makes the approach to a position critically damped.
+    """
+    limiter.rise = max(_MIN_RISE_TIME, 5.0 * setup.period, 2.0 * setup.torque_rise_time)
     for i in range(setup.model.n):
         limiter.rise = max(limiter.rise, setup.limits.acceleration[i] / setup.limits.jerk[i])
     limiter.gain = 0.625 / limiter.rise
@@ -54,7 +58,7 @@ def set_bandwidth(setup: Setup, limiter: RateLimiter) -> None:
 
 @kernel
 def update_accel_limits(setup: Setup, now: Reference, limiter: RateLimiter, scratch: Braking) -> None:
-    """Find the accelerations that fit the torque limits, even if every joint uses its own at once."""
+    """Fill `available` and `usable`: accelerations within the torque limits even if all are used at once."""
     n = setup.model.n
     limits = setup.limits
     q = scratch.path.q
@@ -77,13 +81,14 @@ def update_accel_limits(setup: Setup, now: Reference, limiter: RateLimiter, scra
 
 @kernel
 def allowed_speed(setup: Setup, now: Reference, limiter: RateLimiter, i: int, direction: float) -> float:
-    """How fast joint i may head toward one of its position limits."""
+    """How fast, in rad/s or m/s, joint i may move toward the position limit in this `direction`."""
     room = setup.limits.upper[i] - now.q[i] if direction > 0.0 else now.q[i] - setup.limits.lower[i]
     return closing_speed(room - _STANDOFF, limiter.gain, BRAKING * limiter.usable[i])
 
 
 @inline
 def stopping_time(n: int, dq: Joints, limiter: RateLimiter) -> float:
+    """The seconds that the slowest joint needs to stop from the velocity `dq`."""
     time = 0.0
     for i in range(n):
         time = max(time, abs(dq[i]) / limiter.usable[i])
@@ -92,19 +97,22 @@ def stopping_time(n: int, dq: Joints, limiter: RateLimiter) -> float:
 
 @inline
 def is_still(setup: Setup, now: Reference, limiter: RateLimiter) -> bool:
-    """Is so little speed left that dropping it is no jolt?"""
+    """Is the reference so slow that setting its speed to zero causes no jolt?"""
     return stopping_time(setup.model.n, now.dq, limiter) <= _STILL * setup.period
 
 
 @inline
 def braking_segment_time(n: int, dq: Joints, limiter: RateLimiter) -> float:
-    """The runway, along which the reference could come gently to rest, is this long at the velocity dq."""
+    """The length of the braking segment, in seconds at the velocity `dq`.
+
+    That is the straight line in joint space along which the reference could come gently to rest.
+    """
     return stopping_time(n, dq, limiter) / (2.0 * BRAKING) + 1.0 / limiter.gain
 
 
 @kernel
 def _own_acceleration(limiter: RateLimiter, limit: float, gap: float) -> float:
-    """With which a joint would close this gap in its speed, if it were alone."""
+    """The acceleration with which a joint on its own would close this `gap` in velocity."""
     return min(closing_speed(gap, 4.0 * limiter.gain, limit / limiter.rise), limit)
 
 
@@ -112,7 +120,10 @@ def _own_acceleration(limiter: RateLimiter, limit: float, gap: float) -> float:
 def _toward_wanted(
     setup: Setup, now: Reference, limiter: RateLimiter, together: bool, limits: Array, ddq: Array
 ) -> None:
-    """Joints that go `together` keep the direction, but none waits for the others to brake for its limit."""
+    """Fill `ddq` with the acceleration toward the desired velocity.
+
+    Joints that move `together` keep its direction, but each still brakes for its own position limit.
+    """
     n = setup.model.n
     gain = 4.0 * limiter.gain
     fraction = 1.0
@@ -122,19 +133,19 @@ def _toward_wanted(
             fraction = min(fraction, _own_acceleration(limiter, limits[i], gap) / (gain * gap))
     for i in range(n):
         gap = limiter.wanted[i] - now.dq[i]
-        heading = math.copysign(1.0, now.dq[i])
+        direction = math.copysign(1.0, now.dq[i])
         if together:
             ddq[i] = fraction * gain * gap
-            excess = abs(now.dq[i]) - allowed_speed(setup, now, limiter, i, heading)
+            excess = abs(now.dq[i]) - allowed_speed(setup, now, limiter, i, direction)
             if excess > 0.0:
-                ddq[i] = -heading * max(-heading * ddq[i], _own_acceleration(limiter, limits[i], excess))
+                ddq[i] = -direction * max(-direction * ddq[i], _own_acceleration(limiter, limits[i], excess))
         else:
             ddq[i] = math.copysign(_own_acceleration(limiter, limits[i], abs(gap)), gap)
 
 
 @inline
 def _brake_harder(setup: Setup, now: Reference, limiter: RateLimiter, together: bool) -> None:
-    """`available` holds in the worst direction. Slowing down may use the torque left in its own."""
+    """Add more braking where there is torque for it: `available` assumes the worst direction."""
     n = setup.model.n
     asked = limiter.harder.ddq
     extra = limiter.harder.dq
@@ -152,14 +163,14 @@ def _brake_harder(setup: Setup, now: Reference, limiter: RateLimiter, together: 
 
 @kernel
 def track_velocity(setup: Setup, now: Reference, limiter: RateLimiter, together: bool) -> None:
-    """Choose the acceleration toward the wanted velocity."""
+    """Set `now.ddq` to move toward `limiter.wanted`. If `together`, the joints are scaled alike."""
     asked = limiter.harder.ddq
     limits = setup.limits.acceleration
     _toward_wanted(setup, now, limiter, together, limiter.available, asked)
     if limiter.available[0] < limits[0]:
         _brake_harder(setup, now, limiter, together)
     for i in range(setup.model.n):
-        # Harder braking builds up in one rise, and may die away as fast as the speed loop asks.
+        # Harder braking builds up in one rise time, and may die away as fast as the velocity loop asks.
         scale = max(limiter.available[i], abs(asked[i]))
         if abs(now.ddq[i]) > limiter.available[i]:
             scale = max(scale, 4.0 * limiter.gain * limiter.rise * abs(now.ddq[i]))
@@ -168,30 +179,32 @@ def track_velocity(setup: Setup, now: Reference, limiter: RateLimiter, together:
 
 
 @kernel
-def _fastest(room: float, dq: float, limit: float, period: float) -> float:
-    """The greatest speed after this period from which braking at `limit` still ends within `room`."""
+def _max_next_speed(room: float, dq: float, limit: float, period: float) -> float:
+    """The maximum speed after this period from which braking at `limit` still ends within `room`."""
     half = 0.5 * limit * period
     return math.sqrt(half * half + 2.0 * limit * max(room - 0.5 * dq * period, 0.0)) - half
 
 
 @kernel
 def clamp_to_limits(setup: Setup, now: Reference) -> None:
-    """Change the chosen acceleration as little as keeps each joint within its limits, now and later."""
+    """Change `now.ddq` by the minimum that keeps each joint within its limits, now and later."""
     limits = setup.limits
     period = setup.period
     for i in range(setup.model.n):
         dq = now.dq[i]
-        most = limits.acceleration[i]
-        up = min(_fastest(limits.upper[i] - now.q[i], dq, most, period), limits.velocity[i])
-        down = min(_fastest(now.q[i] - limits.lower[i], -dq, most, period), limits.velocity[i])
-        now.ddq[i] = clamp(clamp(now.ddq[i], (-down - dq) / period, (up - dq) / period), -most, most)
+        max_accel = limits.acceleration[i]
+        up = min(_max_next_speed(limits.upper[i] - now.q[i], dq, max_accel, period), limits.velocity[i])
+        down = min(_max_next_speed(now.q[i] - limits.lower[i], -dq, max_accel, period), limits.velocity[i])
+        now.ddq[i] = clamp(
+            clamp(now.ddq[i], (-down - dq) / period, (up - dq) / period), -max_accel, max_accel
+        )
 
 
 @kernel
 def integrate(setup: Setup, start: Reference, dt: float, out: Reference) -> None:
-    """The reference after dt at its chosen acceleration."""
+    """Advance the reference by `dt` seconds at its chosen acceleration."""
     for i in range(setup.model.n):
         q, dq, ddq = start.q[i], start.dq[i], start.ddq[i]
-        # A stop takes a whole period, which can be a hair further than the limit.
+        # A stop takes a whole period, so it could end very slightly beyond the limit.
         low, high = min(setup.limits.lower[i], q), max(setup.limits.upper[i], q)
         out.q[i], out.dq[i], out.ddq[i] = clamp(q + (dq + 0.5 * ddq * dt) * dt, low, high), dq + ddq * dt, ddq

@@ -1,4 +1,4 @@
-"""A stream: the newest target or rate that a client sent, and the reference that follows it."""
+"""Streaming: the reference follows the newest position or velocity target that a client has sent."""
 
 import math
 from enum import IntEnum
@@ -29,14 +29,14 @@ from .rate_limiter import (
     update_accel_limits,
 )
 
-MOST_PERIODS = 1000  # that one tick makes up for
+MOST_PERIODS = 1000  # the maximum number of missed periods that one tick catches up on
 LINGER = 0.2  # seconds: targets further apart than this are not samples of one curve
 _SMOOTHING = 0.25  # the weight of the newest gap in the estimate of the interval between targets
 _ARRIVED = 1e-7  # rad or m from the target
-_NEAR_ENOUGH = 1e-4  # the same, for a stream that can come no nearer
-_PROGRESS = 1e-4  # the same: so much nearer, or a twentieth, is progress
-_CRAWL = 0.01  # of the speed limits
-_HORIZON = 6.0  # braking distances: how far ahead of a rate the torque is gauged
+_NEAR_ENOUGH = 1e-4  # the same, for a stream that can get no closer
+_PROGRESS = 1e-4  # rad or m: getting closer by this much, or by 5%, counts as progress
+_CRAWL_SPEED = 0.01  # of the speed limits: below this, the reference is hardly moving
+_HORIZON = 6.0  # braking distances: how far ahead of a streamed velocity the torque is checked
 
 
 class TargetType(IntEnum):
@@ -48,17 +48,17 @@ class TargetType(IntEnum):
 
 
 class Target(Record):
-    feed: TargetType
+    feed: TargetType  # which quantity `values` holds
     values: Joints  # a pose is its position, then its quaternion as x, y, z, w
-    timeout: float  # after so long without another, brake. It may be infinite.
-    linear_speed: float  # the most toward a pose
-    angular_speed: float
+    timeout: float  # seconds without a new target after which the stream brakes. It may be infinite.
+    linear_speed: float  # m/s: the maximum while approaching a pose
+    angular_speed: float  # rad/s
     goal_tolerance: float  # as for a plan, once the reference has arrived
     settle_time: float
 
 
 class Remainder(Record):
-    """How far the reference is from the target, and the least that it has been since the target came."""
+    """The reference's distance from the target, and its minimum since the target arrived."""
 
     now: float
     least: float
@@ -66,15 +66,16 @@ class Remainder(Record):
 
 class Stream(Record):
     target: Target
-    aim: Joints  # moves evenly to each target in one interval, which makes a line of a staircase
-    aim_time: float  # that is left until it gets there
-    interval: float  # between targets, smoothed; 0 if unknown
+    # The interpolated target. It reaches each new target in one interval, which smooths the steps.
+    aim: Joints
+    aim_time: float  # seconds until it reaches the target
+    interval: float  # seconds between targets, smoothed; 0 if unknown
     quiet: float  # seconds since the last target
-    fresh: bool  # a target came in this tick, so periods missed before do not count against it
+    fresh: bool  # a target arrived in this tick, so periods that were missed earlier do not count against it
     distance: Remainder
     angle: Remainder
-    idle: float  # seconds at full speed since the reference last came nearer
-    has_posture: bool  # the last motion was a stream of the tool, whose posture the next one keeps
+    idle: float  # seconds, scaled by the speed override, since the reference last got closer
+    has_posture: bool  # the last motion was a task-space stream, whose posture the next one keeps
     goal: Frame
     error: Spatial
     steering: RateLimiter
@@ -86,27 +87,30 @@ class Stream(Record):
 
 @inline
 def is_streaming(stream: Stream) -> bool:
+    """Is a stream running?"""
     return stream.target.feed != TargetType.NONE
 
 
 @inline
 def has_arrived(stream: Stream) -> bool:
+    """Has the reference reached the stream's target?"""
     return max(stream.distance.now, stream.angle.now) <= _ARRIVED
 
 
 @inline
-def moves_tool(feed: TargetType) -> bool:
-    return feed == TargetType.POSE or feed == TargetType.TWIST
+def moves_tool(target_type: TargetType) -> bool:
+    """Is this a task-space target: a pose or a twist?"""
+    return target_type == TargetType.POSE or target_type == TargetType.TWIST
 
 
 @inline
-def _is_rate(feed: TargetType) -> bool:
-    return feed == TargetType.DQ or feed == TargetType.TWIST
+def _is_rate(target_type: TargetType) -> bool:
+    return target_type == TargetType.DQ or target_type == TargetType.TWIST
 
 
 @kernel
 def retarget(setup: Setup, stream: Stream, now: Reference, target: Target) -> None:
-    """Replace the target, or start a stream from the reference as it is."""
+    """Replace the target, or start a stream from the present reference."""
     if not is_streaming(stream):
         set_bandwidth(setup, stream.steering)
         fill_first(setup.model.n, 0.0, stream.steering.wanted)
@@ -123,12 +127,12 @@ def retarget(setup: Setup, stream: Stream, now: Reference, target: Target) -> No
         copy_first(MAX_JOINTS, target.values, stream.aim)
     elif not stream.fresh:
         stream.interval += (gap - stream.interval) * (_SMOOTHING if stream.interval > 0.0 else 1.0)
-    if target.feed == TargetType.POSE:  # of a rotation's two quaternions, start from the nearer
-        alike = 0.0
+    if target.feed == TargetType.POSE:  # q and −q are the same rotation, so start from the nearer one
+        dot_product = 0.0
         for k in range(3, 7):
-            alike += stream.aim[k] * target.values[k]
+            dot_product += stream.aim[k] * target.values[k]
         for k in range(3, 7):
-            stream.aim[k] *= math.copysign(1.0, alike)
+            stream.aim[k] *= math.copysign(1.0, dot_product)
     assign(stream.target, target)
     stream.aim_time = stream.interval
     stream.quiet = 0.0
@@ -147,7 +151,7 @@ def _interpolate_target(stream: Stream, period: float) -> None:
 
 @inline
 def _find_destination(setup: Setup, stream: Stream, now: Reference) -> None:
-    """The joints' target, or else where the wanted velocity leads."""
+    """Set the limiter's destination: the joint target, or else where the desired velocity leads."""
     n = setup.model.n
     limits = setup.limits
     limiter = stream.steering
@@ -166,7 +170,7 @@ def _find_destination(setup: Setup, stream: Stream, now: Reference) -> None:
 
 @inline
 def _limit_step(setup: Setup, stream: Stream, now: Reference, together: bool) -> bool:
-    """Choose the acceleration toward the wanted velocity. False if that would leave no way to rest."""
+    """Choose the acceleration toward the desired velocity. False if it leaves no stopping trajectory."""
     limiter = stream.steering
     if setup.solids.count == 0:
         track_velocity(setup, now, limiter, together)
@@ -174,8 +178,8 @@ def _limit_step(setup: Setup, stream: Stream, now: Reference, together: bool) ->
         return False
     clamp_to_limits(setup, now)
     integrate(setup, now, setup.period, stream.after)
-    most_load = max(BRAKING_TORQUE, heaviest_load(setup, limiter.terms))
-    return has_way_to_rest(setup, stream.after, most_load, stream.braking)
+    max_load = max(BRAKING_TORQUE, heaviest_load(setup, limiter.terms))
+    return has_way_to_rest(setup, stream.after, max_load, stream.braking)
 
 
 @inline
@@ -183,7 +187,7 @@ def _halt(setup: Setup, stream: Stream, now: Reference) -> None:
     copy_first(setup.model.n, stream.last_ddq, now.ddq)
     halt(setup, now, stream.braking)
     for i in range(setup.model.n):
-        if now.dq[i] * (now.dq[i] + now.ddq[i] * setup.period) < 0.0:  # it stops, and must not turn back
+        if now.dq[i] * (now.dq[i] + now.ddq[i] * setup.period) < 0.0:  # it stops, and must not reverse
             now.ddq[i] = -now.dq[i] / setup.period
     clamp_to_limits(setup, now)
 
@@ -209,10 +213,15 @@ def _at_joint_rates(setup: Setup, stream: Stream, now: Reference, speed: float) 
 
 
 @kernel
-def _close_gap(error: Array, gain: float, braking: float, most: float, twist: Array) -> tuple[float, float]:
-    """The velocity that closes three components of a pose's error; its size; and size over speed."""
+def _close_gap(
+    error: Array, gain: float, braking: float, max_speed: float, twist: Array
+) -> tuple[float, float]:
+    """Fill `twist` with the velocity that closes the linear or the angular part of a pose error.
+
+    Returns the size of that error, and the size divided by the speed.
+    """
     size = norm(vec(error))
-    speed = min(closing_speed(size, gain, braking), most)
+    speed = min(closing_speed(size, gain, braking), max_speed)
     for k in range(3):
         twist[k] = error[k] * speed / size if speed > 0.0 else 0.0
     return size, size / speed if speed > 0.0 else 0.0
@@ -221,7 +230,7 @@ def _close_gap(error: Array, gain: float, braking: float, most: float, twist: Ar
 @inline
 def _toward_pose(setup: Setup, stream: Stream, speed: float) -> None:
     limiter = stream.steering
-    tool = stream.tool
+    ik = stream.tool
     aim = stream.aim
     target = stream.target
     braking = math.inf
@@ -231,36 +240,36 @@ def _toward_pose(setup: Setup, stream: Stream, speed: float) -> None:
     for i in range(setup.model.n):
         braking = min(braking, BRAKING * limiter.usable[i])
     stream.distance.now, moving = _close_gap(
-        stream.error, limiter.gain, 0.5 * braking * tool.lever, speed * target.linear_speed, tool.twist
+        stream.error, limiter.gain, 0.5 * braking * ik.lever, speed * target.linear_speed, ik.twist
     )
     stream.angle.now, turning = _close_gap(
-        stream.error[3:], limiter.gain, braking, speed * target.angular_speed, tool.twist[3:]
+        stream.error[3:], limiter.gain, braking, speed * target.angular_speed, ik.twist[3:]
     )
-    tool.time_left = max(moving, turning)
+    ik.time_left = max(moving, turning)
 
 
 @kernel
 def _set_wanted_velocity(setup: Setup, stream: Stream, now: Reference, speed: float) -> None:
-    """Fill the steering's wanted velocity, at `speed` of the full."""
-    feed = stream.target.feed
-    tool = stream.tool
-    if feed == TargetType.Q:
+    """Set the rate limiter's desired velocity. `speed` is the speed override, from 0 to 1."""
+    target_type = stream.target.feed
+    ik = stream.tool
+    if target_type == TargetType.Q:
         _toward_joints(setup, stream, now, speed)
-    elif feed == TargetType.DQ:
+    elif target_type == TargetType.DQ:
         _at_joint_rates(setup, stream, now, speed)
     else:
-        look_ahead(setup, now, stream.steering, tool, 0.0)
-        if feed == TargetType.POSE:
+        look_ahead(setup, now, stream.steering, ik, 0.0)
+        if target_type == TargetType.POSE:
             _toward_pose(setup, stream, speed)
         else:
-            tool.time_left = math.inf
+            ik.time_left = math.inf
             for k in range(6):
-                tool.twist[k] = speed * stream.aim[k]
-        resolve_rates(setup, now, stream.steering, tool, speed)
+                ik.twist[k] = speed * stream.aim[k]
+        resolve_rates(setup, now, stream.steering, ik, speed)
 
 
 @kernel
-def _came_nearer(remainder: Remainder) -> bool:
+def _made_progress(remainder: Remainder) -> bool:
     nearer = _ARRIVED / 2 < remainder.now < max(remainder.least - _PROGRESS, 0.95 * remainder.least)
     if nearer:
         remainder.least = remainder.now
@@ -269,11 +278,11 @@ def _came_nearer(remainder: Remainder) -> bool:
 
 @inline
 def _is_stuck(setup: Setup, stream: Stream, now: Reference, speed: float) -> bool:
-    """Has the reference come no nearer to its target for longer than it could need to turn round?"""
+    """Has the reference made no progress for longer than it could need to turn around?"""
     limiter = stream.steering
     crawling = True
     for i in range(setup.model.n):
-        crawling = crawling and abs(now.dq[i]) <= _CRAWL * speed * setup.limits.velocity[i]
+        crawling = crawling and abs(now.dq[i]) <= _CRAWL_SPEED * speed * setup.limits.velocity[i]
     turning = 0.0 if crawling else 1.0 + 3.0 * stopping_time(setup.model.n, setup.limits.velocity, limiter)
     return stream.idle > LINGER + 5.0 * limiter.rise + turning
 
@@ -285,7 +294,7 @@ def _has_expired(stream: Stream, period: float) -> bool:
 
 @inline
 def _shortfall(setup: Setup, stream: Stream) -> float:
-    """An arm of fewer than six joints is not held to an orientation."""
+    """The distance left to the target. Orientation is ignored on an arm with fewer than six joints."""
     return max(stream.distance.now, stream.angle.now if setup.model.n >= 6 else 0.0)
 
 
@@ -293,7 +302,10 @@ def _shortfall(setup: Setup, stream: Stream) -> float:
 def advance_stream(
     setup: Setup, stream: Stream, now: Reference, speed: float, halting: bool, dt: float
 ) -> tuple[bool, Status]:
-    """Move the reference on by dt. Once the stream is over and at rest: True, and what it fell short by."""
+    """Advance the reference by `dt` seconds. `speed` is the speed override, from 0 to 1.
+
+    Returns whether the stream has ended and is at rest, and a status that says why if it missed its target.
+    """
     limiter = stream.steering
     target = stream.target
     period = setup.period
@@ -311,7 +323,7 @@ def advance_stream(
             if _is_rate(target.feed) or stream.aim_time > 0.0:
                 stream.idle = 0.0
             elif stream.idle < math.inf:
-                nearer = _came_nearer(stream.distance) | _came_nearer(stream.angle)
+                nearer = _made_progress(stream.distance) | _made_progress(stream.angle)
                 stream.idle = 0.0 if nearer else stream.idle + speed * period
                 if _is_stuck(setup, stream, now, speed):
                     stream.idle = math.inf
