@@ -1,6 +1,7 @@
-"""The guard: it judges the feedback, and every command passes it on the way to the drives.
+"""The guard: it checks the feedback, and limits every command on its way to the drives.
 
-Torque and its rate saturate, and fault if that lasts. Everything else faults at once.
+Torque and torque rate are saturated, and cause a fault if that lasts. Every other violation is a fault at
+once.
 """
 
 import math
@@ -12,12 +13,12 @@ from ..io.events import Cause, Status, failure, failure_at, ok
 from ..io.port import DriveCommand, Feedback, Power
 from ..setup import Reference, Sensed, Setup
 
-_LATE_MEMORY = 200  # ticks, over which the share of late ones is taken
-_LEAST_JUMP = 0.02  # seconds of travel that a position may always step by: encoders are coarse
+_LATE_MEMORY = 200  # ticks over which the fraction of late ones is averaged
+_MIN_JUMP_TIME = 0.02  # seconds of travel by which a position may always step, because encoders are coarse
 
 
 class Bounds(Record):
-    """The guard's limits, beside the joints' own."""
+    """The guard's limits, in addition to the joints' own."""
 
     position_margin: Joints  # how far past a position limit a joint may be measured
     speed: Joints
@@ -25,11 +26,11 @@ class Bounds(Record):
     torque_rate: Joints
     saturation_time: float
     feedback_age: float
-    swing: Joints  # the least swing of the error that counts as oscillation, or 0 to ignore it
-    torque_swing: Joints  # and of the feedback torque
+    swing: Joints  # the minimum swing of the error that counts as oscillation, or 0 to turn the check off
+    torque_swing: Joints  # the same, for the feedback torque
     temperature: float
     stall: float
-    late_share: float
+    late_share: float  # the maximum fraction of ticks that may be late
     commissioning: bool
 
 
@@ -37,17 +38,18 @@ class Guard(Record):
     bounds: Bounds
     lower: Joints  # the position limits, widened for a joint that was enabled beyond them
     upper: Joints
-    tau: Joints  # the whole torque that it last passed
-    damping: Joints  # the part of it that a geared arm's drives give by their kd, whose rate is not limited
-    primed: bool  # `tau` is of the tick before
+    tau: Joints  # the total torque that the guard last passed
+    # The part of `tau` that comes from the kd of a geared arm's drives. It is not rate-limited.
+    damping: Joints
+    primed: bool  # `tau` is that of the previous tick
     saturated: JointFlags
     saturated_for: Joints
-    late_share: float  # of the latest ticks, that came after a missed period
+    late_share: float  # the fraction of recent ticks that followed a missed period
 
 
 @kernel
 def check_feedback(n: int, bounds: Bounds, feedback: Feedback) -> Status:
-    """Can control rest on this feedback?"""
+    """Check that every joint's feedback is recent and finite, and that no drive reports a fault."""
     if feedback.failed:
         return failure(Cause.DRIVER_FAILED)
     for i in range(n):
@@ -63,10 +65,13 @@ def check_feedback(n: int, bounds: Bounds, feedback: Feedback) -> Status:
 
 @kernel
 def check_jump(n: int, bounds: Bounds, feedback: Feedback, last: Sensed, dt: float) -> Status:
-    """A position that no joint could have reached since the last one must not be braked toward."""
+    """Check that each joint could have reached its reported position in the `dt` seconds since the last.
+
+    The arm must not brake toward a false reading.
+    """
     for i in range(n):
         jump = abs(feedback.q[i] - last.q[i])
-        possible = 2.0 * bounds.speed[i] * (dt + max(bounds.feedback_age, _LEAST_JUMP))
+        possible = 2.0 * bounds.speed[i] * (dt + max(bounds.feedback_age, _MIN_JUMP_TIME))
         if jump > possible:
             return failure_at(Cause.FEEDBACK_JUMP, i, jump, possible)
     return ok()
@@ -74,7 +79,7 @@ def check_jump(n: int, bounds: Bounds, feedback: Feedback, last: Sensed, dt: flo
 
 @kernel
 def check_timing(guard: Guard, periods: int, period: float) -> Status:
-    """A late tick is an ordinary event. A long stall is not, nor is being late most of the time."""
+    """Record whether this tick is late. That is normal, but a long stall or frequent lateness fails."""
     guard.late_share += ((1.0 if periods > 1 else 0.0) - guard.late_share) / _LATE_MEMORY
     if periods * period > guard.bounds.stall:
         return failure_at(Cause.STALL, -1, periods * period, guard.bounds.stall)
@@ -85,6 +90,7 @@ def check_timing(guard: Guard, periods: int, period: float) -> Status:
 
 @kernel
 def check_temperature(n: int, bounds: Bounds, feedback: Feedback) -> Status:
+    """Check the temperature of each joint's drive."""
     for i in range(n):
         if feedback.temperature[i] > bounds.temperature:
             return failure_at(Cause.HOT, i, feedback.temperature[i], bounds.temperature)
@@ -93,7 +99,7 @@ def check_temperature(n: int, bounds: Bounds, feedback: Feedback) -> Status:
 
 @kernel
 def check_gripper(slot: int, bounds: Bounds, feedback: Feedback) -> Status:
-    """What is wrong with the gripper's drive. The arm can still be held, whatever it is."""
+    """Check the gripper's drive. Whatever is wrong with it, the arm can still be held."""
     if not feedback.age[slot] <= bounds.feedback_age:
         return failure_at(Cause.FEEDBACK_OLD, slot, feedback.age[slot], bounds.feedback_age)
     if not math.isfinite(feedback.q[slot] + feedback.dq[slot]):
@@ -107,6 +113,7 @@ def check_gripper(slot: int, bounds: Bounds, feedback: Feedback) -> Status:
 
 @kernel
 def check_tracking(n: int, bounds: Bounds, sensed: Sensed, ref: Reference, factor: float) -> Status:
+    """Check that each joint's tracking error is within `factor` times its limit."""
     for i in range(n):
         error = abs(ref.q[i] - sensed.q[i])
         limit = factor * bounds.tracking[i]
@@ -117,7 +124,7 @@ def check_tracking(n: int, bounds: Bounds, sensed: Sensed, ref: Reference, facto
 
 @kernel
 def allow_pose(setup: Setup, guard: Guard, sensed: Sensed) -> None:
-    """Let a joint that stands beyond a limit stay there, or come back in."""
+    """Widen the guard's position limits, so that a joint beyond a limit may stay there or move back in."""
     for i in range(setup.model.n):
         guard.lower[i] = min(setup.limits.lower[i], sensed.q[i])
         guard.upper[i] = max(setup.limits.upper[i], sensed.q[i])
@@ -125,6 +132,7 @@ def allow_pose(setup: Setup, guard: Guard, sensed: Sensed) -> None:
 
 @kernel
 def check_speed(n: int, bounds: Bounds, sensed: Sensed) -> Status:
+    """Check each joint's measured speed."""
     for i in range(n):
         if abs(sensed.dq[i]) > bounds.speed[i]:
             return failure_at(Cause.SPEED, i, abs(sensed.dq[i]), bounds.speed[i])
@@ -133,7 +141,7 @@ def check_speed(n: int, bounds: Bounds, sensed: Sensed) -> Status:
 
 @kernel
 def check_position(setup: Setup, guard: Guard, sensed: Sensed, ref: Reference) -> Status:
-    """Is each joint within its limits, and could it still stop within them?"""
+    """Check that each joint is within its position limits, and could still stop within them."""
     limits = setup.limits
     for i in range(setup.model.n):
         guard.lower[i] = clamp(ref.q[i], guard.lower[i], limits.lower[i])
@@ -152,6 +160,7 @@ def check_position(setup: Setup, guard: Guard, sensed: Sensed, ref: Reference) -
 
 @kernel
 def check_saturation(n: int, guard: Guard) -> Status:
+    """Check that no joint's torque has been saturated for too long."""
     for i in range(n):
         if guard.saturated_for[i] > guard.bounds.saturation_time:
             return failure_at(Cause.SATURATED, i, guard.saturated_for[i], guard.bounds.saturation_time)
@@ -160,7 +169,7 @@ def check_saturation(n: int, guard: Guard) -> Status:
 
 @kernel
 def cut(n: int, guard: Guard, power: Power, command: DriveCommand) -> None:
-    """The command for drives that are off, or left to damp by themselves."""
+    """Write the command for drives that are off, or are left to damp by themselves."""
     command.power = power
     guard.primed = False
     for i in range(n):
@@ -178,17 +187,18 @@ def _pd(demand: DriveCommand, sensed: Sensed, i: int) -> float:
 
 @inline
 def most_drive_kp(setup: Setup, bounds: Bounds, i: int, tau: float, error: float) -> float:
-    """The kp that drive i may have while it gives `tau`, at this distance from its setpoint.
+    """The maximum kp for drive i while it produces `tau`, at the distance `error` from its setpoint.
 
-    Its loop runs between ticks, and after the host dies. Its spring must stay within the torque limit even
-    if the joint then strays by the tracking limit. Its damping is never lowered: the host is too slow for it.
+    The drive's loop runs between ticks, and after the host dies. Its spring must stay within the torque limit
+    even if the joint then deviates by the tracking limit. Its damping is never lowered, because the host is
+    too slow to replace it. The units are N·m and rad, or N and m.
     """
     return max(0.0, setup.limits.torque[i] - abs(tau)) / (bounds.tracking[i] + abs(error))
 
 
 @kernel
 def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: DriveCommand, command: DriveCommand) -> Status:
-    """Pass the demand on to the drives, within the limits. If it is not finite, nothing is passed."""
+    """Limit `demand` and write it to `command`. If it is not finite, write nothing and fail."""
     n = setup.model.n
     bounds = guard.bounds
     for i in range(n):
@@ -212,8 +222,8 @@ def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: DriveCommand, comm
         command.position[i], command.velocity[i] = demand.position[i], demand.velocity[i]
         command.kp[i] = command.kd[i] = 0.0
         if setup.has_pd[i]:
-            most = most_drive_kp(setup, bounds, i, tau, demand.position[i] - sensed.q[i])
-            command.kp[i], command.kd[i] = min(demand.kp[i], most), demand.kd[i]
+            max_kp = most_drive_kp(setup, bounds, i, tau, demand.position[i] - sensed.q[i])
+            command.kp[i], command.kd[i] = min(demand.kp[i], max_kp), demand.kd[i]
         command.torque[i] = tau - _pd(command, sensed, i)
     command.power = Power.ON
     guard.primed = True
@@ -222,6 +232,7 @@ def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: DriveCommand, comm
 
 @inline
 def gripper_is_live(slot: int, bounds: Bounds, feedback: Feedback, power: Power) -> bool:
+    """May the gripper be driven? Power must be on, and its drive healthy or merely hot."""
     return power == Power.ON and check_gripper(slot, bounds, feedback).cause in (Cause.NONE, Cause.HOT)
 
 
@@ -235,9 +246,9 @@ def admit_gripper(
     demand: DriveCommand,
     command: DriveCommand,
 ) -> float:
-    """Pass the gripper's demand on, within the effort `limit`, and give the effort that was passed.
+    """Limit the gripper's demand to the effort `limit`, write it to `command`, and return that effort.
 
-    That is none at all unless the arm's power is on, the drive is sound and the demand is finite.
+    The effort is zero unless the arm's power is on, the drive is healthy and the demand is finite.
     """
     command.velocity[slot] = command.kp[slot] = command.kd[slot] = command.torque[slot] = 0.0
     spring = demand.kp[slot] * (demand.position[slot] - feedback.q[slot])

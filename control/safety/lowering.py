@@ -1,4 +1,4 @@
-"""Taking the torque away from an arm that has no brakes: it sinks under damping until it lies still."""
+"""Lowering: removing the torque from an arm without brakes, which sinks under damping until it lies still."""
 
 from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp, row_dot
@@ -8,10 +8,12 @@ from ..laws.controller import Controller, derating
 from ..laws.inertia_limit import limit_inertia
 from ..setup import Sensed, Setup
 
-_RAMP_TIME = 1.0  # in which the holding torque goes, if the arm does not move
+_RAMP_TIME = 1.0  # seconds in which the holding torque fades, if the arm does not move
 _STILL_TIME = 0.5
-_BLIND_TIME = 5.0  # for which drives are left to damp when nothing can be seen of the arm
-_LONGEST = 45.0  # in all, should the arm sink without end, or noise keep it from seeming still
+_NO_FEEDBACK_TIME = 5.0  # seconds for which the drives are left to damp when there is no valid feedback
+_MAX_DURATION = (
+    45.0  # seconds in all, in case the arm never stops sinking, or noise keeps it from seeming still
+)
 
 
 class RestSettings(Record):
@@ -21,25 +23,26 @@ class RestSettings(Record):
     has_park: bool
     park: Joints
     near: Joints  # this close to `park` counts as parked
-    still: Joints  # a joint that strays no further than this counts as still
+    still: Joints  # a joint that moves no further than this counts as still
     sinking: Joints  # how fast a joint may sink
-    after_estop: bool
+    after_estop: bool  # `estop` releases the arm too
 
 
 class Lowering(Record):
     resting: RestSettings
     active: bool
-    over: bool
-    share: float  # of the holding torque that is still given
+    over: bool  # lowering has finished
+    share: float  # the fraction of the holding torque that is still applied
     unexplained: Joints  # the part of the holding torque that the model's gravity did not account for
     starting: bool  # `unexplained` still holds the whole of that torque
-    anchor: Joints
+    anchor: Joints  # the position from which stillness is measured
     still_for: float
     elapsed: float
 
 
 @inline
 def parked(n: int, resting: RestSettings, sensed: Sensed) -> bool:
+    """Is the arm at its `park` pose? False if it has none."""
     for i in range(n):
         if abs(sensed.q[i] - resting.park[i]) > resting.near[i]:
             return False
@@ -48,7 +51,7 @@ def parked(n: int, resting: RestSettings, sensed: Sensed) -> bool:
 
 @kernel
 def begin_lowering(n: int, lowering: Lowering, sensed: Sensed, tau: Joints) -> None:
-    """`tau` is the torque that holds the arm now."""
+    """Start lowering. `tau` is the torque that holds the arm now, in N·m or N."""
     lowering.active = True
     lowering.over = False
     lowering.share = 1.0
@@ -63,9 +66,10 @@ def begin_lowering(n: int, lowering: Lowering, sensed: Sensed, tau: Joints) -> N
 def lowering_torque(
     setup: Setup, lowering: Lowering, sensed: Sensed, weight: Terms, controller: Controller, dt: float
 ) -> None:
-    """tau = share · g − k M dq. The share falls, and rises again while the arm sinks too fast.
+    """Fill `controller.demand` with tau = s g − kv M dq.
 
-    `weight` holds the terms at rest.
+    The fraction s is `lowering.share`. It falls with time, and rises again while the arm sinks too fast.
+    `weight` holds the dynamics terms at rest, so its bias is g.
     """
     n = setup.model.n
     too_fast = False
@@ -92,7 +96,10 @@ def lowering_torque(
 
 @kernel
 def monitor_lowering(n: int, lowering: Lowering, sensed: Sensed, blind: bool, dt: float) -> None:
-    """It is over once the arm lies still with no torque to hold it, or its time is up."""
+    """Set `lowering.over` once the arm lies still with no holding torque, or the time limit is reached.
+
+    `blind` means that there is no valid feedback. `dt` is in seconds.
+    """
     lowering.elapsed += dt
     lowering.still_for = 0.0 if lowering.share > 0.0 else lowering.still_for + dt
     for i in range(n):
@@ -100,5 +107,5 @@ def monitor_lowering(n: int, lowering: Lowering, sensed: Sensed, blind: bool, dt
             lowering.anchor[i] = sensed.q[i]
             lowering.still_for = 0.0
     lowering.over = (
-        lowering.still_for > (_BLIND_TIME if blind else _STILL_TIME) or lowering.elapsed > _LONGEST
+        lowering.still_for > (_NO_FEEDBACK_TIME if blind else _STILL_TIME) or lowering.elapsed > _MAX_DURATION
     )

@@ -1,7 +1,7 @@
 """The mode machine: every change of mode and of power happens here.
 
 disabled ──enable──▶ holding ◀──▶ moving ──stop──▶ stopping ──▶ holding
-    ▲                   │ disable: stopping, while it brakes and is let down
+    ▲                   │ disable: stopping, while it brakes and is lowered
     └───────────────────┘
 any ──fault or estop──▶ fault ──reset──▶ holding if still under control, else disabled
 """
@@ -48,9 +48,10 @@ from .guard import allow_pose, check_temperature
 from .lowering import begin_lowering, parked
 
 _STILL = 0.1  # of its speed limit: how fast a joint may be moving when the arm is enabled
-_WEIGHTLESS = 1e-3  # of its torque limit: a joint that holds less than this, beyond its friction, stays put
-_COASTING = 3.0  # times the stiff law's braking distance: how far another law may let the arm run on
-_COASTING_TIME = 0.2  # seconds more, while the laws blend
+# A joint stays in place if its load exceeds its friction by less than this fraction of its torque limit.
+_WEIGHTLESS = 1e-3
+_COASTING = 3.0  # times the stiff hold's braking distance: how far another law may let the arm coast
+_COASTING_TIME = 0.2  # seconds of further travel, while the laws are blended
 
 
 class ModeChange(IntEnum):
@@ -68,12 +69,13 @@ class ModeCommand(Record):
 
 @inline
 def faulted(state: State) -> bool:
+    """Is a fault latched?"""
     return state.machine.fault.cause != Cause.NONE
 
 
 @kernel
 def gravity_terms(state: State) -> Terms:
-    """The terms of the measured pose at rest, where the bias is gravity alone."""
+    """The dynamics terms at the measured pose and zero velocity, where the bias is gravity alone."""
     terms = state.controller.arm.terms
     evaluate(state.setup.model, state.report.sensed.q, terms.zero, terms)
     return terms
@@ -81,6 +83,7 @@ def gravity_terms(state: State) -> Terms:
 
 @kernel
 def hold_measured_pose(state: State) -> None:
+    """Move the reference to the measured position, at rest."""
     rest_at(state.setup.model.n, state.motion, state.report.sensed.q)
     allow_pose(state.setup, state.guard, state.report.sensed)
     restart_commissioning(state.setup.model.n, state.commissioning, state.report.sensed)
@@ -88,7 +91,10 @@ def hold_measured_pose(state: State) -> None:
 
 @inline
 def _measured_state(state: State, out: Reference) -> None:
-    """In commissioning it is at rest: a gentle ramp would carry a wrongly signed joint far."""
+    """Write the measured state to `out`, as the start of braking.
+
+    In commissioning its velocity is zero, because a gentle ramp would carry a joint with a wrong sign far.
+    """
     bounds = state.guard.bounds
     sensed = state.report.sensed
     for i in range(state.setup.model.n):
@@ -97,9 +103,10 @@ def _measured_state(state: State, out: Reference) -> None:
 
 
 @kernel
-def brake_from_measured(state: State, why: Status, events: EventQueue) -> None:
+def brake_from_measured(state: State, status: Status, events: EventQueue) -> None:
+    """Fail every motion, and brake from the measured position and velocity."""
     motion = state.motion
-    brake(motion, why, events)
+    brake(motion, status, events)
     _measured_state(state, motion.now)
     assign(motion.ahead, motion.now)
     fill_first(state.setup.model.n, 0.0, state.machine.peak_speed)
@@ -108,18 +115,19 @@ def brake_from_measured(state: State, why: Status, events: EventQueue) -> None:
 
 @kernel
 def _brakes_from_measured(state: State, kp: float) -> bool:
-    """Is a brake to start from where the arm is, and not from the reference, as the stiffness rises by kp?
+    """Should braking start from the measured state, not the reference, as the stiffness rises by kp?
 
-    Only the reference's way to rest is known to be clear. It is left only for another that is clear.
+    Only the reference's stopping trajectory is known to be clear. So it is given up only for another that is
+    clear, or if the arm is hand-guided, or is compliant and far from its reference.
     """
     setup = state.setup
     motion = state.motion
     controller = state.controller
-    strayed = spring_exceeds_braking(setup, kp, motion.now, state.report.sensed)
+    far_from_reference = spring_exceeds_braking(setup, kp, motion.now, state.report.sensed)
     compliant = is_compliant(controller)
-    if is_hand_guided(controller) or (strayed and compliant):
+    if is_hand_guided(controller) or (far_from_reference and compliant):
         return True
-    if not (strayed or compliant):
+    if not (far_from_reference or compliant):
         return False
     _measured_state(state, motion.start)
     return has_way_to_rest(setup, motion.start, math.inf, motion.stream.braking)
@@ -158,7 +166,7 @@ def _has_room_to_coast(state: State) -> bool:
 
 @kernel
 def prepare_law(state: State, new: LawParameters, events: EventQueue) -> None:
-    """Before a change of law at speed: stop first, unless the new law has room to let the arm run on."""
+    """Before a change of law during a motion, stop first unless the new law has room to coast."""
     motion = state.motion
     if new.law == state.controller.tuning.law or motion.activity == Activity.REST:
         return
@@ -172,7 +180,7 @@ def prepare_law(state: State, new: LawParameters, events: EventQueue) -> None:
 
 @inline
 def _release(state: State) -> None:
-    """The reference is at rest. Brakes can take over at once; without them the arm is let down first."""
+    """Release an arm whose reference is at rest. Brakes take over at once; without them it is lowered."""
     machine = state.machine
     lowering = state.let_down
     if machine.power == Power.OFF or machine.waking or lowering.resting.brakes or lowering.over:
@@ -186,7 +194,7 @@ def _release(state: State) -> None:
 
 @kernel
 def update_mode(state: State, events: EventQueue) -> None:
-    """Go on with a release that was waiting for rest, and derive the mode."""
+    """Continue a release that was waiting for rest, derive the mode, and post an event if it changed."""
     _update_stiff_hold(state, events)
     machine = state.machine
     activity = state.motion.activity
@@ -208,53 +216,55 @@ def update_mode(state: State, events: EventQueue) -> None:
 
 
 @kernel
-def latch_fault(state: State, why: Status, events: EventQueue) -> None:
-    """The first cause is the one kept. A later one is told too, unless it is that same one."""
-    if state.machine.fault.cause != why.cause:
-        post_event(events, EventType.FAULT, state.report.tick, why)
+def latch_fault(state: State, status: Status, events: EventQueue) -> None:
+    """Latch a fault. The first cause is kept. A later one is only reported, unless it is the same."""
+    if state.machine.fault.cause != status.cause:
+        post_event(events, EventType.FAULT, state.report.tick, status)
     if not faulted(state):
-        store_status(why, state.machine.fault)
+        store_status(status, state.machine.fault)
         state.controller.compensates = False  # the arm may be pressing on someone
 
 
 @kernel
-def fault(state: State, why: Status, events: EventQueue) -> None:
-    """The arm has left its reference, or met something. Brake from where it really is, and hold."""
-    latch_fault(state, why, events)
-    brake_from_measured(state, why, events)
+def fault(state: State, status: Status, events: EventQueue) -> None:
+    """Latch a fault in which the arm left its reference or hit something. Brake from the measured state."""
+    latch_fault(state, status, events)
+    brake_from_measured(state, status, events)
 
 
 @kernel
-def emergency_stop(state: State, pool: Pool, why: Status, events: EventQueue) -> None:
-    """A fault that says nothing of the arm's motion, so that it may brake from the reference.
+def emergency_stop(state: State, pool: Pool, status: Status, events: EventQueue) -> None:
+    """Latch a fault that does not concern the arm's motion, so braking may start from the reference.
 
-    `estop` does so whenever the arm follows closely, which is smoother. The others do so near an obstacle.
+    `estop` brakes from there whenever the arm tracks closely, which is smoother. Other faults do so only near
+    an obstacle.
     """
     setup = state.setup
     motion = state.motion
     controller = state.controller
-    if _brakes_from_measured(state, controller.tuning.firm.kp if why.cause == Cause.ESTOP else math.inf):
-        fault(state, why, events)
+    if _brakes_from_measured(state, controller.tuning.firm.kp if status.cause == Cause.ESTOP else math.inf):
+        fault(state, status, events)
     else:
-        latch_fault(state, why, events)
-        brake_soonest(setup, pool, motion, why, events)
+        latch_fault(state, status, events)
+        brake_soonest(setup, pool, motion, status, events)
         fill_first(setup.model.n, 0.0, state.machine.peak_speed)
         drop_effort(controller)
     controller.firm = True
 
 
 @kernel
-def lose_control(state: State, why: Status, events: EventQueue) -> None:
-    latch_fault(state, why, events)
-    brake(state.motion, why, events)
+def lose_control(state: State, status: Status, events: EventQueue) -> None:
+    """Latch a fault after which the arm cannot be held. The drives damp, or are off if power was lost."""
+    latch_fault(state, status, events)
+    brake(state.motion, status, events)
     hold_measured_pose(state)
-    state.machine.power = Power.OFF if why.cause == Cause.POWER_LOST else Power.DAMP
+    state.machine.power = Power.OFF if status.cause == Cause.POWER_LOST else Power.DAMP
     state.machine.waking = False
 
 
 @kernel
 def motion_refusal(state: State) -> Status:
-    """Why no motion may start now, if there is a reason."""
+    """The reason why no motion may start now, or `ok()`."""
     if state.machine.heeded.let_go:
         return failure(Cause.SHUTTING_DOWN)
     if state.machine.mode == Mode.FAULT:
@@ -268,15 +278,15 @@ def motion_refusal(state: State) -> Status:
 
 @kernel
 def _hold_refusal(state: State) -> Status:
-    """Why the arm cannot be taken hold of as it stands, if there is a reason."""
+    """The reason why the arm cannot be held where it is, or `ok()`."""
     n = state.setup.model.n
     report = state.report
     limits = state.setup.limits
     if state.machine.blind.cause != Cause.NONE:
         return load_status(state.machine.blind)
-    why = check_grip(state.grip, n, state.guard.bounds, report.inputs.feedback)
-    if why.cause != Cause.NONE:
-        return why
+    status = check_grip(state.grip, n, state.guard.bounds, report.inputs.feedback)
+    if status.cause != Cause.NONE:
+        return status
     weight = gravity_terms(state).bias
     for i in range(n):
         speed = abs(report.sensed.dq[i])
@@ -342,8 +352,8 @@ def _would_fall(state: State) -> Status:
 
 
 @kernel
-def _cancel_lowering(state: State, why: Status, events: EventQueue) -> None:
-    """Take hold again of an arm that `disable` is lowering, or is about to."""
+def _cancel_lowering(state: State, status: Status, events: EventQueue) -> None:
+    """Hold an arm again that `disable` is lowering, or is about to lower."""
     machine = state.machine
     lowering = state.let_down
     if machine.releasing != Release.REQUESTED or machine.power != Power.ON or lowering.resting.brakes:
@@ -351,26 +361,30 @@ def _cancel_lowering(state: State, why: Status, events: EventQueue) -> None:
     machine.releasing = Release.NONE
     if lowering.active:
         lowering.active = False
-        brake_from_measured(state, why, events)
+        brake_from_measured(state, status, events)
         restart_controller(state.controller)
 
 
 @inline
 def _estop(state: State, pool: Pool, events: EventQueue) -> None:
-    """A later one leaves the brake as it is: a sagging arm would sink a little each time it was taken up."""
-    why = failure(Cause.ESTOP)
+    """Handle `estop`. If a fault is already latched, the braking is not restarted.
+
+    Otherwise a sagging arm would sink a little each time that the reference moved to the measured position.
+    """
+    status = failure(Cause.ESTOP)
     if faulted(state):
-        latch_fault(state, why, events)
-        stop(state.motion, why, events)
+        latch_fault(state, status, events)
+        stop(state.motion, status, events)
     else:
-        emergency_stop(state, pool, why, events)
+        emergency_stop(state, pool, status, events)
     if state.let_down.resting.after_estop:
         state.machine.releasing = Release.FINAL
-    _cancel_lowering(state, why, events)
+    _cancel_lowering(state, status, events)
 
 
 @kernel
 def apply_mode_command(state: State, pool: Pool, command: ModeCommand, events: EventQueue) -> Status:
+    """Apply `enable`, `disable`, `stop`, `estop` or `reset`. Return why it is refused, or `ok()`."""
     change = command.change
     refusal = ok()
     if change == ModeChange.ENABLE:
@@ -395,23 +409,23 @@ def apply_mode_command(state: State, pool: Pool, command: ModeCommand, events: E
 
 @kernel
 def handle_signals(state: State, events: EventQueue) -> None:
-    """Each signal stops the arm once, when it changes."""
-    heeded = state.machine.heeded
+    """Handle a lapsed lease, a lost gateway or a shutdown. Each stops the arm once, when it changes."""
+    handled = state.machine.heeded
     signals = state.report.inputs.signals
     cause = Cause.NONE
-    lease_ended = heeded.lease_ends
+    lease_ended = handled.lease_ends
     if 0 < signals.lease_ends < state.periods and signals.lease_ends != lease_ended:
         cause = Cause.LEASE_LAPSED
         lease_ended = signals.lease_ends
         post_event(events, EventType.LEASE, 0, failure(cause))
-    if signals.gateways_lost != heeded.gateways_lost:
+    if signals.gateways_lost != handled.gateways_lost:
         cause = Cause.GATEWAY_LOST
-    if signals.shutdown != heeded.shutdown or signals.let_go != heeded.let_go:
+    if signals.shutdown != handled.shutdown or signals.let_go != handled.let_go:
         cause = Cause.SHUTTING_DOWN
         state.motion.slowed_by = 0.0  # a speed of 0 would never park
     if cause != Cause.NONE:
         stop(state.motion, failure(cause), events)
-        assign(heeded, signals)
-        heeded.lease_ends = lease_ended
+        assign(handled, signals)
+        handled.lease_ends = lease_ended
     if signals.let_go or (signals.shutdown and state.machine.releasing != Release.NONE):
         state.machine.releasing = Release.FINAL

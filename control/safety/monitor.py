@@ -1,4 +1,4 @@
-"""Each tick's watch over the drives and the arm: which of the guard's checks apply, and what follows."""
+"""Monitoring the drives and the arm in each tick: which of the guard's checks apply, and the responses."""
 
 from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp
@@ -54,27 +54,27 @@ from .modes import (
 )
 from .oscillation import forget_oscillation, sustained_frequency
 
-_WAKING_TIME = 2.0
-_HOLD_LOST = 3.0  # times the tracking limit: after a fault, straying this far ends control
-_SLOWEST_HALF_CYCLE = 0.5  # seconds
-_SLOWEST_WHEN_COMPLIANT = 0.06  # a hand may shake a compliant arm, but not this fast
+_WAKING_TIME = 2.0  # seconds in which the drives must confirm power
+_HOLD_LOST = 3.0  # times the tracking limit: after a fault, an error this large ends control
+_MAX_HALF_CYCLE = 0.5  # seconds
+_MAX_HALF_CYCLE_COMPLIANT = 0.06  # a hand may shake a compliant arm, but not this fast
 _SLOWING = 0.9  # of its peak speed: a joint that is slower than this is being braked
 _AHEAD = 0.1  # of its speed limit: how much faster than a joint its reference may be after a fault
 
 
 @kernel
 def sense(state: State, dt: float) -> None:
-    """Take the feedback up if it is good, and else keep why it is not."""
+    """Check the feedback. If it is valid, update the measured state and the estimates; if not, store why."""
     n = state.setup.model.n
     machine = state.machine
     bounds = state.guard.bounds
     feedback = state.report.inputs.feedback
     sensed = state.report.sensed
-    blind = check_feedback(n, bounds, feedback)
-    if blind.cause == Cause.NONE and machine.power == Power.ON and not machine.waking:
-        blind = check_jump(n, bounds, feedback, sensed, dt)
-    store_status(blind, machine.blind)
-    if blind.cause in (Cause.NONE, Cause.DRIVE_FAULT):
+    status = check_feedback(n, bounds, feedback)
+    if status.cause == Cause.NONE and machine.power == Power.ON and not machine.waking:
+        status = check_jump(n, bounds, feedback, sensed, dt)
+    store_status(status, machine.blind)
+    if status.cause in (Cause.NONE, Cause.DRIVE_FAULT):
         copy_first(n, feedback.q, sensed.q)
         copy_first(n, feedback.dq, sensed.dq)
         driving = machine.power == Power.ON and not (machine.waking or state.let_down.active)
@@ -89,7 +89,7 @@ def sense(state: State, dt: float) -> None:
 
 @kernel
 def monitor_drives(state: State, dt: float, events: EventQueue) -> None:
-    """Is there still feedback, and power, to control with?"""
+    """End control if the feedback or the power is lost, and follow the progress of enabling or lowering."""
     machine = state.machine
     feedback = state.report.inputs.feedback
     lowering = state.let_down
@@ -121,37 +121,49 @@ def _lag_factor(state: State) -> float:
 
 
 @kernel
-def _check_first_run(state: State) -> Status:
+def _check_commissioning(state: State) -> Status:
     setup = state.setup
-    first_run = state.commissioning
+    commissioning = state.commissioning
     gravity = state.controller.arm.terms.bias
-    first_run.moved |= state.motion.activity == Activity.RUN
-    why = check_drift(
-        setup.model.n, first_run, state.guard.bounds.tracking, state.report.sensed, state.motion.now
+    commissioning.moved |= state.motion.activity == Activity.RUN
+    status = check_drift(
+        setup.model.n, commissioning, state.guard.bounds.tracking, state.report.sensed, state.motion.now
     )
     return (
-        check_holding_torque(setup, first_run, gravity, state.guard.tau) if why.cause == Cause.NONE else why
+        check_holding_torque(setup, commissioning, gravity, state.guard.tau)
+        if status.cause == Cause.NONE
+        else status
     )
 
 
 @kernel
 def _monitor_oscillation(state: State, events: EventQueue) -> None:
-    """After a fault too: each time that it is found, the hold's gains are lowered."""
+    """Detect oscillation, also after a fault. Each detection lowers the stiff hold's gains."""
     controller = state.controller
     bounds = state.guard.bounds
     ref = state.motion.now
     n = state.setup.model.n
     dt = state.report.inputs.timing.periods * state.setup.period
-    longest = _SLOWEST_WHEN_COMPLIANT if is_compliant(controller) else _SLOWEST_HALF_CYCLE
+    max_half_cycle = _MAX_HALF_CYCLE_COMPLIANT if is_compliant(controller) else _MAX_HALF_CYCLE
     for i in range(n):
         error = ref.q[i] - state.report.sensed.q[i]
         feedback = controller.arm.feedback[i]
         forced = controller.pushed or controller.probe != 0.0
         slow = sustained_frequency(
-            state.oscillation.error[i], 0.0 if forced else error, ref.q[i], bounds.swing[i], longest, dt
+            state.oscillation.error[i],
+            0.0 if forced else error,
+            ref.q[i],
+            bounds.swing[i],
+            max_half_cycle,
+            dt,
         )
         fast = sustained_frequency(
-            state.oscillation.torque[i], feedback, controller.forcing[i], bounds.torque_swing[i], longest, dt
+            state.oscillation.torque[i],
+            feedback,
+            controller.forcing[i],
+            bounds.torque_swing[i],
+            max_half_cycle,
+            dt,
         )
         if max(slow, fast) > 0.0 and bounds.swing[i] > 0.0:
             fault(state, failure_at(Cause.OSCILLATION, i, max(slow, fast), 0.0), events)
@@ -166,29 +178,30 @@ def _first_fault(state: State) -> Status:
     guard = state.guard
     report = state.report
     ref = state.motion.now
-    why = check_timing(guard, report.inputs.timing.periods, state.setup.period)
-    if why.cause == Cause.NONE:
-        why = check_speed(n, guard.bounds, report.sensed)
-    if why.cause == Cause.NONE:
-        why = check_position(state.setup, guard, report.sensed, ref)
-    if why.cause == Cause.NONE:
-        why = check_saturation(n, guard)
-    if why.cause == Cause.NONE and guard.bounds.commissioning:
-        why = _check_first_run(state)
-    if why.cause == Cause.NONE and not is_compliant(state.controller):
-        why = check_tracking(n, guard.bounds, report.sensed, ref, _lag_factor(state))
-    if why.cause == Cause.NONE:
-        why = check_temperature(n, guard.bounds, report.inputs.feedback)
-    if why.cause == Cause.NONE:
-        why = check_grip(state.grip, n, guard.bounds, report.inputs.feedback)
-    return why
+    status = check_timing(guard, report.inputs.timing.periods, state.setup.period)
+    if status.cause == Cause.NONE:
+        status = check_speed(n, guard.bounds, report.sensed)
+    if status.cause == Cause.NONE:
+        status = check_position(state.setup, guard, report.sensed, ref)
+    if status.cause == Cause.NONE:
+        status = check_saturation(n, guard)
+    if status.cause == Cause.NONE and guard.bounds.commissioning:
+        status = _check_commissioning(state)
+    if status.cause == Cause.NONE and not is_compliant(state.controller):
+        status = check_tracking(n, guard.bounds, report.sensed, ref, _lag_factor(state))
+    if status.cause == Cause.NONE:
+        status = check_temperature(n, guard.bounds, report.inputs.feedback)
+    if status.cause == Cause.NONE:
+        status = check_grip(state.grip, n, guard.bounds, report.inputs.feedback)
+    return status
 
 
 @inline
 def _monitor_after_fault(state: State, events: EventQueue) -> None:
-    """The reference never drags the arm along: one wrong speed reading must not set it moving.
+    """Keep the reference from dragging the arm: one wrong speed reading must not set it moving.
 
-    A joint that overruns its brake is taken up again while it slows. Control ends only if it does not slow.
+    If a joint overshoots its braking reference while it slows, the reference moves to its measured position.
+    Control ends only if the joint does not slow.
     """
     n = state.setup.model.n
     bounds = state.guard.bounds
@@ -214,22 +227,25 @@ def _monitor_after_fault(state: State, events: EventQueue) -> None:
 
 @inline
 def _monitor_collision(state: State, events: EventQueue) -> Status:
-    """The fault, where the reflex is to stop. An arm that has to be firm does not go compliant."""
+    """Return a collision as a fault, or else start the compliant reflex. The stiff hold never does that."""
     controller = state.controller
-    why = check_collision(state.setup.model.n, controller.tuning, controller.observer)
-    if why.cause == Cause.NONE or controller.tuning.reflex == Reflex.STOP or controller.firm:
-        return why
+    status = check_collision(state.setup.model.n, controller.tuning, controller.observer)
+    if status.cause == Cause.NONE or controller.tuning.reflex == Reflex.STOP or controller.firm:
+        return status
     controller.gave_way = True
     drop_effort(controller)
-    brake(state.motion, why, events)
+    brake(state.motion, status, events)
     rest_at(state.setup.model.n, state.motion, state.report.sensed.q)
-    post_event(events, EventType.COLLISION, 0, why)
+    post_event(events, EventType.COLLISION, 0, status)
     return ok()
 
 
 @inline
 def _monitor_efforts(state: State, events: EventQueue) -> None:
-    """Force takes the tool away from its reference. When it ends, the arm stops and stays where it is."""
+    """Follow the client's efforts. When force control ends, the arm stops and stays where it is.
+
+    It must not return to its reference, from which the force has moved it away.
+    """
     controller = state.controller
     motion = state.motion
     pressing = controller.tuning.forces and motion.pushes.wrench.left > 0.0
@@ -248,12 +264,12 @@ def _monitor_efforts(state: State, events: EventQueue) -> None:
 
 @kernel
 def monitor_motion(state: State, pool: Pool, events: EventQueue) -> None:
-    """While powered: is the arm doing as it is told?"""
+    """While power is on, run the checks on the arm's motion, and respond to the first that fails."""
     if state.let_down.active:
         hold_measured_pose(state)
-        why = check_speed(state.setup.model.n, state.guard.bounds, state.report.sensed)
-        if why.cause != Cause.NONE:
-            lose_control(state, why, events)
+        status = check_speed(state.setup.model.n, state.guard.bounds, state.report.sensed)
+        if status.cause != Cause.NONE:
+            lose_control(state, status, events)
     elif faulted(state):
         _monitor_oscillation(state, events)
         _monitor_after_fault(state, events)
@@ -261,20 +277,21 @@ def monitor_motion(state: State, pool: Pool, events: EventQueue) -> None:
         _monitor_efforts(state, events)
         if is_hand_guided(state.controller):
             rest_at(state.setup.model.n, state.motion, state.report.sensed.q)
-        why = _first_fault(state)
+        status = _first_fault(state)
         if (
-            why.cause == Cause.NONE
+            status.cause == Cause.NONE
             and state.controller.tuning.reflex != Reflex.NONE
             and not is_hand_guided(state.controller)
         ):
-            why = _monitor_collision(state, events)
-        if why.cause == Cause.NONE:
+            status = _monitor_collision(state, events)
+        if status.cause == Cause.NONE:
             _monitor_oscillation(state, events)
-        elif why.cause in (Cause.HOT, Cause.OVERRUNS) or why.joint == state.setup.model.n:  # or the gripper's
-            emergency_stop(state, pool, why, events)
+        # Joint n is the gripper.
+        elif status.cause in (Cause.HOT, Cause.OVERRUNS) or status.joint == state.setup.model.n:
+            emergency_stop(state, pool, status, events)
         else:
-            fault(state, why, events)
-        if state.guard.bounds.commissioning and why.cause in (
+            fault(state, status, events)
+        if state.guard.bounds.commissioning and status.cause in (
             Cause.DRIFTED,
             Cause.TORQUE_REVERSED,
             Cause.SPEED,
