@@ -1,4 +1,7 @@
-"""What gain design knows of the joints' rotors, gears and drives, and the default gains that follow."""
+"""The properties of the joints' rotors, gears and drives, and the default gains that follow from them.
+
+Units are those of a revolute joint: kg·m² for inertia, N·m/rad for kp and stiffness, and N·m·s/rad for kd.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -9,46 +12,49 @@ from numpy.typing import NDArray
 from ...core.records import Array
 from .stability import GAIN_MARGIN, Loop, largest, rounded_down
 
-_RATTLE_MARGIN = 3.5  # the least gain margin where open backlash lies between the motor and its encoder
-_WEAK_DAMPING = 0.12  # of the torque limit, for each rad/s
-_SERVO_LINK_SHARE = 0.8  # of the joint's whole inertia
+_RATTLE_MARGIN = 3.5  # the minimum gain margin if there is open backlash between the motor and its encoder
+_WEAK_DAMPING = 0.12  # of the torque limit, per rad/s
+_SERVO_LINK_FRACTION = 0.8  # of the joint's whole inertia
 DATA_SHEET_UNCERTAINTY = 0.4  # the standard deviation of the logarithm of a rotor's inertia, until measured
 
 # Until they are measured, the current loop's lag and the bus's jitter are taken to add this to the delay.
 _UNMEASURED_LAG = 0.0006  # seconds
 _UNMEASURED_JITTER = 0.5  # periods
 
-# Where the rotors limit the damping, stiffness is traded against the damping ratio of the heaviest pose. A
-# joint too soft for its friction is worse than one that rings, which that same friction damps.
+# Where the rotors limit the damping, stiffness is traded against the damping ratio in the heaviest pose. A
+# joint that is too soft for its friction is worse than one that rings, because that friction damps the
+# ringing.
 _ZETA = 0.35
-_LEAST_ZETA = 0.15
-_NEEDED_STIFFNESS = 0.6  # of the torque limit, for each radian
-_TOP_OMEGA = 0.7  # of the largest allowed: nearer to that, a loop gains no stiffness and loses damping
+_MIN_ZETA = 0.15
+_NEEDED_STIFFNESS = 0.6  # of the torque limit, per radian
+_MAX_OMEGA_FRACTION = (
+    0.7  # of the largest allowed ω: any closer, and a loop gains no stiffness and loses damping
+)
 
 # A drive's own loop is taken to lag by about 1 ms.
-_DRIVE_KD_RATE = 380.0  # per second: its default kd is this times the rotor
-_MOST_DRIVE_KD_RATE = 1000.0  # and it is lowered above this times the rotor
+_DRIVE_KD_RATE = 380.0  # per second: its default kd is this times the rotor's inertia
+_MAX_DRIVE_KD_RATE = 1000.0  # its maximum kd is this times the rotor's inertia
 _DRIVE_ZETA = 0.25  # of the heaviest pose, under the drive's loop alone. The host's damping adds to it.
 _DRIVE_KP_RATE = 60.0  # per second: its default kp is at most this times its kd
-_MOST_DRIVE_KP_RATE = 250.0
-_LEAD_FACTOR = 1.5  # stiffness that the host gives late takes kp × lead off the damping
+_MAX_DRIVE_KP_RATE = 250.0
+_LEAD_FACTOR = 1.5  # the host's stiffness acts late, which reduces the damping by kp × lead
 
-_FASTEST_OBSERVER = 25.0  # rad/s
-_OBSERVER_DAMPING = 1.5  # its filters take most of its gain away at the rotor's frequencies
+_MAX_OBSERVER_BANDWIDTH = 25.0  # rad/s
+_OBSERVER_DAMPING = 1.5  # its filters remove most of its gain at the rotor's frequencies
 
 
 @dataclass(frozen=True, eq=False)
 class Drivetrain:
-    """Arrays have an entry a joint, on the joint's side of the gear."""
+    """Arrays have one entry per joint, referred to the joint's side of the gear."""
 
     geared: bool
-    delay: float  # seconds from a joint's being measured to the start of the torque computed from that
+    delay: float  # seconds from measuring a joint to the start of the torque that is computed from that
     coarse_velocity: bool  # the drives report no speed, or a worse one than their positions give
     stated_delay: float  # the driver's own figure
     velocity_lag: float  # seconds by which a reported speed is late
-    velocity_bandwidth: float | None  # that suits the encoders, where it has been worked out
-    rotor: Array  # its inertia
-    least_rotor: Array  # less one standard deviation
+    velocity_bandwidth: float | None  # rad/s: the one that suits the encoders, if it has been determined
+    rotor: Array  # the rotor's inertia
+    least_rotor: Array  # that inertia, lowered by one standard deviation
     rattles: NDArray[np.bool_]  # the encoder is beyond the gear, and no weight keeps the backlash closed
     stiffness: Array  # of the gear, or infinite where it is not known
     resolution: Array  # of the encoder, or 0
@@ -60,59 +66,69 @@ class Drivetrain:
 
 
 def derated_rotor(loop: Loop, drivetrain: Drivetrain, heaviest: Array, torque: Array) -> Array:
-    """The inertia on which `GAIN_MARGIN` is margin enough. `heaviest` is each joint's whole inertia.
+    """The rotor inertia to design for, lowered so that `GAIN_MARGIN` is enough margin.
 
-    A gear's resonance needs more margin than the rotor alone: the more, the heavier the link, unless the
-    drive's own loop damps it. A servo whose rotor rivals its link, in a loop that is weak beside its
-    friction, is at more risk from being too soft, and gets less.
+    `heaviest` is each joint's maximum total inertia, and `torque` is its torque limit.
+
+    A gear's resonance needs more margin than the rotor alone. The heavier the link, the more it needs, unless
+    the drive's own loop damps it. A servo gets less margin if its rotor's inertia is comparable to its link's
+    and its loop is weak compared with its friction, because being too soft is then the greater risk.
     """
     rotor = drivetrain.least_rotor
-    most_damping = 2 * loop.largest_omega(1.0)
+    max_damping = 2 * loop.largest_omega(1.0)
     link_fraction = 1 - drivetrain.rotor / np.maximum(heaviest, drivetrain.rotor)
-    resonance = loop.resonance_margin() * link_fraction * (drivetrain.drive_kd < most_damping * rotor)
+    resonance = loop.resonance_margin() * link_fraction * (drivetrain.drive_kd < max_damping * rotor)
     derated = rotor * GAIN_MARGIN / np.maximum(GAIN_MARGIN, resonance)
-    weak = np.minimum(np.sqrt(rotor * drivetrain.rotor), _WEAK_DAMPING * torque / most_damping)
-    derated = np.where(link_fraction < _SERVO_LINK_SHARE, np.maximum(derated, weak), derated)
+    weak = np.minimum(np.sqrt(rotor * drivetrain.rotor), _WEAK_DAMPING * torque / max_damping)
+    derated = np.where(link_fraction < _SERVO_LINK_FRACTION, np.maximum(derated, weak), derated)
     return np.where(drivetrain.rattles, np.minimum(derated, rotor * GAIN_MARGIN / _RATTLE_MARGIN), derated)
 
 
 def unmeasured_delay(period: float) -> float:
+    """The delay, in seconds, that is added until `armd tune` has measured the real one."""
     return _UNMEASURED_LAG + _UNMEASURED_JITTER * period
 
 
 def assumed_rotor(inertias: Array, torque: Array) -> Array:
-    """For joints whose rotor nobody has given. `inertias` is the mass matrix at each of many poses.
+    """The rotor inertia to assume where none is given. `inertias` is the mass matrix at many poses.
 
-    A gear is chosen so that its load is seldom ten times its rotor, and the lightest geared actuators
-    have about 1.5e-4 kg·m² for each N·m of peak torque. But no rotor is heavier than the whole joint.
+    A gear is chosen so that its load is seldom ten times its rotor's inertia, and the lightest geared
+    actuators have about 1.5e-4 kg·m² per N·m of peak torque. But no rotor has more inertia than the whole
+    joint.
     """
     diagonals = np.diagonal(inertias, axis1=1, axis2=2)
     return np.minimum(np.maximum(diagonals.max(axis=0) / 10, 1.5e-4 * torque), diagonals.min(axis=0))
 
 
 def default_drive_kd(rotor: Array) -> Array:
+    """The default kd of a drive's own loop, for this rotor inertia."""
     return _DRIVE_KD_RATE * rotor
 
 
 def most_drive_kd(rotor: Array) -> Array:
-    return _MOST_DRIVE_KD_RATE * rotor
+    """The largest kd that a drive's own loop tolerates on this rotor inertia."""
+    return _MAX_DRIVE_KD_RATE * rotor
 
 
 def default_drive_kp(kd: Array, heaviest: Array, stiffness: Array, lead: float) -> Array:
-    """As stiff as leaves the heaviest pose well damped, and half as stiff as the gear at most."""
+    """The default kp of a drive's own loop. `lead` is the host's delay, in seconds.
+
+    It is the highest that leaves the heaviest pose well damped, and at most half the gear's `stiffness`.
+    """
     damped = kd**2 / (4 * _DRIVE_ZETA**2 * heaviest)
     return np.min([damped, stiffness / 2, kd * min(_DRIVE_KP_RATE, 0.5 / (_LEAD_FACTOR * lead))], axis=0)
 
 
 def host_stiffness_on_drive_damping(kd: Array, lead: float) -> Array:
-    """The stiffness that the host can give, late as it is, to a joint that its drive damps by `kd`."""
-    return kd * min(_MOST_DRIVE_KP_RATE, 1 / (_LEAD_FACTOR * lead))
+    """The stiffness that the host, acting `lead` seconds late, can give a joint that its drive damps."""
+    return kd * min(_MAX_DRIVE_KP_RATE, 1 / (_LEAD_FACTOR * lead))
 
 
 def default_omega(loop: Loop, zeta: float, drivetrain: Drivetrain, heaviest: Array, torque: Array) -> float:
-    """The highest ω at which joints that only the host controls stay damped, and softer than their gears.
+    """The highest ω (rad/s) at which joints with no drive loop stay damped, and softer than their gears.
 
-    `torque` is each one's limit, over the length that stands for a radian if it slides.
+    `torque` is each joint's limit. For a prismatic joint it is divided by the length that stands for one
+    radian.
     """
     on_host = drivetrain.drive_kd == 0
     if not on_host.any():
@@ -137,19 +153,24 @@ def _default_omega(loop: Loop, zeta: float, *figures: tuple[float, ...]) -> floa
         sized = np.minimum(heaviest, loop.inertia_headroom(omega, zeta) * rotor)
         stiffness = sized * omega**2
         ratio = np.sqrt(sized / heaviest)
-        least = np.where(stiffness < _NEEDED_STIFFNESS * torque, _LEAST_ZETA, _ZETA)
-        return bool(np.all(ratio >= least) and np.all(stiffness <= gear / 2))
+        min_ratio = np.where(stiffness < _NEEDED_STIFFNESS * torque, _MIN_ZETA, _ZETA)
+        return bool(np.all(ratio >= min_ratio) and np.all(stiffness <= gear / 2))
 
-    top = _TOP_OMEGA * loop.largest_omega(zeta)
-    return rounded_down(top if works(top) else max(largest(works, top / 50, top, 1.02), top / 50))
+    max_omega = _MAX_OMEGA_FRACTION * loop.largest_omega(zeta)
+    return rounded_down(
+        max_omega
+        if works(max_omega)
+        else max(largest(works, max_omega / 50, max_omega, 1.02), max_omega / 50)
+    )
 
 
 def default_disturbance_bandwidth(omega: float, damping: Array, heaviest: Array) -> float:
-    """In rad/s. `damping` is the most that each joint's loop gives.
+    """The disturbance observer's default bandwidth, in rad/s. `damping` is each joint loop's maximum.
 
-    The observer feeds the whole inertia's acceleration back, which must not outweigh that damping where
-    only the rotor moves. It must also be slow beside the loop, which carries a load that nobody declared.
+    The observer feeds back the acceleration times the whole inertia. That must not outweigh the damping when
+    only the rotor moves. The observer must also be slower than the loop, which has to carry any undeclared
+    load.
     """
     return rounded_down(
-        min(_FASTEST_OBSERVER, omega / 2, _OBSERVER_DAMPING * float(np.min(damping / heaviest)))
+        min(_MAX_OBSERVER_BANDWIDTH, omega / 2, _OBSERVER_DAMPING * float(np.min(damping / heaviest)))
     )

@@ -1,4 +1,4 @@
-"""From the `controller` keys to the gains that the tick runs, within the stability rule."""
+"""Gain design: it turns the `controller` keys into the tick's parameters, within the stability rule."""
 
 import math
 from dataclasses import dataclass, replace
@@ -20,18 +20,19 @@ from .drivetrain import Drivetrain
 from .settings import AXES, ControllerSettings, NoMargin
 from .stability import Loop, integral_rate, rounded_down
 
-_LEAST_HOLD_OMEGA = 20.0  # rad/s: the hold after a fault is this stiff, however soft the law
-_LOWERING = 30.0  # per second: the damping of an arm that is being let down
-_SINGULAR = 0.03  # the singular value below which a direction of the tool falls to the posture
-_SLACK = 0.15  # the same for Jᵀ alone, whose hold on a direction fades with the square of its singular value
-_GIVE = 0.25  # rad, by which a joint gives under its torque limit at the default stiffness
+_MIN_HOLD_OMEGA = 20.0  # rad/s: the hold after a fault is at least this stiff, however soft the law is
+_LOWERING_DAMPING = 30.0  # per second: the damping of an arm that is being lowered
+_SINGULAR = 0.03  # the singular value below which the posture takes over a direction of the tool
+# The same for `jacobian_transpose`, whose stiffness fades with the square of the singular value.
+_SINGULAR_TRANSPOSE = 0.15
+_DEFLECTION = 0.25  # rad: a joint's deflection under its torque limit, at the default stiffness
 _OBSERVER = 150.0  # rad/s
-_GEARED_OBSERVER = 40.0  # any faster, and it takes a rotor that crosses the backlash for the whole arm
-_RESIDUAL_FILTER = 9.0  # times the disturbance observer's bandwidth. Any faster would feed a resonance.
-_MOST_OBSERVER = 1.5  # times its default: how fast the disturbance observer may be
-_TOO_SOFT = 0.2  # of the torque limit, for each radian
+_GEARED_OBSERVER = 40.0  # any faster, and it mistakes a rotor that crosses the backlash for the whole arm
+_RESIDUAL_FILTER = 9.0  # times the disturbance observer's bandwidth. Any faster would excite a resonance.
+_MAX_OBSERVER_FACTOR = 1.5  # times its default: the disturbance observer's maximum bandwidth
+_TOO_SOFT = 0.2  # of the torque limit, per radian
 _DEAD_BAND = 0.002  # rad, until the encoders and the friction have been measured
-_LEAST_DEAD_BAND = 0.0003
+_MIN_DEAD_BAND = 0.0003
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class DesignModel:
     unloaded: Chain  # without its payload. It is the rig's own chain if there is none.
 
     def carrying(self, payload: Body) -> "DesignModel":
-        """With this payload, in the tool's frame, in place of the one that it has."""
+        """The same model with this payload, given in the tool's frame, in place of its present one."""
         chain = (
             self.unloaded.with_payload(payload) if payload.mass or payload.inertia.any() else self.unloaded
         )
@@ -53,33 +54,34 @@ class DesignModel:
 
     @property
     def limits_inertia(self) -> bool:
-        """Can the loop meet less inertia than the model has?"""
+        """Can the real inertia be less than the model's, because of gears or a payload?"""
         return self.drivetrain.geared or self.unloaded is not self.rig.robot.chain
 
     @cached_property
     def heaviest(self) -> Array:
+        """Each joint's maximum inertia over the workspace, in kg·m² or kg."""
         return pose_samples.heaviest_inertias(self.rig.robot.chain)
 
 
 def design_gains(
     settings: ControllerSettings, plant: DesignModel, params: LawParameters, lower: bool = False
 ) -> list[str]:
-    """Fill a blank `tuning`, and give a warning for each gain that had to be lowered.
+    """Fill a zeroed `params`, and return a warning for each gain that had to be lowered.
 
-    Gains that are unstable even on the rigid, loaded arm raise `NoMargin`. So does a spring that is too
-    stiff for the rotors or the empty hand, unless it is to be lowered.
-    An error's key counts from the section.
+    Gains that are unstable even on the rigid, loaded arm raise `NoMargin`. So does a spring that is too stiff
+    for the rotors or for the arm without its payload, unless `lower` is set. An error's key is relative to
+    the `controller` section.
     """
     design = _Design(settings, plant, params, lower)
     design.run()
     return design.warnings
 
 
-def _either(given: float | None, default: float) -> float:
+def _or_default(given: float | None, default: float) -> float:
     return default if given is None else given
 
 
-def _listed(values: Array) -> str:
+def _format_list(values: Array) -> str:
     return f"[{', '.join(f'{rounded_down(entry):g}' for entry in values)}]"
 
 
@@ -89,17 +91,19 @@ class _Design:
     ) -> None:
         self.settings = settings
         self.plant = plant
-        self.tuning = params
+        self.params = params
         self.lower = lower
         self.robot = plant.rig.robot
         self.drivetrain = plant.drivetrain
         self.law = LAWS[Law[settings.law.upper()]]
         self.warnings: list[str] = []
-        self.torque = self.robot.limit("torque") / self.robot.chain.scale  # for each radian, or its length
+        # The torque limits. That of a prismatic joint is divided by the length that stands for one radian.
+        self.torque = self.robot.limit("torque") / self.robot.chain.scale
 
     def run(self) -> None:
+        """Fill the parameters. Later steps depend on earlier ones."""
         settings = self.settings
-        params = self.tuning
+        params = self.params
         given = settings.model_dump(exclude_unset=True, exclude_none=True)
         params.n = self.robot.chain.n
         params.law = Law[settings.law.upper()]
@@ -107,8 +111,8 @@ class _Design:
         params.yielding = self.law.compliant
         params.forces = self.law.force_axes and bool(settings.force_axes)
         params.gravity_compensation = settings.gravity_compensation
-        usual = 0.5 if self.law.hand_guided else 1
-        params.friction_compensation = _either(settings.friction_compensation, usual)
+        default = 0.5 if self.law.hand_guided else 1
+        params.friction_compensation = _or_default(settings.friction_compensation, default)
         self.loop = self._sensing()
         if self.drivetrain.geared:
             self.rotor = geared.derated_rotor(self.loop, self.drivetrain, self.plant.heaviest, self.torque)
@@ -125,26 +129,26 @@ class _Design:
 
     def _sensing(self) -> Loop:
         settings = self.settings
-        params = self.tuning
+        params = self.params
         drivetrain = self.drivetrain
         period = self.plant.rig.period
         estimated = settings.velocity == "estimated" or (
             settings.velocity is None and drivetrain.coarse_velocity
         )
-        usual = min(400.0, (1.2 if drivetrain.geared else 0.8) / period)
-        bandwidth = settings.velocity_bandwidth or drivetrain.velocity_bandwidth or usual
+        default = min(400.0, (1.2 if drivetrain.geared else 0.8) / period)
+        bandwidth = settings.velocity_bandwidth or drivetrain.velocity_bandwidth or default
         params.estimates_velocity = estimated
         params.velocity_bandwidth = bandwidth
         params.resonance = settings.resonance or 0.0
-        usual = _GEARED_OBSERVER if drivetrain.geared else _OBSERVER
-        params.observer_bandwidth = settings.observer_bandwidth or min(usual, 0.8 / period)
+        default = _GEARED_OBSERVER if drivetrain.geared else _OBSERVER
+        params.observer_bandwidth = settings.observer_bandwidth or min(default, 0.8 / period)
         params.observer_pole = math.exp(-params.observer_bandwidth * period)
         params.reflex = Reflex[
             (settings.reflex or ("none" if settings.collision_torque is None else "stop")).upper()
         ]
         measured = drivetrain.collision_torque
-        usual = np.where(measured > 0, measured, 0.15 * self.robot.limit("torque"))
-        params.collision_torque[: params.n] = settings.per_joint("collision_torque", usual)
+        default = np.where(measured > 0, measured, 0.15 * self.robot.limit("torque"))
+        params.collision_torque[: params.n] = settings.per_joint("collision_torque", default)
         if params.reflex != Reflex.NONE and not self._observer_reaches:
             raise ConfigError(
                 f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`.", ("reflex",)
@@ -156,7 +160,7 @@ class _Design:
 
     @property
     def _stated_loop(self) -> Loop:
-        """With only the delay that the driver states. Gains that suit it are lowered, and never refused."""
+        """The loop with only the driver's stated delay. Gains that suit it are lowered, never refused."""
         return replace(self.loop, delay=self.drivetrain.stated_delay)
 
     @property
@@ -181,17 +185,17 @@ class _Design:
         if loop.has_margin(value, zeta, integral):
             return value
         where = f"{loop}, zeta {zeta:g}" + (" and integral action" if integral else "")
-        most = loop.largest_omega(zeta, integral)
+        limit = loop.largest_omega(zeta, integral)
         if self._stated_loop.has_margin(value, zeta, integral):
             self.warnings.append(
-                f"controller.{key}: {value:g} rad/s is lowered to {most:g}, the most {where}"
+                f"controller.{key}: {value:g} rad/s is lowered to {limit:g}, the maximum {where}"
             )
-            return most
-        raise NoMargin(f"{value:g} rad/s leaves too little margin {where}. Use {most:g} or less.", (key,))
+            return limit
+        raise NoMargin(f"{value:g} rad/s leaves too little margin {where}. Use {limit:g} or less.", (key,))
 
     def _gains(self) -> None:
         settings = self.settings
-        params = self.tuning
+        params = self.params
         loop = self.loop
         law = self.law
         zeta = self.settings.zeta
@@ -207,44 +211,46 @@ class _Design:
         params.posture_omega = posture
         params.integral = settings.integral
         params.integral_rate = integral * integral_rate(min(omega, posture), zeta)
-        _set(params.loop, omega, zeta)
-        _set(params.posture, posture, zeta)
+        _set_gains(params.loop, omega, zeta)
+        _set_gains(params.posture, posture, zeta)
         if self.drivetrain.geared:
-            _set(params.firm, self._default_omega(1.0, False), 1.0)
+            _set_gains(params.firm, self._default_omega(1.0, False), 1.0)
         else:
-            _set(params.firm, min(max(omega, _LEAST_HOLD_OMEGA), loop.largest_omega(1.0) / 2), 1.0)
-        if law.velocity_servo:  # its joints have one velocity servo, whoever asks for the velocity
+            _set_gains(params.firm, min(max(omega, _MIN_HOLD_OMEGA), loop.largest_omega(1.0) / 2), 1.0)
+        if law.velocity_servo:  # the tool and the posture share the joints' velocity loop
             params.posture.kp, params.posture.kv = omega * posture, params.loop.kv
         if law.diagonal_gains:
             params.headroom = loop.headroom(omega, zeta, integral)
-        most = rounded_down(self._most_damping)
-        params.lowering.kv = min(_LOWERING, 0.25 / (self.drivetrain.delay + loop.period / 2), most / 2)
-        params.damping = _either(settings.damping, min(2.0 if law.hand_guided else 40.0, most / 2))
-        if params.damping > most:
+        limit = rounded_down(self._max_damping)
+        params.lowering.kv = min(
+            _LOWERING_DAMPING, 0.25 / (self.drivetrain.delay + loop.period / 2), limit / 2
+        )
+        params.damping = _or_default(settings.damping, min(2.0 if law.hand_guided else 40.0, limit / 2))
+        if params.damping > limit:
             if params.damping > 2 * self._stated_loop.largest_omega(1.0):
-                fault = (
-                    f"{settings.damping:g} per second leaves too little margin {loop}. Use {most:g} or less."
+                problem = (
+                    f"{settings.damping:g} per second leaves too little margin {loop}. Use {limit:g} or less."
                 )
-                raise NoMargin(fault, ("damping",))
+                raise NoMargin(problem, ("damping",))
             self.warnings.append(
-                f"controller.damping: {settings.damping:g} is lowered to {most:g}, the most {loop}"
+                f"controller.damping: {settings.damping:g} is lowered to {limit:g}, the maximum {loop}"
             )
-            params.damping = most
+            params.damping = limit
 
     @property
-    def _most_damping(self) -> float:
-        """Of a unit mass, per second."""
+    def _max_damping(self) -> float:
+        """The maximum damping of a unit mass, per second."""
         return 2 * self.loop.largest_omega(1.0)
 
     def _limit_inertia(self, spring_headroom: float) -> None:
-        """Tell the tick how much inertia each of its loops may be sized for."""
-        params = self.tuning
+        """Set the headroom of each loop: how much inertia the tick may multiply its gains by."""
+        params = self.params
         loop = self.loop
         zeta = self.settings.zeta
-        integral = self.tuning.integral_rate > 0
+        integral = self.params.integral_rate > 0
         params.firm.headroom = loop.inertia_headroom(math.sqrt(params.firm.kp), 1.0)
-        params.lowering.headroom = self._most_damping / params.lowering.kv
-        damping = self._most_damping / max(params.damping, 1e-9)
+        params.lowering.headroom = self._max_damping / params.lowering.kv
+        damping = self._max_damping / max(params.damping, 1e-9)
         if self.law.hand_guided:
             headroom = damping
         elif self.law.spring == "joint":
@@ -282,33 +288,33 @@ class _Design:
             )
 
     def _warn_of_softness(self) -> None:
-        firm = self.tuning.firm
+        firm = self.params.firm
         stiffness = (
             firm.kp * np.minimum(self.plant.heaviest, firm.headroom * self.rotor) + self.drivetrain.drive_kp
         )
         if soft := [
             name
-            for name, k, most in zip(self.robot.chain.joint_names, stiffness, self.torque, strict=True)
-            if k < _TOO_SOFT * most
+            for name, k, limit in zip(self.robot.chain.joint_names, stiffness, self.torque, strict=True)
+            if k < _TOO_SOFT * limit
         ]:
             self.warnings.append(
                 f"stable gains leave {', '.join(soft)} so soft that "
-                "a fiftieth of the torque limit deflects it by over "
+                "2% of the torque limit deflects it by over "
                 f"{0.02 / _TOO_SOFT:g} rad. Raise `rate`, or run `armd tune`."
             )
 
     def _disturbance_observer(self) -> None:
         settings = self.settings
-        params = self.tuning
+        params = self.params
         drivetrain = self.drivetrain
-        n = self.tuning.n
+        n = self.params.n
         scale = self.robot.chain.scale
         if not self._observes:
             params.dead_band[:n] = settings.per_joint("dead_band", _DEAD_BAND * scale)
             return
         if not self._observer_reaches:
-            fault = f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`."
-            raise ConfigError(fault, ("disturbance_bandwidth",))
+            problem = f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`."
+            raise ConfigError(problem, ("disturbance_bandwidth",))
         gains = params.firm if self.law.compliant else params.loop
         sized = self.plant.heaviest
         if drivetrain.geared:
@@ -317,37 +323,38 @@ class _Design:
             host * sized + drive if drivetrain.geared else np.maximum(host * sized, drive)
             for host, drive in ((gains.kv, drivetrain.drive_kd), (gains.kp, drivetrain.drive_kp))
         )
-        usual = geared.default_disturbance_bandwidth(math.sqrt(gains.kp), damping, self.plant.heaviest)
-        params.disturbance_bandwidth = settings.disturbance_bandwidth or usual
-        if params.disturbance_bandwidth > (most := rounded_down(_MOST_OBSERVER * usual)):
-            fault = f"{params.disturbance_bandwidth:g} rad/s leaves too little margin beside these gains."
+        default = geared.default_disturbance_bandwidth(math.sqrt(gains.kp), damping, self.plant.heaviest)
+        params.disturbance_bandwidth = settings.disturbance_bandwidth or default
+        if params.disturbance_bandwidth > (limit := rounded_down(_MAX_OBSERVER_FACTOR * default)):
+            problem = f"{params.disturbance_bandwidth:g} rad/s leaves too little margin with these gains."
             if not self.lower:
-                raise NoMargin(f"{fault} Use {most:g} or less.", ("disturbance_bandwidth",))
-            self.warnings.append(f"controller.disturbance_bandwidth: {fault} It is lowered to {most:g}.")
-            params.disturbance_bandwidth = most
+                raise NoMargin(f"{problem} Use {limit:g} or less.", ("disturbance_bandwidth",))
+            self.warnings.append(f"controller.disturbance_bandwidth: {problem} It is lowered to {limit:g}.")
+            params.disturbance_bandwidth = limit
         cutoff = min(_RESIDUAL_FILTER * params.disturbance_bandwidth, _OBSERVER)
         params.residual_pole = math.exp(-cutoff * self.loop.period)
-        # A joint that breaks loose jumps by its stiction over its stiffness, less what damping takes.
-        band = np.clip(0.4 * drivetrain.stiction / stiffness, _LEAST_DEAD_BAND * scale, _DEAD_BAND * scale)
+        # A joint that breaks loose jumps by its stiction divided by its stiffness, minus what damping
+        # absorbs.
+        band = np.clip(0.4 * drivetrain.stiction / stiffness, _MIN_DEAD_BAND * scale, _DEAD_BAND * scale)
         band = np.maximum(band if drivetrain.tuned else _DEAD_BAND * scale, 1.1 * drivetrain.resolution)
         params.dead_band[:n] = settings.per_joint("dead_band", np.array([rounded_down(x) for x in band]))
 
     def _axes(self) -> None:
         settings = self.settings
-        params = self.tuning
+        params = self.params
         rig = self.plant.rig
         chain = rig.robot.chain
-        turned = settings.frame == "tool"
+        in_tool_axes = settings.frame == "tool"
         axes = [AXES.index(axis) for axis in settings.axes or ()] or pose_samples.natural_axes(
-            chain, rig.start, turned
+            chain, rig.start, in_tool_axes
         )
         for key in ("axes", "force_axes"):
             if len(set(listed := getattr(settings, key) or ())) < len(listed):
                 raise ConfigError("names an axis twice", (key,))
-        if settings.axes and not pose_samples.can_move(chain, axes, turned):
-            natural = ", ".join(AXES[k] for k in pose_samples.natural_axes(chain, rig.start, turned))
+        if settings.axes and not pose_samples.can_move(chain, axes, in_tool_axes):
+            natural = ", ".join(AXES[k] for k in pose_samples.natural_axes(chain, rig.start, in_tool_axes))
             raise ConfigError(
-                f"the arm cannot govern all of these at once. It can govern {natural}.", ("axes",)
+                f"the arm cannot control all of these at once. It can control {natural}.", ("axes",)
             )
         for axis in settings.force_axes:
             if AXES.index(axis) not in axes:
@@ -358,16 +365,16 @@ class _Design:
         params.max_speed = settings.max_speed
         params.max_turn_rate = settings.max_turn_rate
         transposes = self.law.task_space and self.law.diagonal_gains
-        params.singular = _SLACK if transposes else _SINGULAR
+        params.singular = _SINGULAR_TRANSPOSE if transposes else _SINGULAR
         # Gains for one axis at a time fit best along the tool's own axes, one of which is often very light.
-        params.in_tool_axes = turned or (settings.frame is None and transposes and len(axes) == 6)
+        params.in_tool_axes = in_tool_axes or (settings.frame is None and transposes and len(axes) == 6)
 
     def _springs(self) -> float:
-        """Set an impedance law's stiffness, and give the headroom of its damping."""
+        """Set an impedance law's stiffness, and return the headroom of its damping."""
         settings = self.settings
-        params = self.tuning
+        params = self.params
         chain = self.robot.chain
-        n = self.tuning.n
+        n = self.params.n
         torque = self.robot.limit("torque")
         scale = self.robot.chain.scale
         params.joint_stiffness[:n] = settings.per_joint("joint_stiffness", np.zeros(n))
@@ -376,7 +383,7 @@ class _Design:
             key = "joint_stiffness"
             stiffness = params.joint_stiffness[:n]
             used = np.ones(n)
-            usual = torque / (_GIVE * scale)
+            default = torque / (_DEFLECTION * scale)
             jacobians = np.eye(n)[None]
         elif self.law.spring == "tool":
             key = "tool_stiffness"
@@ -385,58 +392,58 @@ class _Design:
             reach = chain.model[0].reach
             jacobians = pose_samples.tool_jacobians(chain, bool(params.in_tool_axes))
             force = np.max(torque / np.where(scale == 1, reach, 1))
-            usual = np.repeat([force / (0.1 * reach), torque.min() / _GIVE], 3)
+            default = np.repeat([force / (0.1 * reach), torque.min() / _DEFLECTION], 3)
         else:
             return math.inf
 
         def seen_by_spring(mobilities: Array) -> Array:
             return jacobians @ mobilities @ jacobians.transpose(0, 2, 1)
 
-        most = self.loop.largest_omega(settings.zeta)
+        limit = self.loop.largest_omega(settings.zeta)
         drivetrain = self.drivetrain
         if drivetrain.geared:
             # A drive that damps its joint lets the host be stiffer, as a heavier rotor would.
             lead = drivetrain.delay + self.loop.period / 2
-            helped = geared.host_stiffness_on_drive_damping(drivetrain.drive_kd, lead) / (2 * most**2)
+            helped = geared.host_stiffness_on_drive_damping(drivetrain.drive_kd, lead) / (2 * limit**2)
             lightest = seen_by_spring(np.diag(1 / self.rotor))
             mobilities = seen_by_spring(np.diag(1 / (self.rotor + helped)))
         else:
             lightest = mobilities = seen_by_spring(pose_samples.joint_mobilities(self.plant.unloaded))
         if getattr(settings, key) is None:
-            usual = np.where(used, pose_samples.softened(mobilities, used * usual, most / 2), usual)
-            stiffness[:] = [max(1e-6, rounded_down(entry)) for entry in usual]
-        elif (fastest := pose_samples.fastest_mode(mobilities, used * stiffness)) > most:
-            fit = np.where(used, pose_samples.softened(mobilities, used * stiffness, most), stiffness)
-            on = "its rotors alone" if drivetrain.geared else "the arm with an empty hand"
+            default = np.where(used, pose_samples.softened(mobilities, used * default, limit / 2), default)
+            stiffness[:] = [max(1e-6, rounded_down(entry)) for entry in default]
+        elif (fastest := pose_samples.fastest_mode(mobilities, used * stiffness)) > limit:
+            fit = np.where(used, pose_samples.softened(mobilities, used * stiffness, limit), stiffness)
+            on = "its rotors alone" if drivetrain.geared else "the arm without its payload"
             what = f"{on} ring" if self.plant.limits_inertia else "the arm ring"
-            ringing = f"would make {what} at {fastest:.4g} rad/s, but {most:g} is the most {self.loop}"
+            ringing = f"would make {what} at {fastest:.4g} rad/s, but {limit:g} is the maximum {self.loop}"
             if not (self.lower and self.plant.limits_inertia):
-                raise NoMargin(f"{ringing}. Use {_listed(fit)} or less.", (key,))
-            self.warnings.append(f"controller.{key}: {ringing}, so it is lowered to {_listed(fit)}")
+                raise NoMargin(f"{ringing}. Use {_format_list(fit)} or less.", (key,))
+            self.warnings.append(f"controller.{key}: {ringing}, so it is lowered to {_format_list(fit)}")
             stiffness[:] = [max(1e-6, rounded_down(entry)) for entry in fit]
         if not self.plant.limits_inertia:
             return math.inf
         fastest = max(pose_samples.fastest_mode(lightest, used * stiffness), 1e-9)
-        headroom = max(1.0, (most / fastest) ** 2)
-        params.spring_damping_cut = max(0.0, 1 - most / fastest)
+        headroom = max(1.0, (limit / fastest) ** 2)
+        params.spring_damping_cut = max(0.0, 1 - limit / fastest)
         if drivetrain.geared:
             at_joints = np.einsum("pri,r->i", jacobians**2, used * stiffness) / len(jacobians)
-            needed = pose_samples.fastest_mode(mobilities, used * stiffness) / most * (fastest > most)
+            needed = pose_samples.fastest_mode(mobilities, used * stiffness) / limit * (fastest > limit)
             params.drive_damping[:n] = self._drive_damping(at_joints, headroom, needed)
         return headroom
 
     def _drive_damping(self, stiffness: Array, headroom: float, needed: float) -> Array:
-        """The damping that a spring calls for beyond the host's, and at least the fraction `needed` of kd."""
+        """The damping that a spring needs beyond the host's, and at least the fraction `needed` of kd."""
         typical = np.diagonal(pose_samples.mass_matrices(self.robot.chain), axis1=1, axis2=2).mean(axis=0)
-        on_host = np.sqrt(np.minimum(typical, headroom * self.rotor)) * (1 - self.tuning.spring_damping_cut)
-        lacking = 2 * self.settings.zeta * np.sqrt(stiffness) * (np.sqrt(typical) - on_host)
-        return np.clip(lacking, needed * self.drivetrain.drive_kd, self.drivetrain.drive_kd)
+        on_host = np.sqrt(np.minimum(typical, headroom * self.rotor)) * (1 - self.params.spring_damping_cut)
+        missing = 2 * self.settings.zeta * np.sqrt(stiffness) * (np.sqrt(typical) - on_host)
+        return np.clip(missing, needed * self.drivetrain.drive_kd, self.drivetrain.drive_kd)
 
     def _potentials(self) -> None:
         settings = self.settings
-        params = self.tuning
-        params.avoid_limits = _either(settings.avoid_limits, 0.1)
-        params.avoid_obstacles = _either(settings.avoid_obstacles, 0.03)
+        params = self.params
+        params.avoid_limits = _or_default(settings.avoid_limits, 0.1)
+        params.avoid_obstacles = _or_default(settings.avoid_obstacles, 0.03)
         params.avoid_singularities = settings.avoid_singularities
         params.clears_limits = bool(settings.avoid_limits)
         params.clears_obstacles = bool(settings.avoid_obstacles)
@@ -444,5 +451,5 @@ class _Design:
         params.limit_margin[: params.n] = np.minimum(params.avoid_limits * self.robot.chain.scale, ranges / 4)
 
 
-def _set(gains: Gains, omega: float, zeta: float) -> None:
+def _set_gains(gains: Gains, omega: float, zeta: float) -> None:
     gains.kp, gains.kv = omega * omega, 2 * zeta * omega

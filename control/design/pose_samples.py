@@ -1,4 +1,4 @@
-"""What the gain rule needs to know of an arm over its whole workspace, from a fixed sample of poses."""
+"""The arm's inertias and Jacobians over its whole workspace, at a fixed sample of poses, for gain design."""
 
 import functools
 import math
@@ -12,13 +12,13 @@ from ...kinematics.forward import jacobian, pose
 from ...kinematics.sampling import sample_poses
 
 _POSES = 96
-_FEW = 8
+_FEW_POSES = 8
 _MOVABLE = 0.01  # a singular value of the Jacobian, well above what a URDF's rounded angles give
 
 
 @functools.lru_cache(maxsize=4)
 def _poses(chain: Chain) -> Array:
-    """The last is the pose nearest to zero, where axes tend to line up and modes are at their lightest."""
+    """The sample. The last pose is the one nearest zero, where axes tend to align and modes are lightest."""
     zero = np.clip(0.0, chain.lower, chain.upper)
     return np.vstack([sample_poses(chain, _POSES - 1), zero])
 
@@ -26,8 +26,8 @@ def _poses(chain: Chain) -> Array:
 def _jacobians(chain: Chain, poses: Array, in_tool_axes: bool) -> Array:
     jacobians = np.array([jacobian(chain, q) for q in poses])
     if in_tool_axes:
-        turns = np.array([pose(chain, q)[:3, :3].T for q in poses])
-        jacobians = (turns[:, None] @ jacobians.reshape(-1, 2, 3, chain.n)).reshape(-1, 6, chain.n)
+        rotations = np.array([pose(chain, q)[:3, :3].T for q in poses])
+        jacobians = (rotations[:, None] @ jacobians.reshape(-1, 2, 3, chain.n)).reshape(-1, 6, chain.n)
     return jacobians
 
 
@@ -38,7 +38,7 @@ def mass_matrices(chain: Chain) -> Array:
 
 
 def heaviest_inertias(chain: Chain) -> Array:
-    """Each joint's inertia, at the pose where it is greatest."""
+    """Each joint's maximum inertia over the poses, in kg·m² or kg."""
     return np.diagonal(mass_matrices(chain), axis1=1, axis2=2).max(axis=0)
 
 
@@ -50,24 +50,24 @@ def joint_mobilities(chain: Chain) -> Array:
 
 @functools.lru_cache(maxsize=4)
 def tool_jacobians(chain: Chain, in_tool_axes: bool) -> Array:
-    """J at each pose."""
+    """J at each pose, at the tool point, in the tool's axes or the base's."""
     return _jacobians(chain, _poses(chain), in_tool_axes)
 
 
 def fastest_mode(mobilities: Array, stiffness: Array) -> float:
-    """The highest frequency, in rad/s, at which a diagonal spring makes the arm ring."""
+    """The highest natural frequency, in rad/s, of a diagonal `stiffness` on any of these inverse inertias."""
     root = np.sqrt(stiffness)
     return math.sqrt(max(0.0, np.linalg.eigvalsh(root[:, None] * mobilities * root).max()))
 
 
 def softened(mobilities: Array, stiffness: Array, omega: float) -> Array:
-    """The spring, with its entries cut until no mode is faster than `omega`: first each alone, then all."""
+    """Lower `stiffness` until no mode is faster than `omega` (rad/s): first each entry alone, then all."""
     alone = stiffness * np.diagonal(mobilities, axis1=1, axis2=2).max(axis=0) / omega**2
     stiffness = stiffness / np.maximum(1.0, alone)
     return stiffness / max(1.0, fastest_mode(mobilities, stiffness) / omega) ** 2
 
 
-def _least_singular_values(chain: Chain, jacobians: Array, axes: list[int]) -> Array:
+def _min_singular_values(chain: Chain, jacobians: Array, axes: list[int]) -> Array:
     if len(axes) > chain.n:
         return np.zeros(len(jacobians))
     lengths = np.repeat([chain.model[0].reach, 1.0], 3)[:, None]
@@ -75,18 +75,21 @@ def _least_singular_values(chain: Chain, jacobians: Array, axes: list[int]) -> A
 
 
 def can_move(chain: Chain, axes: list[int], in_tool_axes: bool) -> bool:
-    """Can the tool, somewhere, move along each of these axes without the others?"""
-    jacobians = _jacobians(chain, _poses(chain)[:_FEW], in_tool_axes)
-    return bool(_least_singular_values(chain, jacobians, axes).max() > _MOVABLE)
+    """Can the tool, in some pose, move along each of these axes independently of the others?"""
+    jacobians = _jacobians(chain, _poses(chain)[:_FEW_POSES], in_tool_axes)
+    return bool(_min_singular_values(chain, jacobians, axes).max() > _MOVABLE)
 
 
 def natural_axes(chain: Chain, home: Array, in_tool_axes: bool) -> list[int]:
-    """As many as the arm can govern: translations first, and then the turns that are easiest at home."""
+    """The default task axes: as many as the arm can control, as indices into x, y, z, rx, ry, rz.
+
+    Translations are chosen first, and then the rotations that are easiest at the joint positions `home`.
+    """
     if can_move(chain, list(range(6)), in_tool_axes):
         return list(range(6))
     at_home = _jacobians(chain, home[None], in_tool_axes)
     axes = []
     for left in ([0, 1, 2], [3, 4, 5]):
         while left := [k for k in left if k not in axes and can_move(chain, [*axes, k], in_tool_axes)]:
-            axes.append(max(left, key=lambda k: _least_singular_values(chain, at_home, [*axes, k])[0]))
+            axes.append(max(left, key=lambda k: _min_singular_values(chain, at_home, [*axes, k])[0]))
     return sorted(axes)

@@ -1,4 +1,4 @@
-"""The `controller` section, which `set_controller` shares."""
+"""The schema of the `controller` section, whose keys `set_controller` also takes."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
@@ -24,7 +24,7 @@ AXES: tuple[ToolAxis, ...] = get_args(ToolAxis)
 
 
 class NoMargin(ConfigError):
-    """The loop could not bear these gains."""
+    """The loop would have too little stability margin with these gains."""
 
 
 class ControllerSettings(PerJoint):
@@ -59,40 +59,41 @@ class ControllerSettings(PerJoint):
 
     @classmethod
     def of(cls, params: LawParameters) -> "ControllerSettings":
-        """The settings that a running controller has, with the defaults worked out."""
-        held = _held(params)
+        """The settings of a running controller, with the defaults filled in."""
+        values = _current_values(params)
         chosen = chosen_keys(params)
         for key in {"avoid_limits", "avoid_obstacles"} - chosen:  # giving these a value changes what they do
-            del held[key]
-        return cls.model_validate(held)
+            del values[key]
+        return cls.model_validate(values)
 
     @classmethod
     def changed(cls, params: LawParameters, changes: dict[str, Any]) -> "ControllerSettings":
-        """What the user has asked of a running controller so far, and then these changes."""
-        held = _held(params)
-        return cls.model_validate({key: held[key] for key in chosen_keys(params)} | changes)
+        """The keys that the user has set on a running controller so far, with `changes` applied on top."""
+        values = _current_values(params)
+        return cls.model_validate({key: values[key] for key in chosen_keys(params)} | changes)
 
 
 def chosen_keys(params: LawParameters) -> set[str]:
+    """The keys that the user has set, as opposed to those that have their defaults."""
     return {key for k, key in enumerate(ControllerSettings.model_fields) if params.chosen >> k & 1}
 
 
-def _held(params: LawParameters) -> dict[str, Any]:
-    """The value of each key, read back."""
+def _current_values(params: LawParameters) -> dict[str, Any]:
+    """The value of each key, read back from the tick's parameters."""
     names = LawParameters.dtype.names or ()
-    held = {key: getattr(params, key).tolist() for key in ControllerSettings.model_fields if key in names}
-    joints = held["joint_stiffness"][: params.n]
-    tool = held["tool_stiffness"]
-    return held | {
+    values = {key: getattr(params, key).tolist() for key in ControllerSettings.model_fields if key in names}
+    joints = values["joint_stiffness"][: params.n]
+    tool = values["tool_stiffness"]
+    return values | {
         "law": Law(params.law).name.lower(),
-        "resonance": held["resonance"] or None,
+        "resonance": values["resonance"] or None,
         "joint_stiffness": joints if any(joints) else None,
         "tool_stiffness": tool if any(tool) else None,
-        "axes": [axis for axis, on in zip(AXES, held["axes"], strict=True) if on],
-        "force_axes": [axis for axis, on in zip(AXES, held["force_axes"], strict=True) if on],
+        "axes": [axis for axis, on in zip(AXES, values["axes"], strict=True) if on],
+        "force_axes": [axis for axis, on in zip(AXES, values["force_axes"], strict=True) if on],
         "frame": "tool" if params.in_tool_axes else "base",
         "velocity": "estimated" if params.estimates_velocity else "reported",
         "reflex": Reflex(params.reflex).name.lower(),
-        "collision_torque": held["collision_torque"][: params.n],
-        "dead_band": held["dead_band"][: params.n],
+        "collision_torque": values["collision_torque"][: params.n],
+        "dead_band": values["dead_band"][: params.n],
     }

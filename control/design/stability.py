@@ -1,4 +1,7 @@
-"""Which gains a sampled loop with delay can bear (Khatib §6.4.1, but from the poles of the discrete loop)."""
+"""Which gains a sampled loop with delay tolerates.
+
+This is the question of Khatib §6.4.1, but it is answered from the poles of the discrete loop.
+"""
 
 import functools
 import math
@@ -13,18 +16,18 @@ GAIN_MARGIN = 2.0  # the loop must stay stable with a joint this many times ligh
 
 GEAR_ZETA = 0.05  # the damping ratio that a gear's resonance is taken to have
 
-_USUAL_OMEGA = 50.0
-_MOST_TICKS = 24  # a longer delay is checked on a coarser clock, which errs on the safe side
-_MOST_HEADROOM = 1e4
+_DEFAULT_OMEGA = 50.0  # rad/s
+_MAX_DELAY_TICKS = 24  # a longer delay is checked on a coarser clock, which errs on the safe side
+_MAX_HEADROOM = 1e4
 
 
 def integral_rate(omega: float, zeta: float) -> float:
-    """The w of (kp + kv s)(1 + w/s). At ζ = 1 an error then fades as exp(−0.23 ω t), without ringing."""
+    """The w of (kp + kv s)(1 + w/s), in 1/s. At ζ = 1 an error decays as exp(−0.23 ω t), without ringing."""
     return 0.25 * omega * min(zeta, 1 / zeta)
 
 
 def rounded_down(value: float) -> float:
-    """To three digits, so that a limit which is quoted can be used."""
+    """Round down to three digits, so that a limit that is quoted in a message is itself accepted."""
     if not value > 0:
         return 0.0
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
@@ -32,7 +35,10 @@ def rounded_down(value: float) -> float:
 
 
 def largest(works: Callable[[float], bool], low: float, high: float, precision: float = 1.001) -> float:
-    """Within a factor `precision`, for a test that holds up to some value. 0 if it does not hold at `low`."""
+    """The largest value from `low` to `high` that `works`, within a factor `precision`; 0 if `low` fails.
+
+    `works` must hold up to some value, and fail above it.
+    """
     if not works(low):
         return 0.0
     while high > precision * low:
@@ -47,11 +53,11 @@ def _product(*factors: list[float] | Array) -> Array:
 
 @dataclass(frozen=True)
 class Loop:
-    """A unit mass under a force that is held for a period, and acts after a delay."""
+    """A unit mass under a force that is held for one period, and acts after a delay. Times are in seconds."""
 
     period: float
     delay: float
-    velocity_bandwidth: float | None = None  # of the filter, where the speed is estimated
+    velocity_bandwidth: float | None = None  # of the velocity filter in rad/s, if the velocity is estimated
     resonance: float | None = None  # the arm's lowest, in rad/s
 
     def __str__(self) -> str:
@@ -63,22 +69,25 @@ class Loop:
     def is_stable(self, omega: float, zeta: float, integral: bool = False, gain: float = GAIN_MARGIN) -> bool:
         """Are all poles inside the unit circle, with the mass `gain` times lighter than the gains assume?
 
-        With w = ω·period and d ticks of delay, the plain loop's poles are the roots of
-        z^d (z − 1)² + gain (w² (z + 1) / 2 + (2ζw + w² (d + ½)) (z − 1)), where the last term is the error's
-        being carried forward to when the force acts. They crowd around 1, so x = z − 1 is solved for.
+        With w = ω·period and d ticks of delay, the poles of the plain loop are the roots of
+
+            z^d (z − 1)² + gain (w² (z + 1) / 2 + (2ζw + w² (d + ½)) (z − 1))
+
+        The term w² (d + ½) comes from extrapolating the error to the time when the force acts. The roots
+        cluster around 1, so the equation is solved for x = z − 1.
         """
-        h = max(self.period, self.delay / _MOST_TICKS)
+        h = max(self.period, self.delay / _MAX_DELAY_TICKS)
         w = omega * h
         x = [1.0, 0.0]
         z = [1.0, 1.0]
         mean = [0.5, 1.0]
-        if w > 2 or zeta * w > 1:  # unstable whatever else, and these would overflow
+        if w > 2 or zeta * w > 1:  # always unstable, and the polynomials would overflow
             return False
         whole = math.ceil(self.delay / h - 1e-9)
         early = whole - self.delay / h  # the fraction of a tick by which the force acts sooner than that
         speed = _product([early, 1.0], x) if early > 1e-9 else np.array(x)
         if early > 1e-9:
-            # A delay of part of a tick can only seem to help: real ones jitter.
+            # A fractional delay can appear to help, but that cannot be relied on: real delays jitter.
             if whole == 1 and not replace(self, delay=0.0).is_stable(omega, zeta, integral, gain):
                 return False
             mean = [early * early / 2, 0.5 + early, 1.0]
@@ -98,6 +107,7 @@ class Loop:
         return bool(np.all(2 * roots.real + np.abs(roots) ** 2 < 0))
 
     def has_margin(self, omega: float, zeta: float, integral: bool = False) -> bool:
+        """Does `omega`, in rad/s, keep the gain margin and stay at or below half the resonance?"""
         return omega <= (self.resonance or math.inf) / 2 and self.is_stable(omega, zeta, integral)
 
     def largest_omega(self, zeta: float, integral: bool = False) -> float:
@@ -105,10 +115,11 @@ class Loop:
         return rounded_down(min(_largest_stable(self, zeta, integral), (self.resonance or math.inf) / 2))
 
     def default_omega(self, zeta: float, integral: bool = False) -> float:
-        return min(_USUAL_OMEGA, self.largest_omega(zeta, integral) / 2)
+        """The default ω for a rigid arm, in rad/s."""
+        return min(_DEFAULT_OMEGA, self.largest_omega(zeta, integral) / 2)
 
     def headroom(self, omega: float, zeta: float, integral: bool) -> float:
-        """How many times these gains the loop could have, and still keep its margins."""
+        """The factor by which these gains could rise, and still keep the loop's margins."""
         below_resonance = ((self.resonance or math.inf) / 2 / omega) ** 2
         return max(1.0, min(self.inertia_headroom(omega, zeta, integral), below_resonance))
 
@@ -116,7 +127,7 @@ class Loop:
         """The gain margin on a rotor alone that also keeps a heavy link's resonance stable, at any frequency.
 
         Where the loop lags by more than a quarter of a cycle, its damping is negative. The gear's own
-        damping, 2ζω for each unit of the rotor's inertia, must outweigh that.
+        damping, 2ζω per unit of the rotor's inertia, must outweigh that.
         """
         return _resonance_margin(replace(self, resonance=None))
 
@@ -140,8 +151,8 @@ def _resonance_margin(loop: Loop) -> float:
 
 @functools.lru_cache(maxsize=256)
 def _inertia_headroom(loop: Loop, omega: float, zeta: float, integral: bool) -> float:
-    most = largest(lambda gain: loop.is_stable(omega, zeta, integral, gain), GAIN_MARGIN, _MOST_HEADROOM)
-    return max(1.0, most / GAIN_MARGIN)
+    max_gain = largest(lambda gain: loop.is_stable(omega, zeta, integral, gain), GAIN_MARGIN, _MAX_HEADROOM)
+    return max(1.0, max_gain / GAIN_MARGIN)
 
 
 @functools.lru_cache(maxsize=64)

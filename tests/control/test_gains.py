@@ -144,7 +144,7 @@ def test_uncoupled_gains_stay_stable_where_two_joints_turn_about_one_line(inline
     ("controller", "words"),
     [
         ({"law": "pid"}, "law: should be 'pd'"),
-        ({"axes": ["x", "z"]}, "axes: the arm cannot govern all of these at once. It can govern x, y, rz."),
+        ({"axes": ["x", "z"]}, "axes: the arm cannot control all of these at once. It can control x, y, rz."),
         ({"axes": ["x", "x"]}, "axes: names an axis twice"),
         ({"force_axes": ["z"]}, "force_axes: z is not among the `axes`, which are x, y, rz"),
         ({"joint_stiffness": [1, 2]}, "joint_stiffness: has 2 entries, but the arm has 3 joints"),
