@@ -12,7 +12,7 @@ from ...core.records import MAX_JOINTS, Many, Record
 _REVERSAL = 0.3  # of a half-cycle's swing: the signal has reversed once it has come back this far
 _HALF_CYCLES = 6
 _MIN_DURATION = 0.25  # seconds, so that the ringing after an impact has time to die away
-_SUSTAINED = 0.7  # the fraction of the first swing that the last one must still have
+_SUSTAINED = 0.7  # the fraction of the largest swing that the last one must still have
 _FORCED = 0.5  # of the swing: an input that moves this much explains it
 
 
@@ -26,7 +26,7 @@ class HalfCycles(Record):
     input_high: float
     count: int  # of large half-cycles in a row
     lasted: float  # their total duration, in seconds
-    first: float  # the swing of the first
+    largest: float  # the largest of their swings
 
 
 class Oscillation(Record):
@@ -69,16 +69,17 @@ def sustained_frequency(
     if not counts or cycles.count == 0:
         cycles.count = 0
         cycles.lasted = 0.0
-        cycles.first = swing
+        cycles.largest = 0.0
     if not counts:
         return 0.0
     cycles.count += 1
+    cycles.largest = max(cycles.largest, swing)
     cycles.lasted += age
     if cycles.count < _HALF_CYCLES or cycles.lasted < _MIN_DURATION:
         return 0.0
     frequency = 0.5 * cycles.count / cycles.lasted
     cycles.count = 0
-    return frequency if swing >= _SUSTAINED * cycles.first else 0.0
+    return frequency if swing >= _SUSTAINED * cycles.largest else 0.0
 
 
 @kernel
