@@ -19,7 +19,8 @@ from armd.control.tick import tick
 from armd.core.records import Array, allocate
 from armd.daemon.ipc.servo_channel import ServoChannel
 from armd.daemon.ipc.shared_memory import SharedMemory
-from armd.daemon.planner.start import find_splice_point, store_plan
+from armd.daemon.planner.pool import store_plan
+from armd.daemon.planner.start import find_splice_point
 from armd.daemon.servo.loop import ServoLoop
 from armd.kinematics import Chain
 from armd.trajectory.point_to_point import move_to
@@ -34,15 +35,15 @@ def moving_arm(source: Path) -> tuple[Chain, SharedMemory]:
     config = load_config(source)
     shared = SharedMemory(config)
     servo = ServoLoop(config, shared)
-    link = ServoChannel(config, shared, lockstep=True)
-    orders = allocate(TickCommand)
+    channel = ServoChannel(config, shared, lockstep=True)
+    commands = allocate(TickCommand)
     servo.open()
-    orders[0].mode.change = ModeChange.ENABLE
-    link.post(orders)
+    commands[0].mode.change = ModeChange.ENABLE
+    channel.post(commands)
     servo.step(10)
-    start = find_splice_point(shared, link.snapshot(), 0.0, False)
+    start = find_splice_point(shared, channel.snapshot(), 0.0, False)
     plan = move_to(config.robot, start.state, start.state.q + 0.02, duration=600, profile="quintic")
-    link.post(store_plan(shared, link.snapshot(), start, plan))
+    channel.post(store_plan(shared, channel.snapshot(), plan))
     for _ in range(150):
         servo.cycle(1, 0)
     shared.ports[0].inputs.feedback.q[:] += 1e-4

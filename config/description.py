@@ -52,7 +52,7 @@ def describe_model(config: Config, payload: Body | None = None) -> dict[str, Any
     settings = config.settings
     robot = config.robot
     tool = config.settings.tool_body()
-    bare = unloaded(config.plant.unloaded, tool)
+    bare = unloaded(config.design_model.unloaded, tool)
     joints = [
         {
             "name": joint.name,
@@ -83,7 +83,7 @@ def describe_model(config: Config, payload: Body | None = None) -> dict[str, Any
         },
         "capsules": {name: entry.model_dump(exclude_none=True) for name, entry in settings.capsules.items()},
         "period": config.period,
-        "delay": config.plant.drivetrain.delay,
+        "delay": config.design_model.drivetrain.delay,
         "urdf": str(config.rig.urdf.path) if config.rig.urdf else None,
     }
 

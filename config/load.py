@@ -54,7 +54,7 @@ class Config:
     warnings: list[str]  # what is allowed, but probably not meant
     park: Array | None  # the joint positions at which the arm can be left without torque
     keyring: Keyring | None  # the CURVE keys, if `endpoints.curve` is set
-    plant: DesignModel = _DERIVED  # the same arm, as gain design sees it
+    design_model: DesignModel = _DERIVED  # the same arm, as gain design sees it
     joints: list[JointSettings] = _DERIVED  # in the chain's order, with their motors' defaults
     measurements: Measurements = field(default_factory=Measurements)
 
@@ -63,14 +63,15 @@ class Config:
             motors = self.driver_settings.motor_data()
             joints = in_chain_order(self.chain, self.settings.joints, self.settings.limits, motors)
             object.__setattr__(self, "joints", joints)
-        if self.plant is _DERIVED:
+        if self.design_model is _DERIVED:
             geared = bool(self.initial[0].setup.geared)
             measured = self.measurements.drivetrain
             drivetrain = build_drivetrain(
                 self.rig, self.driver, self.joints, geared, measured, lambda _: None
             )
             unloaded = _chain(self.settings, self.rig.folder)[0] if self.settings.payload else self.chain
-            object.__setattr__(self, "plant", DesignModel(self.rig, drivetrain, unloaded))
+            design_model = DesignModel(self.robot, self.period, self.rig.start, drivetrain, unloaded)
+            object.__setattr__(self, "design_model", design_model)
 
     @property
     def robot(self) -> Robot:
@@ -134,25 +135,26 @@ def load_config(source: str | PathLike[str]) -> Config:
         unloaded = _unloaded(settings, driver.rig, chain, measurements)
         rig = _loaded(settings, driver.rig, unloaded)
         drivetrain = build_drivetrain(rig, driver, joints, geared, measurements.drivetrain, warnings.append)
-        plant = DesignModel(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
+        design_model = DesignModel(rig.robot, rig.period, rig.start, drivetrain, unloaded.chain)
+        design_model = design_model.carrying(settings.payload_body())
         park = None if settings.park is None else joint_vector(rig.robot.chain, "park", settings.park)
-        initial = _initial_state(settings, plant, driver, park)
+        initial = _initial_state(settings, design_model, driver, park)
     with _locating_errors(document, "endpoints"):
         keyring = _keyring(settings, rig.folder)
     with _locating_errors(document, "controller"):
-        warnings += design_gains(settings.controller, plant, initial[0].controller.tuning, lower=True)
+        warnings += design_gains(settings.controller, design_model, initial[0].controller.tuning, lower=True)
     return Config(
         path=document.path,
         name=settings.name or document.path.stem,
         settings=settings,
-        rig=plant.rig,
+        rig=replace(rig, robot=design_model.robot),
         driver_settings=driver_settings,
         driver=driver,
         initial=initial,
-        warnings=unit_warnings(document, chain) + _warnings(settings, driver, plant) + warnings,
+        warnings=unit_warnings(document, chain) + _warnings(settings, driver, design_model) + warnings,
         park=park,
         keyring=keyring,
-        plant=plant,
+        design_model=design_model,
         joints=joints,
         measurements=measurements,
     )
@@ -237,9 +239,9 @@ def _keyring(settings: Settings, folder: Path) -> Keyring | None:
     return endpoints.curve.keyring(folder) if endpoints.curve else None
 
 
-def _warnings(settings: Settings, driver: Driver, plant: DesignModel) -> list[str]:
+def _warnings(settings: Settings, driver: Driver, design_model: DesignModel) -> list[str]:
     warnings = list(driver.rig.urdf.unit_warnings if driver.rig.urdf else ())
-    robot = plant.rig.robot
+    robot = design_model.robot
     warnings += driver.warnings()
     weights = peak_gravity_torque(robot)
     for joint, weight, limit in zip(robot.chain.joints, weights, robot.limit("torque"), strict=True):
@@ -264,12 +266,14 @@ def store_payload(body: Body, payload: Payload) -> None:
     payload.inertia[:] = body.inertia
 
 
-def _initial_state(settings: Settings, plant: DesignModel, driver: Driver, park: Array | None) -> Many[State]:
+def _initial_state(
+    settings: Settings, design_model: DesignModel, driver: Driver, park: Array | None
+) -> Many[State]:
     states = allocate(State)
-    robot = plant.rig.robot
-    period = plant.rig.period
+    robot = design_model.robot
+    period = design_model.period
     setup = states[0].setup
-    drivetrain = plant.drivetrain
+    drivetrain = design_model.drivetrain
     n = robot.chain.n
     assign(setup.model, robot.chain.model[0])
     assign(setup.limits, robot.limits[0])

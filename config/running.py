@@ -15,8 +15,8 @@ from .load import Config
 
 def carrying(config: Config, payload: Body) -> Config:
     """The same arm with its payload replaced by this one, which is given in the tool's frame."""
-    plant = config.plant.carrying(payload)
-    return replace(config, rig=plant.rig, plant=plant)
+    design_model = config.design_model.carrying(payload)
+    return replace(config, rig=replace(config.rig, robot=design_model.robot), design_model=design_model)
 
 
 def remeasured(config: Config, measurements: Measurements) -> tuple[Config, list[str]]:
@@ -24,16 +24,18 @@ def remeasured(config: Config, measurements: Measurements) -> tuple[Config, list
     settings = config.settings
     rig = config.rig
     warnings = []
-    unloaded = replace(rig.robot, chain=config.plant.unloaded)
+    unloaded = replace(rig.robot, chain=config.design_model.unloaded)
     if measurements.joints:
         unloaded = as_measured(unloaded, measurements.joints, settings.tool_body())
     rig = replace(rig, robot=replace(unloaded, chain=unloaded.chain.with_payload(settings.payload_body())))
     measured = measurements.drivetrain or config.measurements.drivetrain
-    geared = config.plant.drivetrain.geared
+    geared = config.design_model.drivetrain.geared
     drivetrain = build_drivetrain(rig, config.driver, config.joints, geared, measured, warnings.append)
-    plant = DesignModel(rig, drivetrain, unloaded.chain).carrying(settings.payload_body())
+    design_model = DesignModel(rig.robot, rig.period, rig.start, drivetrain, unloaded.chain)
+    design_model = design_model.carrying(settings.payload_body())
     measurements = Measurements(joints=measurements.joints or config.measurements.joints, drivetrain=measured)
-    return replace(config, rig=plant.rig, plant=plant, measurements=measurements), warnings
+    rig = replace(rig, robot=design_model.robot)
+    return replace(config, rig=rig, design_model=design_model, measurements=measurements), warnings
 
 
 def payload_of(controller: Controller) -> Body:

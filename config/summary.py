@@ -37,7 +37,7 @@ def summary(config: Config) -> dict[str, Any]:
         "holding_torque": gravity(chain, config.rig.start).tolist(),
         "controller": ControllerSettings.of(config.initial[0].controller.tuning).model_dump(),
         "driver": config.driver_settings.type,
-        "delay": config.plant.drivetrain.delay,
+        "delay": config.design_model.drivetrain.delay,
         "notes": config.driver.notes(),
         "warnings": config.warnings,
     }

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...core.errors import ConfigError
 from ...core.records import Array
-from ...drivers.driver import Rig
 from ...kinematics.body import Body
 from ...kinematics.chain import Chain
+from ...trajectory.robot import Robot
 from ..estimation.observer import MEMORY
 from ..laws.catalog import LAWS, Law
 from ..laws.parameters import Gains, LawParameters, Reflex
@@ -39,32 +39,32 @@ _MIN_DEAD_BAND = 0.0003
 class DesignModel:
     """The arm that gains are designed for."""
 
-    rig: Rig
+    robot: Robot
+    period: float  # of the servo loop, in seconds
+    home: Array  # the joint positions at which the default axes are chosen
     drivetrain: Drivetrain
-    unloaded: Chain  # without its payload. It is the rig's own chain if there is none.
+    unloaded: Chain  # without its payload. It is the robot's own chain if there is none.
 
     def carrying(self, payload: Body) -> "DesignModel":
         """The same model with this payload, given in the tool's frame, in place of its present one."""
         chain = (
             self.unloaded.with_payload(payload) if payload.mass or payload.inertia.any() else self.unloaded
         )
-        return DesignModel(
-            replace(self.rig, robot=replace(self.rig.robot, chain=chain)), self.drivetrain, self.unloaded
-        )
+        return replace(self, robot=replace(self.robot, chain=chain))
 
     @property
     def limits_inertia(self) -> bool:
         """Can the real inertia be less than the model's, because of gears or a payload?"""
-        return self.drivetrain.geared or self.unloaded is not self.rig.robot.chain
+        return self.drivetrain.geared or self.unloaded is not self.robot.chain
 
     @cached_property
     def heaviest(self) -> Array:
         """Each joint's maximum inertia over the workspace, in kg·m² or kg."""
-        return pose_samples.heaviest_inertias(self.rig.robot.chain)
+        return pose_samples.heaviest_inertias(self.robot.chain)
 
 
 def design_gains(
-    settings: ControllerSettings, plant: DesignModel, params: LawParameters, lower: bool = False
+    settings: ControllerSettings, design_model: DesignModel, params: LawParameters, lower: bool = False
 ) -> list[str]:
     """Fill a zeroed `params`, and return a warning for each gain that had to be lowered.
 
@@ -72,7 +72,7 @@ def design_gains(
     for the rotors or for the arm without its payload, unless `lower` is set. An error's key is relative to
     the `controller` section.
     """
-    design = _Design(settings, plant, params, lower)
+    design = _Design(settings, design_model, params, lower)
     design.run()
     return design.warnings
 
@@ -87,14 +87,14 @@ def _format_list(values: Array) -> str:
 
 class _Design:
     def __init__(
-        self, settings: ControllerSettings, plant: DesignModel, params: LawParameters, lower: bool
+        self, settings: ControllerSettings, design_model: DesignModel, params: LawParameters, lower: bool
     ) -> None:
         self.settings = settings
-        self.plant = plant
+        self.design_model = plant
         self.params = params
         self.lower = lower
-        self.robot = plant.rig.robot
-        self.drivetrain = plant.drivetrain
+        self.robot = design_model.robot
+        self.drivetrain = design_model.drivetrain
         self.law = LAWS[Law[settings.law.upper()]]
         self.warnings: list[str] = []
         # The torque limits. That of a prismatic joint is divided by the length that stands for one radian.
@@ -115,13 +115,15 @@ class _Design:
         params.friction_compensation = _or_default(settings.friction_compensation, default)
         self.loop = self._sensing()
         if self.drivetrain.geared:
-            self.rotor = geared.derated_rotor(self.loop, self.drivetrain, self.plant.heaviest, self.torque)
+            self.rotor = geared.derated_rotor(
+                self.loop, self.drivetrain, self.design_model.heaviest, self.torque
+            )
             params.rotor[: params.n] = self.rotor
         self._gains()
         self._axes()
         self._potentials()
         spring_headroom = self._springs()
-        if self.plant.limits_inertia:
+        if self.design_model.limits_inertia:
             self._limit_inertia(spring_headroom)
         self._disturbance_observer()
         if self.drivetrain.geared and self.lower:
@@ -131,7 +133,7 @@ class _Design:
         settings = self.settings
         params = self.params
         drivetrain = self.drivetrain
-        period = self.plant.rig.period
+        period = self.design_model.period
         estimated = settings.velocity == "estimated" or (
             settings.velocity is None and drivetrain.coarse_velocity
         )
@@ -166,7 +168,7 @@ class _Design:
     @property
     def _observer_reaches(self) -> bool:
         """Does the momentum observer remember torques for as long as they take to act?"""
-        return self.drivetrain.delay <= (MEMORY - 3) * self.plant.rig.period
+        return self.drivetrain.delay <= (MEMORY - 3) * self.design_model.period
 
     @property
     def _observes(self) -> bool:
@@ -176,7 +178,9 @@ class _Design:
     def _default_omega(self, zeta: float, integral: bool) -> float:
         if not self.drivetrain.geared:
             return self.loop.default_omega(zeta, integral)
-        omega = geared.default_omega(self.loop, zeta, self.drivetrain, self.plant.heaviest, self.torque)
+        omega = geared.default_omega(
+            self.loop, zeta, self.drivetrain, self.design_model.heaviest, self.torque
+        )
         return min(omega, self.loop.largest_omega(zeta, integral))
 
     def _checked_omega(self, key: str, value: float, integral: bool) -> float:
@@ -272,7 +276,7 @@ class _Design:
             and getattr(self.settings, key)
             and (key == "damping" or not self.law.compliant)
         ):
-            self._warn_of_lowering(key, headroom * self.rotor / self.plant.heaviest)
+            self._warn_of_lowering(key, headroom * self.rotor / self.design_model.heaviest)
 
     def _warn_of_lowering(self, key: str, fractions: Array) -> None:
         lowered = [
@@ -290,7 +294,8 @@ class _Design:
     def _warn_of_softness(self) -> None:
         firm = self.params.firm
         stiffness = (
-            firm.kp * np.minimum(self.plant.heaviest, firm.headroom * self.rotor) + self.drivetrain.drive_kp
+            firm.kp * np.minimum(self.design_model.heaviest, firm.headroom * self.rotor)
+            + self.drivetrain.drive_kp
         )
         if soft := [
             name
@@ -316,14 +321,16 @@ class _Design:
             problem = f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`."
             raise ConfigError(problem, ("disturbance_bandwidth",))
         gains = params.firm if self.law.compliant else params.loop
-        sized = self.plant.heaviest
+        sized = self.design_model.heaviest
         if drivetrain.geared:
             sized = np.minimum(sized, gains.headroom * self.rotor)
         damping, stiffness = (
             host * sized + drive if drivetrain.geared else np.maximum(host * sized, drive)
             for host, drive in ((gains.kv, drivetrain.drive_kd), (gains.kp, drivetrain.drive_kp))
         )
-        default = geared.default_disturbance_bandwidth(math.sqrt(gains.kp), damping, self.plant.heaviest)
+        default = geared.default_disturbance_bandwidth(
+            math.sqrt(gains.kp), damping, self.design_model.heaviest
+        )
         params.disturbance_bandwidth = settings.disturbance_bandwidth or default
         if params.disturbance_bandwidth > (limit := rounded_down(_MAX_OBSERVER_FACTOR * default)):
             problem = f"{params.disturbance_bandwidth:g} rad/s leaves too little margin with these gains."
@@ -342,17 +349,18 @@ class _Design:
     def _axes(self) -> None:
         settings = self.settings
         params = self.params
-        rig = self.plant.rig
-        chain = rig.robot.chain
+        chain = self.robot.chain
         in_tool_axes = settings.frame == "tool"
         axes = [AXES.index(axis) for axis in settings.axes or ()] or pose_samples.natural_axes(
-            chain, rig.start, in_tool_axes
+            chain, self.design_model.home, in_tool_axes
         )
         for key in ("axes", "force_axes"):
             if len(set(listed := getattr(settings, key) or ())) < len(listed):
                 raise ConfigError("names an axis twice", (key,))
         if settings.axes and not pose_samples.can_move(chain, axes, in_tool_axes):
-            natural = ", ".join(AXES[k] for k in pose_samples.natural_axes(chain, rig.start, in_tool_axes))
+            natural = ", ".join(
+                AXES[k] for k in pose_samples.natural_axes(chain, self.design_model.home, in_tool_axes)
+            )
             raise ConfigError(
                 f"the arm cannot control all of these at once. It can control {natural}.", ("axes",)
             )
@@ -408,20 +416,20 @@ class _Design:
             lightest = seen_by_spring(np.diag(1 / self.rotor))
             mobilities = seen_by_spring(np.diag(1 / (self.rotor + helped)))
         else:
-            lightest = mobilities = seen_by_spring(pose_samples.joint_mobilities(self.plant.unloaded))
+            lightest = mobilities = seen_by_spring(pose_samples.joint_mobilities(self.design_model.unloaded))
         if getattr(settings, key) is None:
             default = np.where(used, pose_samples.softened(mobilities, used * default, limit / 2), default)
             stiffness[:] = [max(1e-6, rounded_down(entry)) for entry in default]
         elif (fastest := pose_samples.fastest_mode(mobilities, used * stiffness)) > limit:
             fit = np.where(used, pose_samples.softened(mobilities, used * stiffness, limit), stiffness)
             on = "its rotors alone" if drivetrain.geared else "the arm without its payload"
-            what = f"{on} ring" if self.plant.limits_inertia else "the arm ring"
+            what = f"{on} ring" if self.design_model.limits_inertia else "the arm ring"
             ringing = f"would make {what} at {fastest:.4g} rad/s, but {limit:g} is the maximum {self.loop}"
-            if not (self.lower and self.plant.limits_inertia):
+            if not (self.lower and self.design_model.limits_inertia):
                 raise NoMargin(f"{ringing}. Use {_format_list(fit)} or less.", (key,))
             self.warnings.append(f"controller.{key}: {ringing}, so it is lowered to {_format_list(fit)}")
             stiffness[:] = [max(1e-6, rounded_down(entry)) for entry in fit]
-        if not self.plant.limits_inertia:
+        if not self.design_model.limits_inertia:
             return math.inf
         fastest = max(pose_samples.fastest_mode(lightest, used * stiffness), 1e-9)
         headroom = max(1.0, (limit / fastest) ** 2)

@@ -37,7 +37,7 @@ def controller_command(
     commands[0].to = CommandType.CONTROL
     settings = ControllerSettings.changed(state.controller.tuning, changes)
     try:
-        return commands, design_gains(settings, config.plant, commands[0].control.tuning, lower)
+        return commands, design_gains(settings, config.design_model, commands[0].control.tuning, lower)
     except ConfigError as error:
         code = "limit" if isinstance(error, NoMargin) else "bad_request"
         raise Refused(code, f"{spell(error.key)}: {error}") from None

@@ -59,7 +59,7 @@ class SetModel(Request, Measurements):
         check_can_hold(config, state, "this model")
         commands, lowered = controller_command(config, state, {}, lower=True)
         model = commands[0].control.model
-        drivetrain = config.plant.drivetrain
+        drivetrain = config.design_model.drivetrain
         model.number = state.model_update.number + 1
         model.lead = drivetrain.delay + config.period / 2
         channel.shared.store_measurements(
@@ -71,7 +71,7 @@ class SetModel(Request, Measurements):
                 joints = allocate(TickCommand)
                 joints[0].to = CommandType.JOINT
                 joints[0].joint.index = i
-                _describe_joint(config.plant, i, joints[0].joint.joint)
+                _describe_joint(config.design_model, i, joints[0].joint.joint)
                 channel.post(joints)
             yield from channel.send(commands)
         finally:
@@ -79,9 +79,9 @@ class SetModel(Request, Measurements):
         return {"warnings": warnings + lowered}
 
 
-def _describe_joint(plant: DesignModel, i: int, joint: JointModel) -> None:
-    robot = plant.rig.robot
-    drivetrain = plant.drivetrain
+def _describe_joint(design_model: DesignModel, i: int, joint: JointModel) -> None:
+    robot = design_model.robot
+    drivetrain = design_model.drivetrain
     friction = robot.friction[0]
     assign(joint.link, robot.chain.model[0].link[i])
     joint.viscous = friction.viscous[i]
@@ -169,7 +169,7 @@ class GetModel(Request):
         state = context.channel.snapshot()
         config = context.channel.shared.running_config(state)
         bounds = state.guard.bounds
-        drivetrain = config.plant.drivetrain
+        drivetrain = config.design_model.drivetrain
         n = config.chain.n
         return describe_model(config, payload_of(state.controller)) | {
             "measurements": config.measurements.model_dump(exclude_none=True),

@@ -196,7 +196,7 @@ class FollowPath(_Trajectory):
     waypoints: Annotated[list[Vector], Field(min_length=1, fail_fast=True)]
     joint_names: Annotated[list[Text], Field(fail_fast=True)] | None = None
     speed: Fraction = 1.0
-    torque_fraction: Fraction = TORQUE_SHARE
+    torque_share: Fraction = TORQUE_SHARE
 
     def first_point(self, config: Config) -> Array:
         return _table(self.waypoints[:1], _joint_order(config, self.joint_names), "waypoints[{}]")[0]
@@ -208,7 +208,7 @@ class FollowPath(_Trajectory):
             )
         waypoints = _table(self.waypoints, _joint_order(config, self.joint_names), "waypoints[{}]")
         rise_time = config.settings.safety.torque_rise_time
-        return along_waypoints(config.robot, start, waypoints, self.speed, self.torque_fraction, rise_time)
+        return along_waypoints(config.robot, start, waypoints, self.speed, self.torque_share, rise_time)
 
     @classmethod
     def warm_up(cls, config: Config) -> None:

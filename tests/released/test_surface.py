@@ -43,7 +43,7 @@ def test_a_config_can_still_be_made_from_the_released_fields():
     names = "path name settings rig driver_settings driver initial warnings park keyring"
     made = Config(*(getattr(config, name) for name in names.split()))
     assert made.joints == config.joints
-    assert made.plant.drivetrain.delay == config.plant.drivetrain.delay
+    assert made.design_model.drivetrain.delay == config.design_model.drivetrain.delay
 
 
 def test_the_snapshot_has_a_reply_to_every_op():

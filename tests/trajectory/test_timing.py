@@ -66,9 +66,7 @@ def test_friction_sets_the_top_speed_where_the_force_runs_out(inline):
     arm = inline(
         "rpp", limits={"acceleration": 99}, joints={"reach": {"torque": 30, "viscous": 200, "coulomb": 10}}
     )
-    assert (
-        arm.follow_path([ready(arm) + np.array([0, 0.25, 0])], torque_fraction=0.9).wait().outcome == "done"
-    )
+    assert arm.follow_path([ready(arm) + np.array([0, 0.25, 0])], torque_share=0.9).wait().outcome == "done"
     assert reference(arm)[2].max() == pytest.approx((27 - 10) / 200, rel=0.01)
 
 
