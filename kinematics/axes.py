@@ -9,7 +9,7 @@ Axes = str | Sequence[str]  # "x y rz", or ["x", "y", "rz"]
 
 
 def axis_indices(name: str, axes: Axes) -> list[int]:
-    """The place of each chosen axis among the six, in the order given."""
+    """The index in `AXES` of each chosen axis, in the order given. `name` is used in the error message."""
     chosen = axes.replace(",", " ").split() if isinstance(axes, str) else axes
     known = isinstance(chosen, Sequence) and all(axis in AXES for axis in chosen)
     if not (known and 0 < len(chosen) == len(set(chosen))):

@@ -1,4 +1,4 @@
-"""A serial chain: as its author describes it, and packed for the kernels."""
+"""A serial chain: its description in Python, and the packed form that the kernels read."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,15 +15,24 @@ from .body import Body
 from .rotations import transform
 
 GRAVITY = (0.0, 0.0, -9.81)
-METRES_A_RADIAN = 0.25  # turns a default for a turning joint into one for a sliding joint
+METRES_A_RADIAN = 0.25  # m/rad: scales a revolute joint's default to a prismatic joint's
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """One moving joint, with the link that it carries.
+    """One moving joint, with the link that it carries. The joint's frame is also that link's frame.
 
-    The joint's frame is the link's frame: at q = 0 it stands at `parent_from_joint` in the frame of
-    the joint before, and it turns about, or slides along, its own `axis`.
+    Attributes:
+        name: Unique within the chain.
+        parent_from_joint: The joint's pose at q = 0, 4×4, in the previous joint's frame (the base frame for
+            the first joint).
+        slides: True for a prismatic joint, false for a revolute one.
+        axis: The axis of rotation or translation in the joint's own frame, shape (3,). Any non-zero length.
+        body: The link's inertial parameters, in the joint's frame.
+        lower, upper: The position limits, in rad or m.
+        velocity: The velocity limit in rad/s or m/s, or None if the model gives none.
+        torque: The effort limit in N·m or N, or None if the model gives none.
+        armature: The rotor inertia times the gear ratio squared, in kg·m² (kg if prismatic).
     """
 
     name: str
@@ -33,22 +42,24 @@ class Joint:
     body: Body = field(default_factory=Body)
     lower: float = -math.inf
     upper: float = math.inf
-    velocity: float | None = None  # limits, where the model gives them
+    velocity: float | None = None
     torque: float | None = None
-    armature: float = 0.0  # the rotor's inertia times the gear ratio squared
+    armature: float = 0.0
 
     @property
     def unit(self) -> str:
+        """The unit of the joint's position: "m" or "rad"."""
         return "m" if self.slides else "rad"
 
     @property
     def effort_unit(self) -> str:
+        """The unit of the joint's effort: "N" or "N·m"."""
         return "N" if self.slides else "N·m"
 
 
 @dataclass(frozen=True, eq=False)
 class Mount:
-    """Where a named link sits: in the frame of a joint, or of the base if `joint` is −1."""
+    """The pose of a named link in the frame of a joint, or of the base if `joint` is −1."""
 
     joint: int
     joint_from_link: Array
@@ -60,9 +71,9 @@ class Frame(Record):
 
 
 class LinkModel(Record):
-    """A joint and its link, in a frame turned so that the joint's axis is z."""
+    """A joint and its link, in a frame rotated so that the joint's axis is z."""
 
-    at_zero: Frame  # in the frame of the link before
+    at_zero: Frame  # the pose at q = 0, in the previous link's frame
     slides: bool
     mass: float
     com: Triple
@@ -77,11 +88,32 @@ class Model(Record):
     link: Annotated[Many[LinkModel], MAX_JOINTS]
     tool: Frame  # in the last link's frame
     gravity: Triple
-    reach: float  # a length of the arm's own size, to compare metres with radians
+    reach: float  # the arm's characteristic length in m, used to compare metres with radians
 
 
 class Chain:
-    """An arm of 1 to 16 joints, from its base to its tool. It never changes once made."""
+    """A serial arm of 1 to 16 joints, from its base to its tool (the end effector).
+
+    Treat it as immutable. Each `with_` method returns a new chain.
+
+    Args:
+        joints: The moving joints, from the base outward.
+        last_from_tool: The tool pose in the last joint's frame, 4×4. The default is the identity.
+        gravity: The acceleration of gravity in base axes, shape (3,), in m/s².
+        links: The named links, each with the joint that carries it and its pose in that joint's frame.
+
+    Attributes:
+        n: The number of joints.
+        joint_names: In chain order.
+        lower, upper: The position limits, shape (n,), in rad or m.
+        scale: Shape (n,): 1 for a revolute joint and 0.25 m/rad for a prismatic one.
+        model: The chain packed for the kernels.
+
+    Raises:
+        ModelError: There are too few or too many joints, two have the same name, or one has an empty range, a
+            zero axis or a negative armature.
+        InputError: A transform or a vector has the wrong shape or is not finite.
+    """
 
     def __init__(
         self,
@@ -109,19 +141,24 @@ class Chain:
         return f"Chain({', '.join(self.joint_names)})"
 
     def with_joints(self, joints: Sequence[Joint]) -> "Chain":
+        """A copy with these joints, and the same tool, gravity and named links."""
         return Chain(joints, self.last_from_tool, self.gravity, self.links)
 
     def with_gravity(self, gravity: ArrayLike) -> "Chain":
-        """The same arm under this gravity, in m/s² along the base's axes."""
+        """A copy with this acceleration of gravity: shape (3,), in m/s², in base axes."""
         return Chain(self.joints, self.last_from_tool, gravity, self.links)
 
     def with_tool(self, tip_from_tool: ArrayLike) -> "Chain":
-        """The same arm with its tool point moved by a 4×4 transform."""
+        """A copy with its tool frame moved.
+
+        Args:
+            tip_from_tool: The new tool pose in the present tool frame, 4×4.
+        """
         last_from_tool = self.last_from_tool @ checked("tool", tip_from_tool, 4, 4)
         return Chain(self.joints, last_from_tool, self.gravity, self.links)
 
     def with_payload(self, payload: Body) -> "Chain":
-        """The same arm carrying one more body, described in the tool's frame."""
+        """A copy with `payload`, a body expressed in the tool frame, added to the last link."""
         last = self.joints[-1]
         loaded = replace(last, body=last.body + payload.seen_from(self.last_from_tool))
         return self.with_joints([*self.joints[:-1], loaded])
@@ -140,7 +177,7 @@ def _check(joint: Joint, names: list[str]) -> None:
 
 
 def joint_from_packed(joint: Joint) -> Array:
-    """The turn from the kernels' frame of a joint, whose z is the axis, to the joint's own frame."""
+    """The 4×4 pose, in a joint's own frame, of the frame that the kernels use, whose z is the axis."""
     z = np.asarray(joint.axis, dtype=float) / np.linalg.norm(joint.axis)
     y = np.cross(z, (1.0, 0.0, 0.0) if abs(z[0]) < 0.7 else (0.0, 1.0, 0.0))
     y /= np.linalg.norm(y)
@@ -171,7 +208,7 @@ def _pack(chain: Chain) -> Many[Model]:
 
 
 def _reach(chain: Chain) -> float:
-    """The longest that the arm can be from its first joint; 1 m where that is nothing or unbounded."""
+    """An upper bound on the distance from the first joint to the tool, or 1 m if that is zero or infinite."""
     offsets = [joint.parent_from_joint for joint in chain.joints[1:]] + [chain.last_from_tool]
     length = sum(float(np.linalg.norm(offset[:3, 3])) for offset in offsets)
     length += sum(max(abs(joint.lower), abs(joint.upper)) for joint in chain.joints if joint.slides)

@@ -15,9 +15,16 @@ from .rotations import about, transform
 
 @dataclass(frozen=True, eq=False)
 class DhLink:
-    """One row. The joint's value adds to `theta`, or to `d` if it is prismatic.
+    """One row of a Denavit–Hartenberg table.
 
-    `body` is described in the link's DH frame. A `continuous` joint has no position limits.
+    Attributes:
+        name: The name of both the joint and its link.
+        joint: The joint type. The joint position is added to `theta`, or to `d` if it is prismatic. For a
+            `continuous` joint, leave the limits at their infinite defaults.
+        alpha, a: The link twist in rad and the link length in m, about and along x.
+        d, theta: The link offset in m and the joint angle in rad, along and about z.
+        body: The link's inertial parameters, in its DH frame.
+        lower, upper: The position limits, in rad or m.
     """
 
     name: str
@@ -32,10 +39,15 @@ class DhLink:
 
 
 def from_dh(convention: Literal["modified", "standard"], rows: Sequence[DhLink]) -> Chain:
-    """The chain of a table. Its tool is the last row's frame.
+    """Build a chain from a Denavit–Hartenberg table. The tool frame is the last row's frame.
 
-    modified (Craig, Khatib): Rx(α) Tx(a) Rz(θ) Tz(d), with the frame at the link's own joint.
-    standard: Rz(θ) Tz(d) Tx(a) Rx(α), with the frame at the link's far end.
+    Args:
+        convention: "modified" (Craig, Khatib) is Rx(α) Tx(a) Rz(θ) Tz(d), with each frame at its link's own
+            joint. "standard" is Rz(θ) Tz(d) Tx(a) Rx(α), with each frame at its link's far end.
+        rows: The table, from the base outward.
+
+    Raises:
+        ModelError: The convention or a joint type is unknown, or the rows do not form a valid `Chain`.
     """
     if convention not in ("modified", "standard"):
         raise ModelError(f"a DH convention is 'modified' or 'standard', not {convention!r}")

@@ -21,12 +21,23 @@ class _Work(Record):
     motions: Motions
 
 
-# A kernel holds the interpreter's lock from start to end, so threads can share this.
+# A kernel holds the GIL from start to end, so threads can share this.
 _WORK = allocate(_Work)
 
 
 def pose(chain: Chain, q: ArrayLike) -> Array:
-    """The 4×4 transform of the tool in the base's frame. N×n joint values give N×4×4."""
+    """Forward kinematics: the pose of the tool in the base frame.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,) or (N, n), in rad or m.
+
+    Returns:
+        A homogeneous transform, shape (4, 4) or (N, 4, 4), with the position in m.
+
+    Raises:
+        InputError: An argument has the wrong shape or is not finite.
+    """
     result = np.empty((4, 4))
     if is_vector(q) and _POSE.call(chain.model, _WORK, q, result):
         return result
@@ -39,7 +50,19 @@ def pose(chain: Chain, q: ArrayLike) -> Array:
 
 
 def jacobian(chain: Chain, q: ArrayLike) -> Array:
-    """The 6×n Jacobian at the tool point, in base axes: linear rows, then angular. N×n gives N×6×n."""
+    """The geometric Jacobian J, which maps joint velocities to the tool's twist.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,) or (N, n), in rad or m.
+
+    Returns:
+        Shape (6, n) or (N, 6, n), in base axes. Rows 0 to 2 give the linear velocity of the tool point in
+        m/s, and rows 3 to 5 the angular velocity in rad/s.
+
+    Raises:
+        InputError: An argument has the wrong shape or is not finite.
+    """
     result = np.empty((6, chain.n))
     if is_vector(q) and _JACOBIAN.call(chain.model, _WORK, q, result):
         return result
@@ -52,14 +75,23 @@ def jacobian(chain: Chain, q: ArrayLike) -> Array:
 
 
 def jacobian_rate_term(chain: Chain, q: ArrayLike, dq: ArrayLike) -> Array:
-    """J̇ dq: the tool's acceleration, linear then angular, when no joint accelerates."""
+    """J̇ dq: the tool's acceleration when all joint accelerations are zero.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        dq: Joint velocities, shaped like `q`, in rad/s or m/s.
+
+    Returns:
+        Shape (6,), in base axes: the tool point's linear acceleration in m/s², then the angular in rad/s².
+    """
     result = np.empty(6)
     _jacobian_rate_term(chain.model, _WORK, checked("q", q, chain.n), checked("dq", dq, chain.n), result)
     return result
 
 
 def wire_poses(chain: Chain, q: Array) -> Array:
-    """For each row of q, which is taken unchecked: the tool's x, y, z and its quaternion's x, y, z, w."""
+    """The tool pose as x, y, z and a quaternion x, y, z, w, for each row of q. q is not validated."""
     result = np.empty((len(q), 7))
     _wire_poses(chain.model, _WORK, np.ascontiguousarray(q), result)
     return result

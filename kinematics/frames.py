@@ -1,4 +1,4 @@
-"""The forward passes: where each link is, and how it moves. Everything is in base axes."""
+"""The forward passes: each link's pose, velocity and acceleration. Everything is in base axes."""
 
 from typing import Annotated
 
@@ -56,14 +56,14 @@ def _turned(row: Vec3, cosine: float, sine: float) -> Vec3:
 
 @inline
 def carried(acceleration: Vec3, omega: Vec3, alpha: Vec3, arm: Vec3) -> Vec3:
-    """The acceleration of a point `arm` away on the same rigid body."""
+    """The acceleration of the point at the offset `arm` on the same rigid body."""
     return add(acceleration, add(cross(alpha, arm), cross(omega, cross(omega, arm))))
 
 
 @kernel
 def place(model: Model, q: Array, frames: Frames) -> None:
     """Forward kinematics: the frame of every link and of the tool."""
-    for i in range(model.n):  # in a loop of their own, the processor works on several at once
+    for i in range(model.n):  # a separate loop lets the processor work on several joints at once
         frames.cosine[i], frames.sine[i] = cosine_and_sine(q[i])
     rotation, origin = IDENTITY, ZERO
     for i in range(model.n):
@@ -83,7 +83,7 @@ def place(model: Model, q: Array, frames: Frames) -> None:
 
 @inline
 def joint_twist(model: Model, frames: Frames, i: int, point: Vec3) -> tuple[Vec3, Vec3]:
-    """The linear velocity at `point`, and the angular, that joint i gives at unit speed."""
+    """The linear velocity at `point` and the angular velocity that joint i produces at unit speed."""
     axis = axis_of(frames.link[i])
     if model.link[i].slides:
         return axis, ZERO
@@ -102,7 +102,7 @@ def tool_jacobian(model: Model, frames: Frames, jacobian: Array) -> None:
 
 @kernel
 def propagate(model: Model, frames: Frames, dq: Array, ddq: Array, motions: Motions) -> None:
-    """Velocities and accelerations, outward from the base. With ddq = 0 the tool's is J̇ dq."""
+    """Propagate velocities and accelerations outward. With ddq = 0, the tool's acceleration is J̇ dq."""
     omega = ZERO
     alpha = ZERO
     velocity = ZERO

@@ -16,18 +16,38 @@ from .chain import Chain, Mount
 from .forward import jacobian, pose
 from .rigid import checked_rotation
 
-TOOL = "<tool>"  # no name in a URDF is spelt so
+TOOL = "<tool>"  # the tool frame, as a link name. It cannot clash with a name in a URDF.
 
 
 def link_pose(chain: Chain, q: ArrayLike, link: str) -> Array:
-    """The 4×4 transform of a link in the base's frame."""
+    """The pose of a link in the base frame.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        link: A link's name in the model, the name of the joint that carries it, or `TOOL`.
+
+    Returns:
+        A homogeneous transform, 4×4, with the position in m.
+
+    Raises:
+        InputError: There is no such link.
+    """
     q = checked("q", q, chain.n)
     mount = _mount(chain, link)
     return _joint_pose(chain, q, mount.joint) @ mount.joint_from_link
 
 
 def joint_poses(chain: Chain, q: ArrayLike) -> Array:
-    """n×4×4: each joint's frame, which moves with the link that it carries."""
+    """The pose in the base frame of each joint's frame, which moves with the link that the joint carries.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+
+    Returns:
+        Homogeneous transforms, shape (n, 4, 4), with positions in m.
+    """
     q = checked("q", q, chain.n)
     return np.array([_joint_pose(chain, q, i) for i in range(chain.n)])
 
@@ -39,9 +59,21 @@ def link_jacobian(
     point: ArrayLike = (0, 0, 0),
     frame: str | ArrayLike | None = None,
 ) -> Array:
-    """The 6×n Jacobian of a point that is fixed in a link, and given in that link's frame.
+    """The geometric Jacobian of a point fixed in a link.
 
-    Its rows are along the base's axes, or along those of `frame`: a link, or a rotation base_from_frame.
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        link: A link's name in the model, the name of the joint that carries it, or `TOOL`.
+        point: The point in that link's frame, shape (3,), in m.
+        frame: The axes of the result: a link's name, or a 3×3 rotation base_from_frame. The default is the
+            base axes.
+
+    Returns:
+        Shape (6, n): the rows of the point's linear velocity, then those of the link's angular velocity.
+
+    Raises:
+        InputError: There is no such link, or `frame` is not a rotation.
     """
     q = checked("q", q, chain.n)
     mount = _mount(chain, link)
@@ -55,14 +87,33 @@ def link_jacobian(
 
 
 def link_twists(chain: Chain, q: ArrayLike, dq: ArrayLike) -> Array:
-    """n×6: the velocity of each joint's origin, then its link's angular velocity, in base axes."""
+    """The twist of each joint's frame.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        dq: Joint velocities, shaped like `q`, in rad/s or m/s.
+
+    Returns:
+        Shape (n, 6), in base axes: the velocity of the frame's origin in m/s, then the angular velocity of
+        its link in rad/s.
+    """
     q, dq = checked("q", q, chain.n), checked("dq", dq, chain.n)
     return np.array([_joint_jacobian(chain, q, i) @ dq for i in range(chain.n)])
 
 
 def link_wrenches(chain: Chain, q: ArrayLike, wrench: ArrayLike) -> Array:
-    """n×6: the force, then the moment about its origin, that each joint passes outward while the tool
-    exerts `wrench`. In base axes, and without the arm's weight."""
+    """The static wrench that each joint transmits outward while the tool exerts `wrench`, without gravity.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        wrench: What the tool exerts on its environment, shape (6,), in base axes: the force in N, then the
+            moment about the tool point in N·m.
+
+    Returns:
+        Shape (n, 6), in base axes: the force in N, then the moment about the joint's origin in N·m.
+    """
     q = checked("q", q, chain.n)
     force, moment = checked("wrench", wrench, 6).reshape(2, 3)
     arms = pose(chain, q)[:3, 3] - joint_poses(chain, q)[:, :3, 3]

@@ -30,23 +30,33 @@ _SINGULAR = 1e-9
 
 
 def cylindrical_from_position(position: ArrayLike) -> Array:
-    """ρ, the azimuth from x toward y, and z"""
+    """Convert a position x, y, z in m to cylindrical coordinates.
+
+    Returns:
+        ρ in m, the azimuth from x toward y within ±π rad, and z in m.
+    """
     x, y, z = checked("position", position, 3)
     return np.array([math.hypot(x, y), math.atan2(y, x), z])
 
 
 def position_from_cylindrical(cylindrical: ArrayLike) -> Array:
+    """Convert cylindrical coordinates (ρ in m, azimuth in rad, z in m) to a position x, y, z in m."""
     rho, azimuth, z = checked("cylindrical", cylindrical, 3)
     return np.array([rho * math.cos(azimuth), rho * math.sin(azimuth), z])
 
 
 def spherical_from_position(position: ArrayLike) -> Array:
-    """r, the azimuth from x toward y, and the angle from z"""
+    """Convert a position x, y, z in m to spherical coordinates.
+
+    Returns:
+        r in m, the azimuth from x toward y within ±π rad, and the angle from the z axis, 0 to π rad.
+    """
     rho, azimuth, z = cylindrical_from_position(position)
     return np.array([math.hypot(rho, z), azimuth, math.atan2(rho, z)])
 
 
 def position_from_spherical(spherical: ArrayLike) -> Array:
+    """Convert spherical coordinates (r in m, azimuth and angle from z in rad) to a position x, y, z in m."""
     r, azimuth, polar = checked("spherical", spherical, 3)
     return position_from_cylindrical([r * math.sin(polar), azimuth, r * math.cos(polar)])
 
@@ -54,13 +64,38 @@ def position_from_spherical(spherical: ArrayLike) -> Array:
 def pose_coordinates(
     base_from_tool: ArrayLike, position: str = "cartesian", orientation: str = "quaternion"
 ) -> Array:
-    """The position's three coordinates, and then the orientation's."""
+    """The coordinates of a pose in the chosen representations.
+
+    Args:
+        base_from_tool: The pose, 4×4.
+        position: "cartesian", "cylindrical" or "spherical".
+        orientation: "quaternion" (x, y, z, w), "axis_angle" (the axis, then the angle), "vector" (their
+            product), "cosines" (the matrix's three columns), or one of `SEQUENCES`.
+
+    Returns:
+        Shape (3 + k,): the position's coordinates, then the orientation's k = 3, 4 or 9. Lengths are in m and
+        angles in rad.
+
+    Raises:
+        InputError: The pose is not a rigid transform, or a representation is unknown.
+    """
     matrix = checked_transform("pose", base_from_tool)
     return np.r_[_of_position(position, matrix[:3, 3]), _of_rotation(orientation, matrix[:3, :3])]
 
 
 def position_rate_map(representation: str, position: ArrayLike) -> Array:
-    """E_p, 3×3: the coordinates' rates from the velocity, at a Cartesian position."""
+    """E_p, which maps a linear velocity to the rates of the position coordinates (Khatib §3.3).
+
+    Args:
+        representation: "cartesian", "cylindrical" or "spherical".
+        position: The Cartesian position, shape (3,), in m, in the same axes as the velocity.
+
+    Returns:
+        Shape (3, 3).
+
+    Raises:
+        Refused: `singular`, for cylindrical or spherical coordinates on the z axis.
+    """
     position = checked("position", position, 3)
     r, azimuth, polar = _of_position(representation, position)
     if representation == "cartesian":
@@ -74,7 +109,18 @@ def position_rate_map(representation: str, position: ArrayLike) -> Array:
 
 
 def orientation_rate_map(representation: str, rotation: ArrayLike) -> Array:
-    """E_r, k×3: the coordinates' rates from the angular velocity in base axes, at a rotation matrix."""
+    """E_r, which maps an angular velocity in base axes to the orientation coordinates' rates (Khatib §3.3).
+
+    Args:
+        representation: An `orientation` of `pose_coordinates`.
+        rotation: The orientation in the base frame, 3×3.
+
+    Returns:
+        Shape (k, 3), for k coordinates.
+
+    Raises:
+        Refused: `singular`, for three angles at gimbal lock, or for "axis_angle" at an angle of 0.
+    """
     x = _of_rotation(representation, rotation)
     if representation == "cosines":
         return np.vstack([-_skew(column) for column in x.reshape(3, 3)])
@@ -96,7 +142,19 @@ def orientation_rate_map(representation: str, rotation: ArrayLike) -> Array:
 def representation_jacobian(
     chain: Chain, q: ArrayLike, position: str = "cartesian", orientation: str = "quaternion"
 ) -> Array:
-    """E J: the derivative of the tool's `pose_coordinates` by q."""
+    """The analytic Jacobian E J: the derivative of the tool's `pose_coordinates` by q (Khatib §3.3).
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        position, orientation: The representations, as in `pose_coordinates`.
+
+    Returns:
+        Shape (3 + k, n): the position rows, then the k orientation rows.
+
+    Raises:
+        Refused: `singular`, where `position_rate_map` or `orientation_rate_map` is.
+    """
     q = checked("q", q, chain.n)
     tool = pose(chain, q)
     basic = jacobian(chain, q)
@@ -145,10 +203,10 @@ def _turning_axes(sequence: str, angles: Array) -> Array:
 
 
 def _skew(v: Array) -> Array:
-    """The matrix of v × ·"""
+    """The skew-symmetric matrix of the cross product v × ·."""
     return np.cross(np.eye(3), v)
 
 
-def _require_regular(size: float, words: str) -> None:
+def _require_regular(size: float, message: str) -> None:
     if size < _SINGULAR:
-        raise Refused("singular", words)
+        raise Refused("singular", message)

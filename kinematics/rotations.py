@@ -1,4 +1,4 @@
-"""Rotations: the kernels' conversions, and the few that building a chain needs."""
+"""Rotations: the conversions that the kernels use, and the few needed to build a chain."""
 
 import math
 
@@ -11,18 +11,18 @@ from ..core.vec3 import Mat3, Vec3, norm, scale, times_transpose
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
-# π as a sum, whose first part is so short that its multiples are exact.
+# π split into two parts. The first has so few bits that its multiples are exact.
 _PI_HIGH = round(math.pi * 2**30) / 2**30
 _PI_LOW = math.pi - _PI_HIGH + math.sin(math.pi)
-_ROUNDER = 1.5 * 2**52  # a sum with this keeps no fraction
-# Taylor's coefficients in x², enough of them for ±π/2.
+_ROUNDER = 1.5 * 2**52  # adding and subtracting this rounds to an integer
+# Taylor coefficients in x², enough for the range ±π/2.
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(11))
 _SINE_OVER_X = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(11))
 
 
 @inline
 def _polynomial(c: tuple[float, ...], x: float) -> float:
-    """Of degree ten, in parts that need not wait for each other."""
+    """Evaluate a polynomial of degree ten, in independent parts that the processor can overlap."""
     x2 = x * x
     middle = c[2] + c[3] * x + x2 * (c[4] + c[5] * x)
     high = c[6] + c[7] * x + x2 * (c[8] + c[9] * x + x2 * c[10])
@@ -31,7 +31,7 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
 
 @inline
 def cosine_and_sine(angle: float) -> tuple[float, float]:
-    """Within 5e-16. The C library's calls take longer than all the rest of forward kinematics."""
+    """Accurate to 5e-16. The C library's functions would take longer than the rest of forward kinematics."""
     if not abs(angle) < 1e6:
         return math.cos(angle), math.sin(angle)
     half_turns = angle * (1.0 / math.pi) + _ROUNDER - _ROUNDER
@@ -44,7 +44,7 @@ def cosine_and_sine(angle: float) -> tuple[float, float]:
 def quaternion_of(r: Mat3) -> Quaternion:
     """The unit quaternion of a rotation, with w ≥ 0.
 
-    It is worked out from its largest component, so a half turn loses no digits (Khatib §1.2).
+    It is computed from its largest component, so a rotation by π loses no precision (Khatib §1.2).
     """
     trace = r[0][0] + r[1][1] + r[2][2]
     if trace >= max(r[0][0], r[1][1], r[2][2]):
@@ -86,7 +86,7 @@ def about(axis: ArrayLike, angle: float) -> Array:
 
 
 def from_rpy(roll: float, pitch: float, yaw: float) -> Array:
-    """About the fixed x, then y, then z axis, as in a URDF."""
+    """The rotation about the fixed x, then y, then z axis, as in a URDF."""
     return about((0, 0, 1), yaw) @ about((0, 1, 0), pitch) @ about((1, 0, 0), roll)
 
 

@@ -1,4 +1,4 @@
-"""Seeded poses, for whatever is estimated over the arm's whole range."""
+"""Reproducible random poses, for estimates over the arm's whole range."""
 
 import math
 
@@ -9,10 +9,10 @@ from .chain import Chain
 
 
 def sample_poses(chain: Chain, count: int, bounds: tuple[Array, Array] | None = None) -> Array:
-    """`count` rows of joint positions, in rad or m, drawn uniformly. They are the same at every call.
+    """`count` rows of joint positions, in rad or m, drawn uniformly. They are the same on every call.
 
-    `bounds` gives the lowest and highest positions. By default those are the joints' limits, cut to a
-    turn either side of zero. A prismatic joint with no limit goes as far as the arm's reach.
+    `bounds` gives the lowest and highest positions. The default is the joint limits, clipped to 2π on either
+    side of zero. A prismatic joint without limits goes as far as the arm's reach.
     """
     if bounds is None:
         center = np.clip(0.0, chain.lower, chain.upper)

@@ -1,8 +1,9 @@
-"""Where the tool can go, inside the joints' limits (Khatib §2.2).
+"""Where the tool can go inside the joint limits (Khatib §2.2).
 
 A point is reachable if the tool can be there, and dextrous if it can be there in every orientation. For an
-arm whose turning axes are all parallel, that is every turn about them. Orientations are sampled, and each is
-searched for by `solve_ik`: a pose counted as reached is one, and a pose counted as missed very likely is.
+arm whose revolute axes are all parallel, that means every rotation about them. Orientations are sampled, and
+`solve_ik` searches for each. So a pose counted as reached is certainly reachable, and a pose counted as
+missed is very likely not. Collisions are not considered.
 """
 
 import contextlib
@@ -25,37 +26,61 @@ from .rigid import checked_transform
 from .rotations import about, rotation_of, transform
 from .sampling import sample_poses
 
-_MAP_RESTARTS = 30  # a map is searched from each cell's neighbour, and so needs few
+_MAP_RESTARTS = 30  # few are needed, because each cell starts from its neighbour's solution
 
 
 @dataclass(frozen=True, eq=False)
 class WorkspaceMap:
-    """A square slice. Cell [i, j] is the point (offsets[j], offsets[i], 0) in the frame `plane`."""
+    """A square slice of the workspace. Cell [i, j] is the point (offsets[j], offsets[i], 0) in `plane`.
+
+    Attributes:
+        plane: The slice's frame in the base frame, 4×4. Its x and y axes span the slice.
+        offsets: The grid coordinates, shape (cells,), in m.
+        reachable: Whether the tool can be at each cell, shape (cells, cells).
+        dexterity: The fraction of orientations reached at each cell, shape (cells, cells). It is 1 where the
+            point is dextrous.
+    """
 
     plane: Array
     offsets: Array
     reachable: NDArray[np.bool_]
-    dexterity: Array  # the share of the orientations that are reached: 1 where the point is dextrous
+    dexterity: Array
 
 
 def is_reachable(chain: Chain, point: ArrayLike) -> bool:
-    """Whether the tool can be at a point of the base's frame."""
+    """Whether the tool can be at a point, in any orientation, inside the joint limits.
+
+    Args:
+        chain: The arm.
+        point: A position in the base frame, shape (3,), in m.
+    """
     return _reach(chain, transform(position=checked("point", point, 3)), None, "x y z", 300) is not None
 
 
 def dexterity(chain: Chain, point: ArrayLike, orientations: int = 200) -> float:
-    """The share of evenly spread orientations in which the tool can be at a point."""
+    """The fraction, from 0 to 1, of orientations in which the tool can be at a point.
+
+    Args:
+        chain: The arm.
+        point: A position in the base frame, shape (3,), in m.
+        orientations: How many evenly spread orientations to try, at least 2. If all revolute axes are
+            parallel, only rotations about them are tried.
+    """
     return float(np.mean(list(_reached(chain, point, orientations))))
 
 
 def is_dextrous(chain: Chain, point: ArrayLike, orientations: int = 200) -> bool:
-    """Whether the tool can be at a point in each of so many evenly spread orientations."""
+    """Whether the tool can be at a point in every sampled orientation. Arguments are as in `dexterity`."""
     return all(_reached(chain, point, orientations))
 
 
 def workspace_planes(chain: Chain) -> list[Array]:
-    """The slices that show an arm best: a planar arm's own plane, or else one along its first axis and one
-    across it. Each is a 4×4 frame, whose x and y span the slice."""
+    """The slices that show an arm's workspace best.
+
+    Returns:
+        4×4 frames in the base frame, whose x and y axes span a slice. A planar arm has one, its own plane.
+        Any other arm has one that contains its first axis, and one perpendicular to that axis.
+    """
     q = mid_range(chain)
     first = joint_poses(chain, q)[0]
     axis = first[:3, :3] @ chain.joints[0].axis
@@ -73,7 +98,17 @@ def workspace_planes(chain: Chain) -> list[Array]:
 def workspace_map(
     chain: Chain, plane: ArrayLike | None = None, cells: int = 41, orientations: int = 24
 ) -> WorkspaceMap:
-    """Sample a slice, by default the first of `workspace_planes`, on a grid that holds the arm's reach."""
+    """Sample reachability and dexterity over a slice, on a square grid that covers the arm's reach.
+
+    Args:
+        chain: The arm.
+        plane: The slice's frame in the base frame, 4×4. The default is the first of `workspace_planes`.
+        cells: The number of grid points along each side, at least 2.
+        orientations: How many orientations to try at each reachable point, at least 2.
+
+    Raises:
+        InputError: `plane` is not a rigid transform, or a count is too small.
+    """
     plane = workspace_planes(chain)[0] if plane is None else checked_transform("plane", plane)
     extent = np.linalg.norm(pose(chain, sample_poses(chain, 4000))[:, :3, 3] - plane[:3, 3], axis=1).max()
     offsets = np.linspace(-1.08, 1.08, checked_count("cells", cells, 2)) * extent

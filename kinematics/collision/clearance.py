@@ -1,8 +1,8 @@
-"""How far the arm's capsules are from obstacles and from each other.
+"""The distances from the arm's capsules to obstacles and to each other.
 
-Every solid is a box with rounded edges. A sphere is one of no size, a capsule has only a length, and a
-plane is one face of a huge one. So one signed distance serves for all of them, and as that is convex
-along a line, bisection finds the nearest point of a capsule's axis.
+Every solid is a box with rounded edges: a sphere is a box of zero size, a capsule is a box with only a
+length, and a plane is one face of a huge box. So one signed distance function serves for all of them. It is
+convex along a line, so bisection finds the nearest point on a capsule's axis.
 """
 
 import math
@@ -17,16 +17,16 @@ from ..frames import Frames, axis_of, joint_twist
 
 MAX_SOLIDS = 48
 MAX_GAPS = 48
-_HALVINGS = 22  # a quarter of a micrometre along a capsule of a metre
+_BISECTION_STEPS = 22  # bisection steps: they resolve 0.25 µm along a capsule 1 m long
 
 
 class Solid(Record):
     link: int  # the joint that carries it, or −1 for the base
     frame: Frame  # in the kernels' frame of that link
-    half: Triple  # of the box's sides. A capsule lies along z.
-    radius: float  # by which the box is grown
-    margin: float  # that a capsule is to keep from it
-    avoids: int  # for a capsule: bit k is set if it is to keep from solid k, which is nearer the base
+    half: Triple  # the box's half extents. A capsule lies along z.
+    radius: float  # the box is inflated by this
+    margin: float  # the distance that a capsule must keep from this solid
+    avoids: int  # for a capsule: bit k is set if it must avoid solid k, which is nearer the base
 
 
 class Solids(Record):
@@ -39,7 +39,7 @@ class Solids(Record):
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """The solids, with what to call each and the link that carries it."""
+    """The solids, with their names and the names of the links that carry the capsules."""
 
     solids: Many[Solids] = field(default_factory=lambda: allocate(Solids))
     names: tuple[str, ...] = ()
@@ -47,14 +47,14 @@ class Scene:
 
 
 class Gap(Record):
-    """Between a point of a capsule and another solid."""
+    """The gap between a point on a capsule and another solid."""
 
     clearance: float  # metres beyond the margin; negative inside it
     gradient: Joints  # of the clearance, so that gradient · dq is the speed at which the gap opens
     capsule: int
     other: int
     point: Triple  # on the capsule's axis, in the base's frame
-    normal: Triple  # the direction in which that point leaves the other solid
+    normal: Triple  # the direction in which that point moves away from the other solid
 
 
 class Gaps(Record):
@@ -74,7 +74,7 @@ def _into(frame: Frame, p: Vec3) -> Vec3:
 
 @kernel
 def _on_axis(capsule: Solid, frames: Frames, fraction: float) -> Vec3:
-    """A point of a capsule's axis in the base's frame: its ends are at the shares 0 and 1."""
+    """A point on a capsule's axis, in the base frame. The ends are at `fraction` 0 and 1."""
     p = add(
         vec(capsule.frame.origin), scale((2.0 * fraction - 1.0) * capsule.half[2], axis_of(capsule.frame))
     )
@@ -83,13 +83,13 @@ def _on_axis(capsule: Solid, frames: Frames, fraction: float) -> Vec3:
 
 
 @kernel
-def _seen_by(solid: Solid, frames: Frames, p: Vec3) -> Vec3:
+def _in_solid_frame(solid: Solid, frames: Frames, p: Vec3) -> Vec3:
     return _into(solid.frame, _into(frames.link[solid.link], p) if solid.link >= 0 else p)
 
 
 @kernel
 def _from_box(solid: Solid, p: Vec3) -> tuple[float, Vec3]:
-    """The signed distance of a point from the box, before it is grown, and its gradient."""
+    """The signed distance from the uninflated box to a point, and its gradient."""
     x, y, z = abs(p[0]) - solid.half[0], abs(p[1]) - solid.half[1], abs(p[2]) - solid.half[2]
     out = max(x, 0.0), max(y, 0.0), max(z, 0.0)
     distance = norm(out)
@@ -103,33 +103,33 @@ def _from_box(solid: Solid, p: Vec3) -> tuple[float, Vec3]:
 
 @kernel
 def nearest(capsule: Solid, other: Solid, frames: Frames, within: float) -> tuple[float, float]:
-    """The least clearance of a capsule from another solid, and the share of its axis at which that is.
+    """The minimum clearance between a capsule and another solid, and where along the axis (0 to 1) it is.
 
-    A clearance above `within` may be understated, as far down as `within`.
+    A clearance above `within` may be underestimated, but not below `within`.
     """
-    start = _seen_by(other, frames, _on_axis(capsule, frames, 0.0))
-    along = sub(_seen_by(other, frames, _on_axis(capsule, frames, 1.0)), start)
-    grown = capsule.radius + other.radius + other.margin
+    start = _in_solid_frame(other, frames, _on_axis(capsule, frames, 0.0))
+    along = sub(_in_solid_frame(other, frames, _on_axis(capsule, frames, 1.0)), start)
+    inflation = capsule.radius + other.radius + other.margin
     fraction = 0.5
     step = 0.5
-    least = math.inf
+    minimum = math.inf
     where = 0.5
-    for _ in range(_HALVINGS):
+    for _ in range(_BISECTION_STEPS):
         distance, normal = _from_box(other, add(start, scale(fraction, along)))
         slope = dot(normal, along)
         # The nearest point is within `step` of this one, and a convex function stays above its tangent.
-        least = distance - grown - abs(slope) * step
+        minimum = distance - inflation - abs(slope) * step
         where = fraction
-        if least > within or slope == 0.0:
+        if minimum > within or slope == 0.0:
             break
         step *= 0.5
         fraction -= math.copysign(step, slope)
-    return least, where
+    return minimum, where
 
 
 @inline
-def _room_for(gaps: Gaps, clearance: float) -> int:
-    """A free place, or else that of the widest gap if it is wider than this one, or else −1."""
+def _slot_for(gaps: Gaps, clearance: float) -> int:
+    """The index of a free slot, else of the widest gap if that is wider than `clearance`, else −1."""
     if gaps.count < MAX_GAPS:
         gaps.count += 1
         return gaps.count - 1
@@ -143,10 +143,10 @@ def _room_for(gaps: Gaps, clearance: float) -> int:
 
 @kernel
 def find_gaps(model: Model, solids: Solids, frames: Frames, within: float, gaps: Gaps) -> None:
-    """The gaps whose clearance is below `within`, at the pose of `frames`; the narrowest, if too many.
+    """Find the gaps with a clearance below `within` at the pose in `frames`. If too many, keep the narrowest.
 
-    A capsule gives one at its nearest point and one at each end. The nearest point alone would leap
-    from end to end as a link lies flat on a table, and would say nothing of the end that is falling.
+    A capsule gives one gap at its nearest point and one at each end. The nearest point alone would jump from
+    end to end when a link lies flat on a table, and would miss the end that is falling.
     """
     gaps.count = 0
     for c in range(solids.capsules):
@@ -155,12 +155,12 @@ def find_gaps(model: Model, solids: Solids, frames: Frames, within: float, gaps:
             if not avoids(solids, c, s):
                 continue
             other = solids.solid[s]
-            least, fraction = nearest(capsule, other, frames, within)
-            for part in range(0 if least > within else 3 if capsule.half[2] > 0.0 else 1):
+            minimum, fraction = nearest(capsule, other, frames, within)
+            for part in range(0 if minimum > within else 3 if capsule.half[2] > 0.0 else 1):
                 point = _on_axis(capsule, frames, fraction if part == 0 else part - 1.0)
-                distance, normal = _from_box(other, _seen_by(other, frames, point))
+                distance, normal = _from_box(other, _in_solid_frame(other, frames, point))
                 clearance = distance - capsule.radius - other.radius - other.margin
-                k = _room_for(gaps, clearance) if clearance < within else -1
+                k = _slot_for(gaps, clearance) if clearance < within else -1
                 if k < 0:
                     continue
                 normal = apply(mat(other.frame.rotation), normal)

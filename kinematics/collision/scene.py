@@ -1,4 +1,4 @@
-"""Obstacles and capsules for callers in Python: their shapes, which pairs count, and their clearances."""
+"""Obstacles and capsules for Python callers: their shapes, the pairs to check, and their clearances."""
 
 import itertools
 import math
@@ -18,14 +18,14 @@ from ..rotations import transform
 from ..sampling import sample_poses
 from .clearance import MAX_SOLIDS, Scene, Solids, avoids, nearest
 
-PLANE_HALF = 1000.0  # of the sides of the box whose face stands for a plane
-SELF_MARGIN = 0.005  # that the arm's capsules keep from each other
-_POSES = 500  # tried, to find the pairs that no motion parts
+PLANE_HALF = 1000.0  # m: the half extent of the box whose face represents a plane
+SELF_MARGIN = 0.005  # m: the distance that the arm's capsules keep from each other
+_POSES = 500  # poses sampled to find the pairs that always overlap
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A box grown by a radius, in the frame of a joint, or of the base if `joint` is −1."""
+    """A box inflated by a radius, in the frame of a joint, or of the base if `joint` is −1."""
 
     name: str
     joint_from_shape: Array
@@ -50,23 +50,26 @@ def along(direction: Array) -> Array:
 
 
 def segment(start: Array, end: Array) -> tuple[Array, Array]:
-    """The frame and the half sides of the box that is only this line."""
+    """The frame and half extents of the box that degenerates to this line segment."""
     half = np.array([0.0, 0.0, np.linalg.norm(end - start) / 2])
     return transform(along(end - start), (start + end) / 2), half
 
 
 def half_space(point: Array, normal: Array) -> tuple[Array, Array]:
-    """The frame and the half sides of the box that lies behind this plane."""
+    """The frame and half extents of the box that lies behind this plane."""
     rotation = along(normal)
     return transform(rotation, point - PLANE_HALF * rotation[:, 2]), np.full(3, PLANE_HALF)
 
 
 def build_scene(chain: Chain, capsules: Sequence[Shape], obstacles: Sequence[Shape]) -> Scene:
-    """Each moving capsule avoids every obstacle, and the capsules of all links but its own and its
-    neighbours. Two capsules that overlap in every pose are parts of one joint, and are left out too."""
+    """Pack the shapes, and choose the pairs to check.
+
+    Each moving capsule avoids every obstacle, and the capsules of all links except its own and the adjacent
+    ones. Two capsules that overlap in every pose are parts of one joint, so that pair is skipped too.
+    """
     shapes = [*capsules, *obstacles]
     if len(shapes) > MAX_SOLIDS:
-        raise ModelError(f"there are {len(shapes)} obstacles and capsules, but the most is {MAX_SOLIDS}")
+        raise ModelError(f"there are {len(shapes)} obstacles and capsules, but the maximum is {MAX_SOLIDS}")
     scene = Scene(names=tuple(shape.name for shape in shapes), links=tuple(shape.link for shape in capsules))
     solids = scene.solids[0]
     solids.capsules = len(capsules)
@@ -90,9 +93,9 @@ def build_scene(chain: Chain, capsules: Sequence[Shape], obstacles: Sequence[Sha
 
 
 def clearances(chain: Chain, scene: Scene, q: ArrayLike) -> Array:
-    """For each row of q, each capsule and each solid: the metres that are left beyond the margin.
+    """The clearance beyond the margin, in m, indexed by row of q, capsule and solid.
 
-    The entry of a pair that does not count is infinite.
+    The entry for a pair that is not checked is infinite.
     """
     rows = checked("q", q, -1, chain.n)
     solids = scene.solids[0]
@@ -103,12 +106,12 @@ def clearances(chain: Chain, scene: Scene, q: ArrayLike) -> Array:
 
 
 def widest_clearances(chain: Chain, scene: Scene) -> Array:
-    """For each capsule and each solid, the most clearance found in many poses within the limits."""
+    """For each capsule and solid, the maximum clearance over many sampled poses within the limits."""
     return clearances(chain, scene, sample_poses(chain, _POSES)).max(axis=0)
 
 
 def pair_names(scene: Scene, capsule: int, other: int) -> tuple[str, str]:
-    """What to call the two solids of a gap in a message."""
+    """The names of a gap's two solids, for use in a message."""
 
     def called(k: int) -> str:
         if k >= len(scene.links):

@@ -1,4 +1,4 @@
-"""Every solution of the inverse kinematics, and the choice among them."""
+"""All solutions of the inverse kinematics in closed form, and the choice among them."""
 
 import contextlib
 import functools
@@ -24,7 +24,7 @@ from .search import Search, descend, nearest_turn
 from .six_axes import SixAxes, solve_six
 from .subproblems import joint_value
 
-_TOLERANCE = 1e-6  # m and rad: a solution's error; and the gap below which two solutions are one
+_TOLERANCE = 1e-6  # m and rad: a solution's maximum error, and the distance below which two are the same
 
 
 class _Solver(NamedTuple):
@@ -34,11 +34,21 @@ class _Solver(NamedTuple):
 
 
 def all_ik(chain: Chain, goal: ArrayLike) -> Array:
-    """k×n: every set of joint values that puts the tool at `goal`, with angles within ±π and limits ignored.
+    """All joint positions that put the tool at `goal`, in closed form. Joint limits are ignored.
 
-    `goal` is a 4×4 transform or, for an arm that a position alone determines, a point. Out of reach, k is 0.
-    Where a singularity has infinitely many solutions, one stands for them all. An arm with no closed form
-    is refused as `unsupported`.
+    Where a singularity has infinitely many solutions, one of them is returned.
+
+    Args:
+        chain: The arm.
+        goal: The tool pose in the base frame, 4×4. Where a position alone determines the joints, a point of
+            shape (3,) in m is accepted too.
+
+    Returns:
+        Shape (k, n), in rad or m, with angles within ±π. k is 0 if the goal is out of reach.
+
+    Raises:
+        Refused: `unsupported`, if the arm has no closed form or is redundant for this goal.
+        InputError: `goal` is neither a rigid transform nor a point.
     """
     if is_4x4(goal):
         _, searches, six = _solver(chain, False)
@@ -56,13 +66,18 @@ def all_ik(chain: Chain, goal: ArrayLike) -> Array:
         if not rough:
             return found
         if family.misfit and six[0].pairs.doubtful:
-            nudged = [matrix @ nudge for nudge in _nudges(chain, family)]
-            found = np.vstack([found, *(_solve_six(six, searches, near)[0] for near in nudged)])
+            perturbed = [matrix @ perturbation for perturbation in _perturbations(chain, family)]
+            found = np.vstack([found, *(_solve_six(six, searches, near)[0] for near in perturbed)])
     return found[: _polish(chain.model, searches, matrix, found)]
 
 
 def ik_family(chain: Chain) -> str | None:
-    """The closed form that `all_ik` uses for this arm, or None if it has none."""
+    """The name of the closed form that `all_ik` uses for this arm.
+
+    Returns:
+        "planar", "SCARA", "RPP", "Stanford", "three meeting axes", "three parallel axes", or None if the arm
+        has no closed form.
+    """
     try:
         return _solver(chain, False).family.name
     except Refused:
@@ -72,9 +87,21 @@ def ik_family(chain: Chain) -> str | None:
 def rank_solutions(
     chain: Chain, solutions: ArrayLike, seed: ArrayLike | None = None, weights: ArrayLike | None = None
 ) -> Array:
-    """The solutions that whole turns can bring inside the limits, so turned, and nearest to `seed` first.
+    """Shift solutions by multiples of 2π into the joint limits, and sort them by distance from `seed`.
 
-    Distance is Σ weight · (q − seed)². The seed defaults to mid-range, and the weights to 1.
+    The distance is Σ weight · (q − seed)². Solutions that cannot be brought inside the limits are dropped.
+
+    Args:
+        chain: The arm.
+        solutions: Joint positions, shape (k, n) or (n,), in rad or m.
+        seed: Joint positions to stay near, shape (n,), in rad or m. The default is `mid_range(chain)`.
+        weights: A non-negative weight per joint, shape (n,). The default is 1.
+
+    Returns:
+        Shape (m, n) with m ≤ k, nearest first.
+
+    Raises:
+        InputError: A weight is negative, or an argument has the wrong shape or is not finite.
     """
     rows = np.atleast_2d(checked_rows("solutions", solutions, chain.n))
     seed = mid_range(chain) if seed is None else checked("seed", seed, chain.n)
@@ -92,13 +119,29 @@ def rank_solutions(
 def nearest_ik(
     chain: Chain, goal: ArrayLike, seed: ArrayLike | None = None, weights: ArrayLike | None = None
 ) -> Array:
-    """The first of `rank_solutions` of `all_ik`. Refused as `unreachable` where there is none."""
+    """The solution of `all_ik` inside the joint limits that `rank_solutions` puts first.
+
+    A numerical solution started from the seed is ranked too, which matters at a singularity.
+
+    Args:
+        chain: The arm.
+        goal: The tool pose in the base frame, 4×4. Where a position alone determines the joints, a point of
+            shape (3,) in m is accepted too.
+        seed: Joint positions to stay near, shape (n,), in rad or m. The default is `mid_range(chain)`.
+        weights: A non-negative weight per joint, shape (n,). The default is 1.
+
+    Returns:
+        Joint positions, shape (n,), in rad or m.
+
+    Raises:
+        Refused: `unreachable`, if no solution is inside the limits; `unsupported`, as for `all_ik`.
+    """
     matrix, point = _checked_goal(goal)
     solutions = candidates = all_ik(chain, goal)
-    # Of a singularity's infinitely many solutions, the closed form's is seldom the one near the seed.
+    # A singularity has infinitely many solutions, and the closed form seldom picks one near the seed.
     with contextlib.suppress(Refused):
-        beside = solve_ik(chain, matrix, seed, axes=AXES[:3] if point else AXES, restarts=0)
-        candidates = np.vstack([solutions, beside])
+        numerical = solve_ik(chain, matrix, seed, axes=AXES[:3] if point else AXES, restarts=0)
+        candidates = np.vstack([solutions, numerical])
     ranked = rank_solutions(chain, candidates, seed, weights)
     if not len(ranked):
         broken = f"each of its {len(solutions)} solutions breaks a joint's limit"
@@ -113,7 +156,7 @@ def _checked_goal(goal: ArrayLike) -> tuple[Array, bool]:
     return checked_transform("goal", goal), False
 
 
-# A kernel holds the interpreter's lock from start to end, so threads can share these.
+# A kernel holds the GIL from start to end, so threads can share these.
 @functools.lru_cache(maxsize=32)
 def _solver(chain: Chain, point: bool) -> _Solver:
     family = recognise(chain)
@@ -131,9 +174,12 @@ def _solve_six(six: Many[SixAxes], searches: Many[Search], goal: Array) -> tuple
 
 
 @functools.lru_cache(maxsize=32)
-def _nudges(chain: Chain, family: Family) -> list[Array]:
-    """Displacements as large as the arm's misfit. Near a singularity they move the ideal arm's solutions as
-    far as the true arm's can lie from them, and so give starts from which polishing finds those."""
+def _perturbations(chain: Chain, family: Family) -> list[Array]:
+    """Perturbations of the goal, as large as the arm's deviation from its family's ideal geometry.
+
+    Near a singularity they move the ideal arm's solutions as far as the true arm's solutions can be from
+    them. That gives starting points from which numerical refinement finds the true ones.
+    """
     sizes = 2 * family.misfit * np.vstack([np.eye(3), -np.eye(3)])
     shifts = [transform(position=chain.model[0].reach * size) for size in sizes]
     return shifts + [transform(rotation_from_vector(size)) for size in sizes]
@@ -153,7 +199,7 @@ def _solve_few(chain: Chain, family: Family, goal: Array) -> Array:
 
 @kernel
 def _six(arms: Many[SixAxes], searches: Many[Search], goal: Array, out: Array) -> tuple[int, bool]:
-    """How many solutions, or −1 if the goal is no transform; and whether they need polishing."""
+    """The number of solutions (−1 if the goal is not a transform), and whether they need refinement."""
     if not admit_transform(goal, searches[0].goal):
         return -1, False
     count = solve_six(arms[0], searches[0].goal, out)
@@ -165,7 +211,7 @@ _SIX = Direct(_six)
 
 @kernel
 def _polish(models: Many[Model], searches: Many[Search], goal: Array, rows: Array) -> int:
-    """Take each row to a solution of the true chain. Those that arrive, each once, move to the top."""
+    """Refine each row on the true chain. Move the distinct ones that converge to the top, and count them."""
     model = models[0]
     search = searches[0]
     count = 0

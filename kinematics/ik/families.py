@@ -1,4 +1,4 @@
-"""Recognising, from where its axes lie, which closed form solves an arm."""
+"""Recognising from the geometry of an arm's axes which closed form solves it."""
 
 import itertools
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ from ..links import joint_poses
 from .six_axes import SixAxes
 from .subproblems import Line
 
-# Axes count as parallel within this angle, and as meeting within this share of the arm's reach.
-# That takes in a π written as 3.14.
+# Axes count as parallel within this angle, and as intersecting within this fraction of the arm's reach. That
+# allows for π written as 3.14.
 TOLERANCE = 4e-3
 _EXACT = 1e-14
 
@@ -26,13 +26,13 @@ Name = Literal["planar", "SCARA", "RPP", "Stanford", "three meeting axes", "thre
 class Family:
     name: Name
     axes: list[Line]  # at q = 0, with lengths in units of the arm's reach
-    home: Array  # the tool's pose there
-    misfit: float = 0.0
+    home: Array  # the tool pose at q = 0
+    misfit: float = 0.0  # how far the axes are from the family's ideal geometry
     special: int = 0  # the first of the three axes that meet or are parallel
 
 
 def recognise(chain: Chain) -> Family:
-    """Raises `Refused`, as `unsupported`, for an arm of no known family."""
+    """Find the arm's family. Raises `Refused` with the code `unsupported` if it has none."""
     zero = np.zeros(chain.n)
     frames = joint_poses(chain, zero)
     directions = np.array([frame[:3, :3] @ j.axis for frame, j in zip(frames, chain.joints, strict=True)])
@@ -91,7 +91,7 @@ def _skew(directions: Array) -> float:
 
 
 def _meeting(directions: Array, points: Array, joints: slice) -> tuple[float, Array]:
-    """How far some axes pass from one point; and the points, with that one for each of them."""
+    """How far some axes are from a common point, and `points` with that point substituted for theirs."""
     across = np.eye(3) - directions[joints, :, None] * directions[joints, None, :]
     centre = np.linalg.lstsq(across.reshape(-1, 3), (across @ points[joints, :, None]).ravel())[0]
     misses = np.linalg.norm(across @ (points[joints] - centre)[:, :, None], axis=1)

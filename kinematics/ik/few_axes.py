@@ -1,4 +1,4 @@
-"""Closed-form inverse kinematics of planar arms, SCARA and the RPP arm. Each yields rough solutions."""
+"""Closed-form inverse kinematics of planar, SCARA and RPP arms. The solutions still need refinement."""
 
 from collections.abc import Iterator, Sequence
 
@@ -24,7 +24,10 @@ from .subproblems import (
 def solve_parallel(
     axes: Sequence[Line], slides: Sequence[bool], tool: Vec3, turn: Array, goal: Vec3, blur: float
 ) -> Iterator[list[Motion]]:
-    """Two or three joints that turn, and perhaps one that slides, all parallel. `turn` is the tool's."""
+    """Solve two or three revolute joints and at most one prismatic joint, all parallel.
+
+    `turn` is the tool's rotation from its pose at q = 0. `blur` is as in `crossing`.
+    """
     shoulder, elbow, *wrist = [i for i, sliding in enumerate(slides) if not sliding]
     (direction, centre) = axes[shoulder]
     rotation = turn.tolist()
@@ -48,7 +51,7 @@ def solve_parallel(
 
 
 def solve_rpp(axes: Sequence[Line], tool: Vec3, goal: Vec3) -> Iterator[list[Motion]]:
-    """The two slides move the tool in a plane, which the first joint must turn onto the goal."""
+    """The two prismatic joints move the tool in a plane, which the first joint must rotate onto the goal."""
     back = backward(axes[0])
     slides = np.array([axes[1][0], axes[2][0]])
     for side in (1.0, -1.0):

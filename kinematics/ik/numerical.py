@@ -16,7 +16,8 @@ from ..forward import jacobian, pose
 from ..rigid import admit_transform, checked_transform
 from .search import Search, descend, find, settle
 
-_TRACKING = -1  # in place of the restarts: one kernel serves both uses, so that the search compiles once
+# passed as `restarts` to select tracking: one kernel serves both uses, so the search compiles once
+_TRACKING = -1
 
 
 def solve_ik(
@@ -29,12 +30,26 @@ def solve_ik(
     restarts: int = 300,
     compare: int = 3,
 ) -> Array:
-    """Joint values inside the limits that put the tool at `goal`, a 4×4 transform in the base's frame.
+    """Numerical inverse kinematics for any chain, by damped least squares inside the joint limits.
 
-    The search starts at `seed` (default: mid-range), and again from up to `restarts` other places. Of the
-    first `compare` solutions it returns the nearest to the seed. `axes` names what must match: `x`, `y`
-    and `z` along the base's axes, and `rx`, `ry` and `rz` about the tool's. `tolerance` is in m and rad.
-    Raises `Refused` with the code `unreachable`, saying how far off the best try was.
+    A redundant arm then moves along its self-motion to the point nearest the seed.
+
+    Args:
+        chain: The arm.
+        goal: The tool pose in the base frame, 4×4.
+        seed: Where the search starts, shape (n,), in rad or m. The default is `mid_range(chain)`.
+        axes: What must match: `x`, `y` and `z` along the base axes; `rx`, `ry` and `rz` about the tool axes.
+        tolerance: The maximum position error in m, and orientation error in rad.
+        restarts: The maximum number of other starting points. They are the same on every call.
+        compare: How many solutions to find before choosing the one nearest the seed. A solution within 0.5
+            rad of the seed is taken at once.
+
+    Returns:
+        Joint positions inside the limits, shape (n,), in rad or m.
+
+    Raises:
+        Refused: `unreachable`, with the error of the best attempt.
+        InputError: `goal` is not a rigid transform, or another argument is invalid.
     """
     try:
         searches = _reused_search(chain, axes if isinstance(axes, str) else tuple(axes), tolerance)
@@ -49,7 +64,7 @@ def solve_ik(
         seed = checked("seed", seed, chain.n)
     solved, position, angle = _SOLVE.call(chain.model, searches, goal, seed, restarts, compare, q)
     if not solved:
-        checked_transform("goal", goal)  # these say why, if the kernel did not admit them
+        checked_transform("goal", goal)  # these raise the specific error if the kernel rejected an argument
         checked("seed", seed, chain.n)
         raise Refused(
             "unreachable",
@@ -60,9 +75,9 @@ def solve_ik(
 
 
 def track(chain: Chain, searches: Many[Search], goal: Array, q: Array, posture: Array) -> tuple[bool, Array]:
-    """One step along a path: from q to the solution next door, then along any self-motion toward `posture`.
+    """One step along a path: from q to the adjacent solution, then along any self-motion toward `posture`.
 
-    There are no restarts and no whole turns. Returns whether the goal was reached, and where the arm ended.
+    There are no restarts and no shifts by 2π. Returns whether the goal was reached, and the final q.
     """
     q = checked("q", q, chain.n).copy()
     posture = checked("posture", posture, chain.n)
@@ -71,7 +86,10 @@ def track(chain: Chain, searches: Many[Search], goal: Array, q: Array, posture: 
 
 
 def mid_range(chain: Chain) -> Array:
-    """The middle of each joint's range; where that is unbounded, zero or the limit nearer to it."""
+    """The middle of each joint's range: shape (n,), in rad or m.
+
+    For an unbounded range it is zero, or the limit nearest to zero if zero is outside the range.
+    """
     bounded = np.isfinite(chain.lower) & np.isfinite(chain.upper)
     middle = (np.where(bounded, chain.lower, 0.0) + np.where(bounded, chain.upper, 0.0)) / 2
     return np.clip(middle, chain.lower, chain.upper)
@@ -98,7 +116,7 @@ def _is_redundant(chain: Chain, counts: Array) -> bool:
     """Whether the joints can move without changing the task, away from singularities."""
     if chain.n > counts.sum():
         return True
-    # Planar arms are, with fewer joints than axes. No real arm is singular at this arbitrary q.
+    # A planar arm can be redundant with fewer joints than axes. No real arm is singular at this arbitrary q.
     q = np.sin(np.arange(1.0, chain.n + 1) ** 2)
     columns = jacobian(chain, q)
     tool_from_base = pose(chain, q)[:3, :3].T
@@ -106,7 +124,7 @@ def _is_redundant(chain: Chain, counts: Array) -> bool:
     return bool(np.linalg.matrix_rank(task, tol=1e-9) < chain.n)
 
 
-# A kernel holds the interpreter's lock from start to end, so threads can share these.
+# A kernel holds the GIL from start to end, so threads can share these.
 _reused_search = functools.lru_cache(maxsize=32)(new_search)
 
 

@@ -1,4 +1,4 @@
-"""Two equations in two angles, each a sum of their sines and cosines: the heart of Pieper's solution."""
+"""Two equations, each linear in the sines and cosines of two angles: the core of Pieper's solution."""
 
 import math
 from typing import Annotated
@@ -10,8 +10,8 @@ from .subproblems import NOISE, STILL, Motion, Wave, crossing, margin, value
 
 Waves = tuple[Wave, Wave]
 
-SLACK = 1e-6  # how far an exact arm's equation may miss, and still be handed on for polishing
-_FLAT = 1e-4  # below this the two equations are taken to depend on an angle in one way only
+SLACK = 1e-6  # the residual that an exact arm's equation may have and still be passed on for refinement
+_FLAT = 1e-4  # below this `_roundness`, a side's ellipse is treated as a line
 
 
 class Pairs(Record):
@@ -19,18 +19,18 @@ class Pairs(Record):
 
     count: int
     motion: Annotated[Array, 4, 2, 3]
-    blur: float  # how far the equations are from the true arm's; 0 where they are exact
-    rough: bool  # some solution needs polishing
-    doubtful: bool  # some solution is so near a singularity that the blur may have hidden another
+    blur: float  # the uncertainty: how far the equations are from the true arm's; 0 if they are exact
+    rough: bool  # some solution needs numerical refinement
+    doubtful: bool  # some solution is so near a singularity that the uncertainty may have hidden another
 
 
 @kernel
 def solvable(pairs: Pairs, room: float) -> bool:
-    """Whether an equation with this `margin` is worth solving. Near its limit it loses digits."""
-    doubt = SLACK + 3.0 * math.sqrt(pairs.blur)
-    if not room > -doubt:
+    """Whether an equation whose `margin` is `room` is worth solving. Near zero it loses precision."""
+    uncertainty = SLACK + 3.0 * math.sqrt(pairs.blur)
+    if not room > -uncertainty:
         return False
-    if room < doubt:
+    if room < uncertainty:
         pairs.doubtful = True
     if room < SLACK:
         pairs.rough = True
@@ -51,7 +51,7 @@ def _determinant(waves: Waves) -> float:
 
 @inline
 def _roundness(waves: Waves) -> float:
-    """Each side of the equations traces an ellipse. This is about its width over its length."""
+    """Each side of the equations traces an ellipse. This approximates its width divided by its length."""
     (a, b, _), (c, d, _) = waves
     return (abs(_determinant(waves)) + 1e-40) / (a * a + b * b + c * c + d * d + 1e-40)
 
@@ -66,9 +66,9 @@ def solve_pair(left: Waves, right: Waves, pairs: Pairs) -> None:
     """Every (θ, φ) for which left(θ) = right(φ)."""
     if min(_roundness(left), _roundness(right)) < _FLAT:
         if _roundness(left) < _roundness(right):
-            _in_turn(left, right, 0, pairs)
+            _by_elimination(left, right, 0, pairs)
         else:
-            _in_turn(right, left, 1, pairs)
+            _by_elimination(right, left, 1, pairs)
     elif abs(_determinant(left)) > abs(_determinant(right)):
         _by_quartic(left, right, 0, pairs)
     else:
@@ -76,8 +76,12 @@ def solve_pair(left: Waves, right: Waves, pairs: Pairs) -> None:
 
 
 @kernel
-def _in_turn(flat: Waves, other: Waves, place: int, pairs: Pairs) -> None:
-    """One ellipse is a line, as where two axes meet or are parallel. Across it, one angle alone counts."""
+def _by_elimination(flat: Waves, other: Waves, place: int, pairs: Pairs) -> None:
+    """Solve for one angle and then the other, when one ellipse is a line.
+
+    That happens where two axes intersect or are parallel. The component across the line depends on one angle
+    only.
+    """
     (a, b, _), (c, d, _) = flat
     x, y = (a, c) if a * a + c * c > b * b + d * d else (b, d)
     length = math.sqrt(x * x + y * y)
@@ -107,14 +111,15 @@ def _by_quartic(wide: Waves, other: Waves, place: int, pairs: Pairs) -> None:
     k = 1.0 / _determinant(wide)
     cosine, sine = _mixed(rest, k * d, -k * b), _mixed(rest, -k * c, k * a)
 
-    # tan ½θ is measured from opposite the worst fit, so that no root lies near infinity.
+    # θ is measured from opposite the angle with the largest residual, so that no root of tan ½θ is near
+    # infinity.
     worst = 0.0
     far = STILL
     for eighth in range(8):
         turn = (math.cos(eighth * math.pi / 4), math.sin(eighth * math.pi / 4), 0.0)
-        miss = value(cosine, turn) ** 2 + value(sine, turn) ** 2 - 1.0
-        if abs(miss) > abs(worst):
-            worst = miss
+        residual = value(cosine, turn) ** 2 + value(sine, turn) ** 2 - 1.0
+        if abs(residual) > abs(worst):
+            worst = residual
             far = turn
     if abs(worst) < NOISE:
         keep(pairs, place, _unit(value(cosine, STILL), value(sine, STILL)), STILL)
@@ -128,7 +133,7 @@ def _by_quartic(wide: Waves, other: Waves, place: int, pairs: Pairs) -> None:
         (u0 * u0 + v0 * v0 - 1.0) / worst,
     )
     for root in roots:
-        t = root.real + root.imag  # a pair that is only just complex gives a start on either side
+        t = root.real + root.imag  # a nearly real complex pair gives a starting point on either side
         if abs(root.imag) < 3.0 * math.sqrt(SLACK + pairs.blur) * (1.0 + root.real * root.real):
             x, y = t * t - 1.0, -2.0 * t
             turn = _unit(far[0] * x - far[1] * y, far[1] * x + far[0] * y)
@@ -143,7 +148,7 @@ def _unit(cosine: float, sine: float) -> Motion:
 
 @inline
 def _in_half_angle(wave: Wave, far: Motion) -> tuple[float, float, float]:
-    """(1 + t²) times the wave, by falling powers of t, where θ = far + π + 2 atan t."""
+    """The coefficients of (1 + t²) times the sinusoid, highest power first, where θ = far + π + 2 atan t."""
     along = wave[0] * far[0] + wave[1] * far[1]
     across = wave[1] * far[0] - wave[0] * far[1]
     return wave[2] + along, -2.0 * across, wave[2] - along
@@ -151,7 +156,7 @@ def _in_half_angle(wave: Wave, far: Motion) -> tuple[float, float, float]:
 
 @kernel
 def _quartic_roots(a: float, b: float, c: float, d: float) -> tuple[complex, complex, complex, complex]:
-    """Of t⁴ + a t³ + b t² + c t + d, by the iteration of Durand and Kerner."""
+    """The roots of t⁴ + a t³ + b t² + c t + d, by the Durand–Kerner iteration."""
     t = 1.0 + 0.1j
     u = 0.4 + 0.9j
     v = -0.7 + 0.7j

@@ -1,7 +1,7 @@
-"""Numerical inverse kinematics, as kernels: damped least squares inside the joints' limits.
+"""The kernels of numerical inverse kinematics: damped least squares inside the joint limits.
 
-`descend` goes from where it is to the solution next door, `settle` slides a redundant arm along its
-self-motion, and `find` does both from many starts. Each works on a `Search`, which `new_search` makes.
+`descend` converges from the present q to the adjacent solution, `settle` moves a redundant arm along its
+self-motion, and `find` does both from many starting points. Each works on a `Search` from `new_search`.
 """
 
 import math
@@ -16,21 +16,22 @@ from ..rotations import quaternion_of
 
 TURN = 2.0 * math.pi
 _CLOSE = 0.5  # a solution this near the seed (rad) is taken without looking for others
-_MODULUS = 2**31 - 1  # of Park and Miller's generator, whose products fit 64 bits
+_MODULUS = 2**31 - 1  # of the Park–Miller random number generator, whose products fit in 64 bits
 
 
 class Search(Record):
     goal: Frame
     seed: Joints  # where `find` starts, and what `find` and `settle` keep near
-    q: Joints  # where `descend` starts; and every result
+    q: Joints  # where `descend` starts; it also holds every result
     lower: Joints
     upper: Joints
-    counts: Spatial  # 1 or 0: position along the base's axes, then rotation about the tool's
-    spin: Triple  # the tool's axis about which alone rotation is free, or zero
+    # a mask of the axes to match: position along the base axes, then rotation about the tool's
+    counts: Spatial
+    spin: Triple  # if rotation is free about exactly one tool axis, that axis; otherwise zero
     redundant: bool
     tolerance: float  # m and rad
 
-    position_error: float  # at q, along the axes that count
+    position_error: float  # at q, along the axes to match
     angle_error: float
     frames: Frames  # at q
 
@@ -54,7 +55,7 @@ def _masked(counts: Array, first: int, v: Vec3) -> Vec3:
 
 @kernel
 def measure(model: Model, search: Search) -> float:
-    """Place the arm at q, and find its errors. Returns their sum of squares."""
+    """Compute the forward kinematics and the errors at q. Returns the sum of the squared errors."""
     place(model, search.q, search.frames)
     tool = search.frames.tool
     spin = vec(search.spin)
@@ -62,7 +63,7 @@ def measure(model: Model, search: Search) -> float:
     x, y, z, w = quaternion_of(times(transpose(mat(tool.rotation)), mat(search.goal.rotation)))
     v = (x, y, z)
     twist = scale(dot(spin, v), spin)
-    if dot(twist, twist) > 1e-20:  # take out the free turn, which would skew the rest
+    if dot(twist, twist) > 1e-20:  # remove the free rotation, which would distort the other components
         v = add(scale(w, sub(v, twist)), cross(twist, v))
         w = w * w + dot(twist, twist)
     sine = norm(v)
@@ -117,14 +118,14 @@ def _move(n: int, search: Search, start: Array, fraction: float) -> None:
 
 @kernel
 def descend(model: Model, search: Search, patience: int) -> bool:
-    """Take q to the goal, by steps that each come closer. True if it ends within the tolerance.
+    """Move q to the goal by steps that each reduce the error. Returns whether it ends within tolerance.
 
-    It aims for a ten-thousandth of the tolerance, and gives up after `patience` steps that gain little.
+    It aims for 1e-4 of the tolerance, and gives up after `patience` steps that make little progress.
     """
     cost = measure(model, search)
-    caution = 0.1
+    damping_gain = 0.1
     while patience > 0 and max(search.position_error, search.angle_error) > 1e-4 * search.tolerance:
-        _find_step(model, search, caution * cost + 1e-13, 0.0)
+        _find_step(model, search, damping_gain * cost + 1e-13, 0.0)
         copy_first(model.n, search.q, search.before)
         _move(model.n, search, search.before, 1.0)
         tried = measure(model, search)
@@ -132,11 +133,11 @@ def descend(model: Model, search: Search, patience: int) -> bool:
             patience -= 1
         if tried < cost:
             cost = tried
-            caution = 0.5 * caution
+            damping_gain = 0.5 * damping_gain
         else:
             copy_first(model.n, search.before, search.q)
             measure(model, search)
-            caution = 8.0 * max(caution, 0.1)
+            damping_gain = 8.0 * max(damping_gain, 0.1)
     return max(search.position_error, search.angle_error) <= search.tolerance
 
 
@@ -150,7 +151,7 @@ def _distance(n: int, search: Search) -> float:
 
 @kernel
 def settle(model: Model, search: Search, precision: float) -> None:
-    """After `descend`: slide along the self-motion to where the seed is nearest, within `precision` rad."""
+    """After `descend`, move along the self-motion to the point nearest the seed, within `precision` rad."""
     n = model.n
     fraction = 1.0
     last = 0.0
@@ -181,14 +182,14 @@ def settle(model: Model, search: Search, precision: float) -> None:
 
 @inline
 def nearest_turn(angle: float, near: float, lower: float, upper: float) -> float:
-    """`angle` plus the whole turns that bring it nearest to `near`, inside the limits if any do."""
+    """`angle` plus the multiple of 2π that brings it nearest to `near`, inside the limits if possible."""
     angle += TURN * math.floor((clamp(near, lower, upper) - angle) / TURN + 0.5)
     return angle + TURN if angle < lower else angle - TURN if angle > upper else angle
 
 
 @kernel
-def _scatter(model: Model, search: Search, spread: float, state: int) -> int:
-    """A random q inside the limits, within `spread` half turns of the seed. Returns the generator's state."""
+def _random_start(model: Model, search: Search, spread: float, state: int) -> int:
+    """Set q at random inside the limits, within `spread` · π of the seed. Returns the generator's state."""
     for i in range(model.n):
         width = spread * (2.0 * model.reach if model.link[i].slides else math.pi)
         centre = clamp(search.seed[i], search.lower[i], search.upper[i])
@@ -202,28 +203,28 @@ def _scatter(model: Model, search: Search, spread: float, state: int) -> int:
 def find(model: Model, search: Search, restarts: int, compare: int) -> bool:
     """Start at the seed, then ever further from it, and keep the nearest of the first `compare` solutions.
 
-    The starts are the same on every call. If none succeeds, q is the try that came closest.
+    The starting points are the same on every call. If none succeeds, q is the attempt that came closest.
     """
     n = model.n
     state = 20_240_229
     found = 0
-    least = math.inf
+    best_score = math.inf
     for attempt in range(restarts + 1):
-        state = _scatter(model, search, min(0.3 * attempt, 2.0), state)
+        state = _random_start(model, search, min(0.3 * attempt, 2.0), state)
         if descend(model, search, 5):
             for i in range(n):
                 if not model.link[i].slides:
                     turned = nearest_turn(search.q[i], search.seed[i], search.lower[i], search.upper[i])
                     search.q[i] = clamp(turned, search.lower[i], search.upper[i])
             score = _distance(n, search)
-            least = least if found else math.inf
+            best_score = best_score if found else math.inf
             found += 1
         else:
             score = math.inf if found else measure(model, search)
-        if score < least or attempt == 0:
-            least = score
+        if score < best_score or attempt == 0:
+            best_score = score
             copy_first(n, search.q, search.best)
-        if found >= compare or (found > 0 and least < _CLOSE):
+        if found >= compare or (found > 0 and best_score < _CLOSE):
             break
     copy_first(n, search.best, search.q)
     if not descend(model, search, 40):

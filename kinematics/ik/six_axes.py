@@ -1,10 +1,10 @@
-"""Closed-form inverse kinematics of six joints, three of which in a row meet in a point or are parallel.
+"""Closed-form inverse kinematics of six joints, of which three consecutive axes intersect or are parallel.
 
-With the axes as they lie at q = 0, the tool's displacement is g = e₁ e₂ … e₆, each e one joint's motion.
-This loop may be entered anywhere: carried by g, the last axis can stand first. So the three special axes are
-always d, e and f, after a, b and c. Those that meet leave a point where it is, and parallel ones a plane;
-call it X. Then e_c X = e_b⁻¹ e_a⁻¹ g X, and two measures of X that no turn about b changes give two equations
-in a and c alone. Lengths are in units of the arm's reach.
+With the axes as they lie at q = 0, the tool's displacement is g = e₁ e₂ … e₆, where each e is one joint's
+motion. This loop equation can be rotated: the last axis, transformed by g, can come first. So the joints are
+relabelled a to f, with the three special axes always d, e and f. Intersecting axes leave a point fixed, and
+parallel axes a plane; call it X. Then e_c X = e_b⁻¹ e_a⁻¹ g X. Two measures of X that are invariant under
+rotation about b give two equations in a and c alone. Lengths are in units of the arm's reach.
 """
 
 import math
@@ -38,7 +38,8 @@ Three = tuple[Line, Line, Line]
 
 class JointAxis(Record):
     direction: Triple
-    point: Triple  # of three axes that meet, and of the Stanford arm's first two: where they do
+    # on the axis. For three intersecting axes, and the Stanford arm's first two, the intersection.
+    point: Triple
 
 
 class SixAxes(Record):
@@ -47,7 +48,7 @@ class SixAxes(Record):
     reach: float
     special: int  # the first of the three special joints
     parallel: bool
-    slides: bool  # the third joint does, as the Stanford arm's
+    slides: bool  # the third joint is prismatic, as in the Stanford arm
     misfit: float  # how far the three axes are from meeting, or from parallel
     pairs: Pairs
 
@@ -68,8 +69,11 @@ def _line(arm: SixAxes, g: Displacement, place: int) -> Line:
 
 @kernel
 def _measures(parallel: bool, axis: Line, x: Line, pivot: Line) -> Waves:
-    """Of X, as it turns about `axis`. A plane: its tilt to the pivot's axis, and its distance from the
-    pivot's point. A point: its height along that axis, and its distance."""
+    """Two measures of X, as functions of its rotation about `axis`.
+
+    For a plane: its tilt to the pivot's axis, and its distance from the pivot's point. For a point: its
+    height along that axis, and its distance.
+    """
     normal, point = x
     if not parallel:
         return height(axis, point, pivot), spread(axis, point, pivot[1])
@@ -79,7 +83,7 @@ def _measures(parallel: bool, axis: Line, x: Line, pivot: Line) -> Waves:
 
 @kernel
 def _extend(left: Waves, b: Line, c: Line, centre: Vec3, pairs: Pairs) -> None:
-    """The Stanford arm: the wrist's distance from the shoulder gives the boom, and its height the waist."""
+    """For the Stanford arm: the shoulder-to-wrist distance gives joint 3, and the wrist's height joint 1."""
     offset = sub(centre, b[1])
     middle = -dot(offset, c[0])
     square = middle * middle - dot(offset, offset) + 2.0 * left[1][2]
@@ -99,7 +103,8 @@ def _middle_turn(arm: SixAxes, b: Line, x: Line, wanted: Line, tip: Vec3, reach:
         return turn_between(b[0], sub(x[1], b[1]), sub(wanted[1], b[1]))
     turn = turn_between(b[0], x[0], wanted[0])
     if norm(cross(b[0], wanted[0])) < SLACK + 30.0 * arm.pairs.blur:
-        # Four axes are parallel, as with a UR's wrist straight. Any turn serves that leaves the tip in reach.
+        # Four axes are parallel, as when a UR's wrist is straight. Any angle that keeps the tip in reach will
+        # do.
         arm.pairs.rough = arm.pairs.doubtful = True
         distance = spread(b, x[1], tip)
         if margin(reach, value(distance, turn)) < -SLACK:
@@ -109,7 +114,7 @@ def _middle_turn(arm: SixAxes, b: Line, x: Line, wanted: Line, tip: Vec3, reach:
 
 @kernel
 def _undone(axes: Three, motions: tuple[Motion, Motion, Motion], point: Vec3, v: Vec3) -> tuple[Vec3, Vec3]:
-    """A point and a vector, taken back through three joints."""
+    """Apply the inverse of three joints' motions to a point and a vector."""
     for k in range(3):
         axis = backward(axes[k])
         point = moved(axis, motions[k], point)
@@ -119,7 +124,10 @@ def _undone(axes: Three, motions: tuple[Motion, Motion, Motion], point: Vec3, v:
 
 @kernel
 def solve_six(arm: SixAxes, goal: Frame, out: Array) -> int:
-    """Write up to eight solutions, and count them. Where `arm.pairs.rough`, they are only near, or twins."""
+    """Write up to eight solutions to `out`, and return their number.
+
+    If `arm.pairs.rough` is set, they are only approximate, or include duplicates.
+    """
     rotation = times_transpose(mat(goal.rotation), mat(arm.home.rotation))
     pairs = arm.pairs
     g = rotation, scale(1.0 / arm.reach, sub(vec(goal.origin), apply(rotation, vec(arm.home.origin))))
@@ -140,7 +148,8 @@ def solve_six(arm: SixAxes, goal: Frame, out: Array) -> int:
     else:
         solve_pair(left, _measures(arm.parallel, c, d, b), pairs)
 
-    # Joints d and e must take a point on the last axis to its place, and f turns what lies across that axis.
+    # Joints d and e must move a point on the last axis to its goal. Then f aligns a vector normal to that
+    # axis.
     tip = add(f[1], f[0])
     across = perpendicular(f[0])
     goal_tip = _displaced(g, tip)

@@ -1,6 +1,6 @@
-"""The small geometric problems into which closed-form inverse kinematics falls apart.
+"""The geometric subproblems into which closed-form inverse kinematics decomposes.
 
-A joint's motion is kept as (cosine, sine, travel), so that no angle is taken until the end.
+A joint's motion is stored as (cosine, sine, travel), so that no angle is computed until the end.
 """
 
 import math
@@ -10,10 +10,10 @@ from ...core.vec3 import Vec3, add, cross, dot, scale, sub
 
 Line = tuple[Vec3, Vec3]  # a joint's axis: its unit direction, and a point on it
 Motion = Vec3
-Wave = Vec3  # a cos θ + b sin θ + c
+Wave = Vec3  # the sinusoid a cos θ + b sin θ + c
 
 STILL: Motion = (1.0, 0.0, 0.0)
-NOISE = 1e-7  # what rounding makes of a double root
+NOISE = 1e-7  # the rounding error of a double root
 
 
 @inline
@@ -29,7 +29,7 @@ def moved(axis: Line, motion: Motion, point: Vec3) -> Vec3:
 
 @inline
 def backward(axis: Line) -> Line:
-    """The axis about which each motion is undone."""
+    """The reversed axis, about which a motion is its own inverse about `axis`."""
     return scale(-1.0, axis[0]), axis[1]
 
 
@@ -63,15 +63,16 @@ def spread(axis: Line, point: Vec3, centre: Vec3) -> Wave:
 
 @inline
 def margin(wave: Wave, level: float) -> float:
-    """How far the wave swings past `level`. Negative if it falls short."""
+    """How far the sinusoid extends past `level`. Negative if it never reaches it."""
     return math.sqrt(wave[0] * wave[0] + wave[1] * wave[1]) - abs(level - wave[2])
 
 
 @inline
 def crossing(wave: Wave, level: float, side: float, blur: float) -> Motion:
-    """The turn at which the wave meets `level`, or comes closest. `side`, +1 or −1, chooses between the two.
+    """The rotation at which the sinusoid equals `level`, or comes closest. `side` (±1) picks one of the two.
 
-    Where the wave is only known to within `blur`, the two are kept apart, so that each can find its own root.
+    If the sinusoid is known only to within `blur`, the two are kept apart, so that refinement can take each
+    to its own root.
     """
     a, b, c = wave[0], wave[1], level - wave[2]
     size = a * a + b * b
@@ -84,7 +85,7 @@ def crossing(wave: Wave, level: float, side: float, blur: float) -> Motion:
 
 @inline
 def turn_between(direction: Vec3, start: Vec3, end: Vec3) -> Motion:
-    """The turn about `direction` that lays `start` over `end`; none if either lies along the axis."""
+    """The rotation about `direction` that aligns `start` with `end`; zero if either lies along the axis."""
     u, v = cross(direction, start), cross(direction, end)
     if min(dot(u, u), dot(v, v)) < NOISE * NOISE:
         return STILL
@@ -95,11 +96,11 @@ def turn_between(direction: Vec3, start: Vec3, end: Vec3) -> Motion:
 
 @inline
 def perpendicular(direction: Vec3) -> Vec3:
-    """Some vector across a unit direction, at least 0.7 long."""
+    """A vector perpendicular to a unit direction, at least 0.7 long."""
     return cross(direction, (1.0, 0.0, 0.0) if abs(direction[0]) < 0.7 else (0.0, 1.0, 0.0))
 
 
 @inline
 def joint_value(motion: Motion, reach: float) -> float:
-    """In rad, or in m for a motion whose travel is in units of `reach`."""
+    """The joint position in rad, or in m for a motion whose travel is in units of `reach`."""
     return math.atan2(motion[1], motion[0]) + reach * motion[2]

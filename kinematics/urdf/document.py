@@ -16,7 +16,7 @@ def read_xml(path: Path) -> Element:
 
 
 def _parse(path: Path, text: str) -> Element:
-    """Prefixes stay part of a name, as for ROS's own parser: many files declare no namespace for them."""
+    """Parse XML. As in ROS's parser, a prefix stays part of the name: many files declare no namespace."""
 
     def refuse_entity(name: str, *_: object) -> None:
         raise ModelError(f"{path}: declares the XML entity {name!r}, which is not expanded. Write it out.")
@@ -37,7 +37,7 @@ def _parse(path: Path, text: str) -> Element:
 
 
 def _expand(path: Path) -> str:
-    """xacro has no option for how files are read or packages found, so two of its functions are swapped."""
+    """Expand a xacro file. xacro has no hooks for reading files or finding packages, so both are patched."""
     try:
         import xacro
         from xacro import substitution_args
@@ -65,7 +65,7 @@ def _expand(path: Path) -> str:
                 f"there is no package {package!r} around the file or on ROS_PACKAGE_PATH"
             ) from None
 
-    read_text(path)  # so that the file's own absence is not told as an include's
+    read_text(path)  # so that a missing top-level file is not reported as a missing include
     finder = PackageFinder()
     finder.walk_up_from(path)
     try:
@@ -76,7 +76,7 @@ def _expand(path: Path) -> str:
         raise
     except Exception as error:  # an expression in the file can raise anything
         cause = getattr(error, "exc", None)
-        words = " ".join(str(cause if isinstance(cause, ArmdError) else error).split())
-        if "Undefined substitution argument" in words:
-            words += '. Give it a value with <xacro:arg name="…" default="…"/> at the top of the file.'
-        raise ModelError(f"{(xacro.filestack or [path])[-1]}: cannot be expanded: {words}") from None
+        message = " ".join(str(cause if isinstance(cause, ArmdError) else error).split())
+        if "Undefined substitution argument" in message:
+            message += '. Give it a value with <xacro:arg name="…" default="…"/> at the top of the file.'
+        raise ModelError(f"{(xacro.filestack or [path])[-1]}: cannot be expanded: {message}") from None

@@ -18,10 +18,10 @@ from .tree import Tree, TreeJoint, read_robot, read_tree
 # ROS-Industrial's and other makers' names for the frame at the end of the arm, best first.
 _USUAL_TIPS = ("tool0", "flange", "ee_link", "end_effector_link")
 
-_LONG = 5.0  # m, of a link
-_LONG_TRAVEL = 20.0  # m, of a rail
-_MANY_TURNS = 4.5 * math.pi
-_HEAVY = 3000.0  # kg for each metre of reach. The heaviest industrial arms have about half of that.
+_MAX_OFFSET = 5.0  # m: the longest plausible link
+_MAX_TRAVEL = 20.0  # m: the longest plausible prismatic travel
+_MAX_ANGLE = 4.5 * math.pi
+_MAX_MASS_PER_METRE = 3000.0  # kg per metre of reach: about twice that of the heaviest industrial arms
 
 
 class Urdf(NamedTuple):
@@ -32,12 +32,23 @@ class Urdf(NamedTuple):
 
 
 def load_urdf(path: str | PathLike[str], base: str | None = None, tip: str | None = None) -> Chain:
-    """The chain from the link `base` (default: the root) to the link `tip`.
+    """Load the chain between two links of a URDF or xacro file.
 
-    `tip` may be left out where the file leaves no warning. Joints off the chain are frozen at zero,
-    or at their nearer limit, and their links' mass joins the link that they hang from. Gravity is
-    9.81 m/s² along −z of the file's root link. Values that look like millimetres, degrees or grams
-    are read as they stand, with a warning.
+    Joints off the chain are frozen at zero, or at the limit nearest to zero, and their links' mass is added
+    to the link that carries them. Gravity is 9.81 m/s² along −z of the file's root link. Values that look
+    like millimetres, degrees or grams are used unchanged, with a warning.
+
+    Args:
+        path: The file. A name ending in .xacro needs the `xacro` extra, and the file's Python expressions are
+            evaluated, so load only files that you trust.
+        base: The link that gives the base frame. The default is the root link.
+        tip: The link that gives the tool frame. It may be omitted if the file has one series of moving
+            joints, optionally ending in a hand.
+
+    Raises:
+        InputError: The file cannot be read.
+        ModelError: The file is malformed, a link is unknown, the tip is ambiguous, or the chain has a
+            floating, planar or mimic joint.
     """
     urdf = read_urdf(Path(path), base, tip)
     for warning in urdf.unit_warnings:
@@ -59,27 +70,27 @@ def read_urdf(path: Path, base: str | None, tip: str | None) -> Urdf:
 
 
 def _unit_warnings(tree: Tree, base: str, tip: str, chain: Chain) -> Iterator[str]:
-    """For each kind of value, the largest, if that is beyond belief."""
+    """Warn about the largest value of each kind, if it is implausibly large."""
     line = _between(tree, base, tip)
     ends = {j: max(abs(j.lower), abs(j.upper)) for j in line if j.kind in ("revolute", "prismatic")}
     turns = {j: end for j, end in ends.items() if j.kind == "revolute"}
     travels = {j: end for j, end in ends.items() if j.kind == "prismatic"}
-    for what, sizes, most, unit, other in [
-        ("an offset", {j: np.abs(j.origin[:3, 3]).max() for j in line}, _LONG, "m", "millimetres"),
-        ("a limit", travels, _LONG_TRAVEL, "m", "millimetres"),
+    for what, sizes, maximum, unit, other in [
+        ("an offset", {j: np.abs(j.origin[:3, 3]).max() for j in line}, _MAX_OFFSET, "m", "millimetres"),
+        ("a limit", travels, _MAX_TRAVEL, "m", "millimetres"),
         ("an rpy angle", {j: max(map(abs, j.rpy)) for j in line}, math.tau + 0.01, "rad", "degrees"),
-        ("a limit", turns, _MANY_TURNS, "rad", "degrees"),
+        ("a limit", turns, _MAX_ANGLE, "rad", "degrees"),
     ]:
-        if sizes and sizes[joint := max(sizes, key=lambda joint: sizes[joint])] > most:
+        if sizes and sizes[joint := max(sizes, key=lambda joint: sizes[joint])] > maximum:
             yield f"joint {joint.name!r} has {what} of {sizes[joint]:g} {unit}, which looks like {other}"
     mass = sum(joint.body.mass for joint in chain.joints)
     reach = chain.model[0].reach
-    if mass > _HEAVY * reach:
+    if mass > _MAX_MASS_PER_METRE * reach:
         yield f"the arm is {reach:.3g} m long and weighs {mass:.4g} kg, which looks like grams"
 
 
 def choose_ends(tree: Tree, base: str | None, tip: str | None) -> tuple[str, str]:
-    """The base and the tip, checked where given and found where not."""
+    """The base and tip links: validated if given, and chosen if not."""
     for link in (base, tip):
         if link is not None and link not in tree.bodies:
             raise ModelError(f"there is no link {link!r}. {suggest(link, list(tree.bodies))}")
@@ -93,7 +104,7 @@ def choose_ends(tree: Tree, base: str | None, tip: str | None) -> tuple[str, str
 
 
 def _obvious_tip(tree: Tree, base: str, below: list[str]) -> str:
-    """The end of the only line of moving joints; where that forks into a hand, the hand's palm."""
+    """The end of the only series of moving joints, or the palm if that series branches into a hand."""
     moving = {link: [joint for joint in _between(tree, base, link) if joint.moves] for link in below}
     parents = {joint.parent for joint in tree.joint_above.values()}
     ends = [link for link in below if link not in parents and moving[link]]
@@ -106,7 +117,7 @@ def _obvious_tip(tree: Tree, base: str, below: list[str]) -> str:
         ends = usual[:1] or [link for link in carried if link in ends] or carried
         if len(ends) == 1:
             return ends[0]
-    raise ModelError(f"the tip is in warning: it could be {', '.join(ends)}. Name it with `tip`.")
+    raise ModelError(f"the tip is ambiguous: it could be {', '.join(ends)}. Name it with `tip`.")
 
 
 def _between(tree: Tree, base: str, link: str) -> list[TreeJoint]:

@@ -27,7 +27,7 @@ class TreeJoint:
     velocity: float | None
     effort: float | None
     mimics: bool
-    rpy: list[float]  # as written
+    rpy: list[float]  # as written in the file
 
     @property
     def moves(self) -> bool:

@@ -115,7 +115,7 @@ def test_of_too_many_gaps_the_narrowest_are_kept(tmp_path):
         ({"obstacles": {"t": {"sphere": {"center": [0, 0, 0], "radius": 50}}}}, "in every pose"),
         ({"obstacles": {"t": TABLE | {"margin": 0}}}, "obstacles.t.margin"),
         ({"obstacles": {"t": TABLE | {"ignore": ["tol"]}}}, "no capsule 'tol'. Did you mean 'tool'"),
-        ({"obstacles": {f"t{k}": TABLE for k in range(48)}}, "the most is 48"),
+        ({"obstacles": {f"t{k}": TABLE for k in range(48)}}, "the maximum is 48"),
         ({"capsules": {"panda_joint": {"radius": 0.1}}}, "no link 'panda_joint'. Did you mean"),
         ({"capsules": {"tool": {"radius": 0.1, "end": [0, 0, 1]}}}, "no `start`"),
     ],
