@@ -1,7 +1,7 @@
-"""The arm's dynamics as felt at the tool, Λ ẍ + μ + p = F, for callers in Python (Khatib §6.7).
+"""Operational-space dynamics, Λ ẍ + μ + p = F, for callers in Python (Khatib §6.7).
 
-`rows` picks rows of the Jacobian, in base axes. Where the tool cannot move along them all, Λ is unbounded,
-and each function is refused as `singular`.
+`rows` picks rows of the Jacobian, in base axes. Where the tool cannot move along all of them, Λ is unbounded,
+and each function raises `Refused` with the code `singular`.
 """
 
 import numpy as np
@@ -18,24 +18,79 @@ from .lagrange import velocity_torques
 
 
 def task_inertia(chain: Chain, q: ArrayLike, rows: Axes = AXES) -> Array:
-    """Λ = (J M⁻¹ Jᵀ)⁻¹"""
+    """The operational-space inertia Λ = (J M⁻¹ Jᵀ)⁻¹ (Khatib §6.7).
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        rows: The Jacobian rows to use, m of "x y z rx ry rz", in base axes at the tool point.
+
+    Returns:
+        Shape (m, m): kg between linear rows, kg·m² between angular rows, and kg·m between the two.
+
+    Raises:
+        Refused: `singular`, if the tool cannot move along all of `rows`.
+        ModelError: The mass matrix is singular, because the model lacks inertia.
+    """
     return _inertia_and_inverse(chain, q, rows)[0]
 
 
 def consistent_inverse(chain: Chain, q: ArrayLike, rows: Axes = AXES) -> Array:
-    """J̄ = M⁻¹ Jᵀ Λ, the dynamically consistent inverse: torques (I − Jᵀ J̄ᵀ) tau do not push the tool."""
+    """The dynamically consistent inverse of the Jacobian, J̄ = M⁻¹ Jᵀ Λ (Khatib §6.7).
+
+    Torques of the form (I − Jᵀ J̄ᵀ) tau do not accelerate the tool along `rows`.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        rows: The Jacobian rows to use, m of "x y z rx ry rz", in base axes at the tool point.
+
+    Returns:
+        Shape (n, m).
+
+    Raises:
+        Refused: `singular`, if the tool cannot move along all of `rows`.
+        ModelError: The mass matrix is singular, because the model lacks inertia.
+    """
     return _inertia_and_inverse(chain, q, rows)[1]
 
 
 def task_velocity_forces(chain: Chain, q: ArrayLike, dq: ArrayLike, rows: Axes = AXES) -> Array:
-    """μ = J̄ᵀ v − Λ J̇ dq: the centrifugal and Coriolis forces."""
+    """The centrifugal and Coriolis forces at the tool, μ = J̄ᵀ v − Λ J̇ dq (Khatib §6.7).
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        dq: Joint velocities, shaped like `q`, in rad/s or m/s.
+        rows: The Jacobian rows to use, m of "x y z rx ry rz", in base axes at the tool point.
+
+    Returns:
+        Shape (m,), in N or N·m.
+
+    Raises:
+        Refused: `singular`, if the tool cannot move along all of `rows`.
+        ModelError: The mass matrix is singular, because the model lacks inertia.
+    """
     inertia, inverse = _inertia_and_inverse(chain, q, rows)
     drift = jacobian_rate_term(chain, q, dq)[axis_indices("rows", rows)]
     return inverse.T @ velocity_torques(chain, q, dq) - inertia @ drift
 
 
 def task_gravity(chain: Chain, q: ArrayLike, rows: Axes = AXES) -> Array:
-    """p = J̄ᵀ g"""
+    """The gravity term at the tool, p = J̄ᵀ g: the wrench needed there to hold the arm (Khatib §6.7).
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        rows: The Jacobian rows to use, m of "x y z rx ry rz", in base axes at the tool point.
+
+    Returns:
+        Shape (m,), in N or N·m.
+
+    Raises:
+        Refused: `singular`, if the tool cannot move along all of `rows`.
+        ModelError: The mass matrix is singular, because the model lacks inertia.
+    """
     return consistent_inverse(chain, q, rows).T @ gravity(chain, q)
 
 

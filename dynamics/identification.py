@@ -1,4 +1,4 @@
-"""An arm's bodies, rotors, friction and torque offsets, or only its load, fitted to how it moved.
+"""Fitting an arm's bodies, rotors, friction and torque offsets, or only its payload, to recorded motion.
 
 tau = Y(q, dq, ddq) θ + armature ddq + viscous dq + dry sign(dq) + offset
 dry = coulomb + (load + stribeck exp(−|dq| / STRIBECK_SPEED)) |Y θ + armature ddq|
@@ -21,24 +21,24 @@ from .positive_fit import Block, positive_fit
 from .regressor import POINTS, body_columns, body_of, point_masses
 from .samples import WEIGHTS, Log, Samples, samples_of
 
-HELD_OUT = 0.25  # the share of the motion, at its end, that the fit never sees
-_FEWEST = 20  # samples of each joint in each direction, which is a second of motion
-_TRUST_IN_LINKS = 5.0  # a link that is 20% off then costs what one standard deviation in a sample does
+HELD_OUT = 0.25  # the final fraction of the motion, which is kept out of the fit for validation
+_MIN_SAMPLES = 20  # samples of each joint in each direction, which is a second of motion
+_TRUST_IN_LINKS = 5.0  # the prior's weight: a 20% change in a link costs as much as a 1σ error in a sample
 _TRUST_IN_GUESSES = 0.2
-_TRUST_IN_PROBES = 300.0  # a sweep shows a rotor far better than smooth motion does
-_LOAD_FRICTION = 0.02  # the guess at `load` and at `stribeck`, which stays for a joint that bears no load
+_TRUST_IN_PROBES = 300.0  # a frequency sweep measures rotor inertia far better than smooth motion does
+_LOAD_FRICTION = 0.02  # the prior for `load` and `stribeck`, which an unloaded joint keeps
 _TRUST_IN_LOAD_FRICTION = 1.0
-_MOST_LOAD_FRICTION = 0.6
-_LEAST_NOISE = 1e-4  # of a joint's torque limit
+_MAX_LOAD_FRICTION = 0.6
+_MIN_NOISE = 1e-4  # as a fraction of a joint's torque limit
 _OUTLIER = 2.0  # standard deviations beyond which a sample loses weight
 _ROUNDS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """All that identification knows of an arm. `tool` and `payload` are in the tool's frame."""
+    """The parameters that identification fits. `tool` and `payload` are in the tool frame."""
 
-    bare: Chain  # without either
+    bare: Chain  # the chain without the tool and the payload
     tool: Body
     payload: Body
     viscous: Array
@@ -57,7 +57,7 @@ class Parameters:
         return self.bare.with_payload(self.tool).with_payload(self.payload)
 
     def vector(self) -> Array:
-        """In the order of the columns: each link's ten masses, the payload's, and six for each joint."""
+        """In column order: ten point masses per link, ten for the payload, and six per joint."""
         links = [point_masses(joint.body) for joint in self.bare.with_payload(self.tool).joints]
         payload = point_masses(self.payload.seen_from(self.bare.last_from_tool))
         armature = [joint.armature for joint in self.bare.joints]
@@ -109,8 +109,10 @@ def identify(
 
 
 def _require_motion(chain: Chain, samples: Samples, fitted: NDArray[np.bool_]) -> None:
-    ways = [(samples.sliding & (sign * samples.direction > 0))[fitted].sum(axis=0) for sign in (1, -1)]
-    enough = (np.minimum(*ways) >= _FEWEST) & (samples.sliding[~fitted].sum(axis=0) >= _FEWEST / 4)
+    counts = [(samples.sliding & (sign * samples.direction > 0))[fitted].sum(axis=0) for sign in (1, -1)]
+    enough = (np.minimum(*counts) >= _MIN_SAMPLES) & (
+        samples.sliding[~fitted].sum(axis=0) >= _MIN_SAMPLES / 4
+    )
     if not enough.all():
         names = ", ".join(name for name, ok in zip(chain.joint_names, enough, strict=True) if not ok)
         raise ModelError(
@@ -120,7 +122,7 @@ def _require_motion(chain: Chain, samples: Samples, fitted: NDArray[np.bool_]) -
 
 
 def _columns(chain: Chain, samples: Samples) -> Array:
-    """Sample by joint by parameter. Those of the friction that grows with the load are left empty."""
+    """The regressor, indexed by sample, joint and parameter. Load-dependent friction columns are zero."""
     bodies = body_columns(chain, samples)
     ones = np.ones_like(samples.tau)
     own = [WEIGHTS @ samples.ddq, 0 * ones, 0 * ones, WEIGHTS @ samples.dq, samples.direction, ones]
@@ -130,7 +132,7 @@ def _columns(chain: Chain, samples: Samples) -> Array:
 
 
 def _with_load(columns: Array, known: Parameters, samples: Samples) -> Array:
-    """The columns, with the load on each gear as these parameters give it."""
+    """The regressor with its load-dependent friction columns filled in, using the gear loads of `known`."""
     n = known.bare.n
     filled = columns.copy()
     drag = samples.direction * np.abs(columns[:, :, : -5 * n] @ known.vector()[: -5 * n])
@@ -150,15 +152,15 @@ def _fit_arm(
     thinnest = 0.02 * chain.model[0].reach
     links = [point_masses(_solid(joint.body, lightest, thinnest)) for joint in chain.joints]
     armature = np.maximum(
-        [joint.armature for joint in chain.joints], 1e-9 if geared else _slight(torque, samples.ddq)
+        [joint.armature for joint in chain.joints], 1e-9 if geared else _small_prior(torque, samples.ddq)
     )
     growth = np.full(2 * n, _LOAD_FRICTION)
     prior = np.concatenate([*links, armature, growth, _friction_prior(model, samples, torque)])
     load = point_masses((model.tool + model.payload).seen_from(chain.last_from_tool))
     rest = samples.tau - columns[:, :, 10 * n : 10 * n + 10] @ load
     free = np.delete(columns, np.s_[10 * n : 10 * n + 10], axis=2)
-    firm = [_TRUST_IN_PROBES] * n + [_TRUST_IN_LOAD_FRICTION] * 2 * n if geared else []
-    x = _solve(free, rest, used, prior, [_TRUST_IN_LINKS] * n, torque, firm)
+    scalar_trusts = [_TRUST_IN_PROBES] * n + [_TRUST_IN_LOAD_FRICTION] * 2 * n if geared else []
+    x = _solve(free, rest, used, prior, [_TRUST_IN_LINKS] * n, torque, scalar_trusts)
     armature, growth, stribeck, viscous, coulomb, offset = x[10 * n :].reshape(6, n)
     joints = [
         replace(joint, body=body_of(x[10 * i : 10 * i + 10]), armature=float(armature[i]))
@@ -170,15 +172,15 @@ def _fit_arm(
         viscous=viscous,
         coulomb=coulomb,
         offset=offset,
-        load=np.minimum(growth, _MOST_LOAD_FRICTION) * geared,
-        stribeck=np.minimum(stribeck, _MOST_LOAD_FRICTION) * geared,
+        load=np.minimum(growth, _MAX_LOAD_FRICTION) * geared,
+        stribeck=np.minimum(stribeck, _MAX_LOAD_FRICTION) * geared,
     )
 
 
 def _fit_payload(
     model: Parameters, samples: Samples, columns: Array, used: NDArray[np.bool_], torque: Array
 ) -> Parameters:
-    """Friction and offsets are fitted too, lest an error in them pass for load, but are not kept."""
+    """Fit the payload. Friction and offsets are fitted too, to avoid bias, and then discarded."""
     chain = model.bare
     n = model.bare.n
     is_free = np.zeros(columns.shape[2], bool)
@@ -186,33 +188,33 @@ def _fit_payload(
     rest = samples.tau - columns[:, :, ~is_free] @ model.vector()[~is_free]
     free = columns[:, :, is_free]
     reach = chain.model[0].reach
-    slight = 0.01 * float(np.min(torque)) / (9.81 * reach)  # a mass that the weakest joint hardly feels
-    payload = guess = _solid(model.payload, slight, 0.1 * reach)
-    for _ in range(2):  # the guess at its size scales with the mass, which the first pass finds
+    small_mass = 0.01 * float(np.min(torque)) / (9.81 * reach)  # a mass that the weakest joint hardly feels
+    payload = guess = _solid(model.payload, small_mass, 0.1 * reach)
+    for _ in range(2):  # the prior for its inertia scales with the mass, which the first pass finds
         prior = np.append(
             point_masses(guess.seen_from(chain.last_from_tool)), _friction_prior(model, samples, torque)
         )
         x = _solve(free, rest, used, prior, [_TRUST_IN_GUESSES], torque)
         payload = body_of(x[:10]).seen_from(np.linalg.inv(chain.last_from_tool).astype(float))
-        guess = _solid(Body(payload.mass, payload.com), slight, 0.05 * reach)
+        guess = _solid(Body(payload.mass, payload.com), small_mass, 0.05 * reach)
     return replace(model, payload=payload)
 
 
 def _solid(body: Body, lightest: float, thinnest: float) -> Body:
-    """The nearest body that has some mass and some thickness, as a prior must."""
+    """The nearest body with at least this mass and thickness, since a prior must be positive definite."""
     mass = max(body.mass, lightest)
     spreads, axes = np.linalg.eigh(np.trace(body.inertia) / 2 * np.eye(3) - body.inertia)
     spread = axes @ np.diag(np.maximum(spreads, mass * thinnest**2)) @ axes.T
     return Body(mass, body.com, np.trace(spread) * np.eye(3) - spread)
 
 
-def _slight(torque: Array, motion: Array) -> Array:
-    """The guess at a coefficient that the model lacks: it takes a hundredth of the torque limit at most."""
+def _small_prior(torque: Array, motion: Array) -> Array:
+    """The prior for a coefficient that the model lacks: one that uses at most 1% of the torque limit."""
     return 0.01 * torque / np.abs(motion).max(axis=(0, 1))
 
 
 def _friction_prior(model: Parameters, samples: Samples, torque: Array) -> Array:
-    viscous = np.maximum(model.viscous, _slight(torque, samples.dq))
+    viscous = np.maximum(model.viscous, _small_prior(torque, samples.dq))
     return np.concatenate([viscous, np.maximum(model.coulomb, 0.01 * torque), model.offset])
 
 
@@ -223,18 +225,21 @@ def _solve(
     prior: Array,
     trusts: list[float],
     torque: Array,
-    firm: Sequence[float] = (),
+    scalar_trusts: Sequence[float] = (),
 ) -> Array:
-    """The unknowns are a body for each of `trusts`, then positive numbers, and then an offset a joint.
-    The first of those numbers have the trusts in `firm`, and the rest are guesses.
+    """Solve for one body per entry of `trusts`, then some positive scalars, then one offset per joint.
 
-    A joint is weighed by its noise, and a bump far less. The noise is what plain least squares leaves:
-    judged from the prior, a large error in the model would pass for noise and so be left in place.
+    `trusts` holds the weights of the bodies' priors, and `scalar_trusts` those of the first scalars. The
+    other scalars' priors are only guesses.
+
+    Each joint is weighted by its noise, and outliers far less. The noise is estimated from the residual of
+    plain least squares. If it were estimated from the prior, a large model error would be taken for noise and
+    left uncorrected.
     """
     n = len(torque)
     blocks = [Block(slice(10 * i, 10 * i + 10), POINTS, trust) for i, trust in enumerate(trusts)]
     numbers = range(10 * len(trusts), len(prior) - n)
-    weighed = zip_longest(numbers, firm, fillvalue=_TRUST_IN_GUESSES)
+    weighed = zip_longest(numbers, scalar_trusts, fillvalue=_TRUST_IN_GUESSES)
     blocks += [Block(slice(k, k + 1), np.ones((1, 1)), trust) for k, trust in weighed]
     offsets = np.eye(len(prior))[-n:] / (0.05 * torque[:, None])
     a = columns[used]
@@ -242,8 +247,8 @@ def _solve(
     joint = np.nonzero(used)[1]
     weights = 1 / torque[joint]
     for _ in range(_ROUNDS):
-        misfit = np.abs(a @ np.linalg.lstsq(a * weights[:, None], b * weights, rcond=1e-10)[0] - b)
-        scatter = np.array([1.48 * np.median(misfit[joint == i]) for i in range(n)])
-        weights = 1 / np.maximum(np.maximum(scatter, _LEAST_NOISE * torque)[joint], misfit / _OUTLIER)
+        residual = np.abs(a @ np.linalg.lstsq(a * weights[:, None], b * weights, rcond=1e-10)[0] - b)
+        scatter = np.array([1.48 * np.median(residual[joint == i]) for i in range(n)])
+        weights = 1 / np.maximum(np.maximum(scatter, _MIN_NOISE * torque)[joint], residual / _OUTLIER)
     rows = np.vstack([a * weights[:, None], offsets])
     return positive_fit(rows, np.append(b * weights, offsets @ prior), prior, blocks)

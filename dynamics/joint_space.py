@@ -20,12 +20,23 @@ class Work(Record):
     terms: Terms
 
 
-# A kernel holds the interpreter's lock from start to end, so threads can share this.
+# A kernel holds the GIL from start to end, so threads can share this.
 WORK = allocate(Work)
 
 
 def mass_matrix(chain: Chain, q: ArrayLike) -> Array:
-    """The n×n matrix M(q)."""
+    """The joint-space mass matrix M(q), with rotor inertia, by the composite rigid body algorithm.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+
+    Returns:
+        Shape (n, n), symmetric. In kg·m² for revolute joints, and kg for prismatic ones.
+
+    Raises:
+        InputError: An argument has the wrong shape or is not finite.
+    """
     result = np.empty((chain.n, chain.n))
     if is_vector(q) and _MASS_MATRIX.call(chain.model, WORK, q, result):
         return result
@@ -33,7 +44,20 @@ def mass_matrix(chain: Chain, q: ArrayLike) -> Array:
 
 
 def inverse_dynamics(chain: Chain, q: ArrayLike, dq: ArrayLike, ddq: ArrayLike) -> Array:
-    """tau = M ddq + v + g. Three N×n arrays give N×n."""
+    """tau = M ddq + v + g, without friction, by the recursive Newton–Euler algorithm (Khatib §4.2).
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,) or (N, n), in rad or m.
+        dq: Joint velocities, shaped like `q`, in rad/s or m/s.
+        ddq: Joint accelerations, shaped like `q`, in rad/s² or m/s².
+
+    Returns:
+        Joint torques, shaped like `q`, in N·m or N.
+
+    Raises:
+        InputError: An argument has the wrong shape or is not finite.
+    """
     tau = np.empty(chain.n)
     vectors = is_vector(q) and is_vector(dq) and is_vector(ddq)
     if vectors and _INVERSE_DYNAMICS.call(chain.model, WORK, q, dq, ddq, tau):
@@ -48,14 +72,35 @@ def inverse_dynamics(chain: Chain, q: ArrayLike, dq: ArrayLike, ddq: ArrayLike) 
 
 
 def gravity(chain: Chain, q: ArrayLike) -> Array:
-    """g(q): the torques that hold the arm still. N×n joint values give N×n."""
+    """g(q): the joint torques that hold the arm still against `chain.gravity`.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,) or (N, n), in rad or m.
+
+    Returns:
+        Shaped like `q`, in N·m or N.
+    """
     q = checked_rows("q", q, chain.n)
     still = np.zeros(q.shape)
     return inverse_dynamics(chain, q, still, still)
 
 
 def forward_dynamics(chain: Chain, q: ArrayLike, dq: ArrayLike, tau: ArrayLike) -> Array:
-    """ddq = M⁻¹ (tau − v − g)"""
+    """ddq = M⁻¹ (tau − v − g), without friction.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        dq: Joint velocities, shaped like `q`, in rad/s or m/s.
+        tau: Joint torques, shape (n,), in N·m or N.
+
+    Returns:
+        Joint accelerations, shape (n,), in rad/s² or m/s².
+
+    Raises:
+        ModelError: The mass matrix is singular, because the model lacks inertia.
+    """
     n = chain.n
     ddq = np.empty(n)
     if not _forward_dynamics(

@@ -11,15 +11,31 @@ from .joint_space import gravity, inverse_dynamics, mass_matrix
 
 
 def velocity_torques(chain: Chain, q: ArrayLike, dq: ArrayLike) -> Array:
-    """v(q, dq): the centrifugal and Coriolis torques. Two N×n arrays give N×n."""
+    """v(q, dq): the centrifugal and Coriolis torques (Khatib §4.3).
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,) or (N, n), in rad or m.
+        dq: Joint velocities, shaped like `q`, in rad/s or m/s.
+
+    Returns:
+        Shaped like `q`, in N·m or N.
+    """
     holding = gravity(chain, q)
     return inverse_dynamics(chain, q, dq, np.zeros(holding.shape)) - holding
 
 
 def christoffel_symbols(chain: Chain, q: ArrayLike) -> Array:
-    """n×n×n: b[i, j, k] = (∂m_ij/∂q_k + ∂m_ik/∂q_j − ∂m_jk/∂q_i) / 2, so that v_i = Σ b[i, j, k] dq_j dq_k.
+    """The Christoffel symbols b[i, j, k] = (∂m_ij/∂q_k + ∂m_ik/∂q_j − ∂m_jk/∂q_i) / 2 (Khatib §4.3).
 
-    v is a quadratic form in dq, so its values at the sums of two unit speeds give the symbols exactly.
+    v is a quadratic form in dq, so its values at the sums of two unit velocities give the symbols exactly.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+
+    Returns:
+        Shape (n, n, n), such that v_i = Σ b[i, j, k] dq_j dq_k.
     """
     n = chain.n
     unit = np.eye(chain.n)
@@ -30,29 +46,65 @@ def christoffel_symbols(chain: Chain, q: ArrayLike) -> Array:
 
 
 def coriolis_coefficients(chain: Chain, q: ArrayLike) -> Array:
-    """B(q), n × n(n−1)/2, which multiplies dq₁dq₂, dq₁dq₃, …, dq₂dq₃, …"""
+    """B(q), the Coriolis coefficients in v = B [dq dq] + C [dq²] (Khatib §4.3).
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+
+    Returns:
+        Shape (n, n(n−1)/2). The columns multiply dq₁dq₂, dq₁dq₃, …, dq₂dq₃, …
+    """
     j, k = np.triu_indices(chain.n, 1)
     return 2 * christoffel_symbols(chain, q)[:, j, k]
 
 
 def centrifugal_coefficients(chain: Chain, q: ArrayLike) -> Array:
-    """C(q), n×n, which multiplies the squared speeds."""
+    """C(q), the centrifugal coefficients in v = B [dq dq] + C [dq²] (Khatib §4.3).
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+
+    Returns:
+        Shape (n, n). Column j multiplies the squared velocity of joint j.
+    """
     return np.einsum("ijj->ij", christoffel_symbols(chain, q)).copy()
 
 
 def coriolis_matrix(chain: Chain, q: ArrayLike, dq: ArrayLike) -> Array:
-    """C(q, dq), n×n, for which v = C dq and Ṁ − 2C is skew."""
+    """The Coriolis matrix C(q, dq), with v = C dq and Ṁ − 2C skew-symmetric.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        dq: Joint velocities, shaped like `q`, in rad/s or m/s.
+
+    Returns:
+        Shape (n, n): C[i, j] = Σ b[i, j, k] dq_k, from `christoffel_symbols`.
+    """
     return christoffel_symbols(chain, q) @ checked("dq", dq, chain.n)
 
 
 def kinetic_energy(chain: Chain, q: ArrayLike, dq: ArrayLike) -> float:
-    """dqᵀ M dq / 2, in J, the rotors' included."""
+    """The kinetic energy dqᵀ M dq / 2 of the links and rotors, in J.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+        dq: Joint velocities, shaped like `q`, in rad/s or m/s.
+    """
     dq = checked("dq", dq, chain.n)
     return float(dq @ mass_matrix(chain, q) @ dq / 2)
 
 
 def potential_energy(chain: Chain, q: ArrayLike) -> float:
-    """In J, of the moving links, above the base's origin."""
+    """The gravitational potential energy of the moving links, in J, with zero height at the base origin.
+
+    Args:
+        chain: The arm.
+        q: Joint positions, shape (n,), in rad or m.
+    """
     bodies = [
         joint.body.seen_from(frame) for joint, frame in zip(chain.joints, joint_poses(chain, q), strict=True)
     ]

@@ -41,13 +41,13 @@ class PlacedLink(Record):
 
 
 class Terms(Record):
-    """The arm at one state: M ddq + bias = tau, and what was found on the way there."""
+    """The dynamics at one state, M ddq + bias = tau, with the intermediate results."""
 
     frames: Frames
     motions: Motions
     link: Annotated[Many[PlacedLink], MAX_JOINTS]
     mass: JointMatrix
-    factor: JointMatrix  # Cholesky's, of the mass matrix
+    factor: JointMatrix  # the Cholesky factor of the mass matrix
     bias: Joints  # centrifugal, Coriolis and gravity torques
     zero: Joints
 
@@ -70,7 +70,7 @@ def place_bodies(model: Model, q: Array, terms: Terms) -> None:
 
 @inline
 def along_joint(placed: PlacedLink, force: Vec3, moment: Vec3) -> float:
-    """The part of a wrench about the base's origin that a joint feels."""
+    """The component along a joint of a wrench about the base origin."""
     return dot(vec(placed.linear), force) + dot(vec(placed.angular), moment)
 
 
@@ -96,7 +96,7 @@ def newton_euler(model: Model, terms: Terms, dq: Array, ddq: Array, tau: Array) 
 
 @kernel
 def composite_bodies(model: Model, terms: Terms) -> None:
-    """The mass matrix. Column i is the momentum of all beyond joint i, moved by that joint alone."""
+    """The mass matrix. Column i comes from the momentum of all links beyond joint i when only it moves."""
     mass = 0.0
     first_moment = ZERO
     inertia = ZERO_MATRIX

@@ -1,9 +1,10 @@
-"""Least squares that is drawn toward a prior, and keeps blocks of its unknowns positive definite.
+"""Least squares regularised toward a prior, keeping blocks of the unknowns positive definite.
 
-A block's unknowns x weigh fixed points p, to make the matrix J = Σ x p pᵀ. Its penalty is
-tr(J₀⁻¹ J) − log det J: convex, least at the prior J₀, free of units and frames, and infinite where J
-stops being positive definite. For ten point masses J is a body's pseudo-inertia, which is positive
-definite just when the body could exist. For one unknown it is a number that must stay above zero.
+A block's unknowns x weight fixed points p to form the matrix J = Σ x p pᵀ. Its penalty is tr(J₀⁻¹ J) − log
+det J. That is convex, has its minimum at the prior J₀, is independent of units and frames, and is infinite
+where J stops being positive definite. For ten point masses, J is a body's pseudo-inertia, which is positive
+definite exactly when the body is physically consistent. For one unknown, J is a scalar that must stay
+positive.
 """
 
 import math
@@ -18,7 +19,7 @@ _NEWTON_STEPS = 50
 
 
 class Block(NamedTuple):
-    place: slice  # among the unknowns
+    place: slice  # the block's indices among the unknowns
     points: Array
     weight: float
 
@@ -26,44 +27,45 @@ class Block(NamedTuple):
         return self.points.T @ (x[self.place, None] * self.points)
 
     def leverage(self, x: Array) -> Array:
-        """pᵀ J⁻¹ p′ for each two points."""
+        """pᵀ J⁻¹ p′ for each pair of points."""
         return self.points @ np.linalg.solve(self.matrix(x), self.points.T)
 
 
 def positive_fit(a: Array, b: Array, prior: Array, blocks: Sequence[Block]) -> Array:
     """The x that minimises ½ |a x − b|² and the blocks' penalties. The prior must be positive definite."""
     gram = a.T @ a
-    pull = np.zeros(len(prior))
+    prior_gradient = np.zeros(len(prior))
     for block in blocks:
-        pull[block.place] = block.weight * np.diag(block.leverage(prior))
+        prior_gradient[block.place] = block.weight * np.diag(block.leverage(prior))
 
-    def cost(x: Array, trust: float) -> float:
-        total = trust * float(np.sum((a @ x - b) ** 2)) / 2 + pull @ x
+    def cost(x: Array, data_weight: float) -> float:
+        total = data_weight * float(np.sum((a @ x - b) ** 2)) / 2 + prior_gradient @ x
         for block in blocks:
             eigenvalues = np.linalg.eigvalsh(block.matrix(x))
             total += -block.weight * np.log(eigenvalues).sum() if eigenvalues[0] > 0 else math.inf
         return float(total)
 
-    # Newton's method crawls along a barrier that it meets at speed, so the data gain weight by stages.
+    # Newton's method converges slowly once it lands near the barrier, so the data's weight is raised in
+    # stages.
     x = prior.copy()
     stages = math.ceil(math.log10(max(float(np.sum((a @ prior - b) ** 2)), 1.0)))
-    for trust in 10.0 ** np.arange(-stages, 1):
+    for data_weight in 10.0 ** np.arange(-stages, 1):
         for _ in range(_NEWTON_STEPS):
-            slope = trust * (a.T @ (a @ x - b)) + pull
-            curvature = trust * gram
+            gradient = data_weight * (a.T @ (a @ x - b)) + prior_gradient
+            hessian = data_weight * gram
             for block in blocks:
                 leverage = block.leverage(x)
-                slope[block.place] -= block.weight * np.diag(leverage)
-                curvature[block.place, block.place] += block.weight * leverage**2
-            unit = 1 / np.sqrt(np.diag(curvature))
-            step = -unit * np.linalg.solve(curvature * np.outer(unit, unit), unit * slope)
-            gain = -slope @ step
+                gradient[block.place] -= block.weight * np.diag(leverage)
+                hessian[block.place, block.place] += block.weight * leverage**2
+            unit = 1 / np.sqrt(np.diag(hessian))
+            step = -unit * np.linalg.solve(hessian * np.outer(unit, unit), unit * gradient)
+            gain = -gradient @ step
             length = 1.0
-            now = cost(x, trust)
-            while length > 1e-9 and not cost(x + length * step, trust) <= now - gain * length / 4:
+            now = cost(x, data_weight)
+            while length > 1e-9 and not cost(x + length * step, data_weight) <= now - gain * length / 4:
                 length /= 2
             if length > 1e-9:
                 x = x + length * step
-            if length <= 1e-9 or gain < (1e-6 if trust == 1 else 0.1):
+            if length <= 1e-9 or gain < (1e-6 if data_weight == 1 else 0.1):
                 break
     return x

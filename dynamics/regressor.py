@@ -1,7 +1,7 @@
-"""The dynamics as a linear function of the bodies.
+"""The dynamics as a linear function of the inertial parameters.
 
-Any rigid body acts as ten point masses at ten fixed places, if some masses may be negative. Those are
-its parameters here, so a column of the regressor is Newton–Euler's torque for one point of unit mass.
+Any rigid body is equivalent to ten point masses at ten fixed positions, if masses may be negative. Those are
+its parameters here, so a column of the regressor is the Newton–Euler torque for one point of unit mass.
 """
 
 from dataclasses import replace
@@ -29,7 +29,7 @@ def point_masses(body: Body) -> Array:
 
 
 def body_of(masses: Array) -> Body:
-    """The body that ten point masses make. One of no mass, to rounding, is no body."""
+    """The body equivalent to ten point masses. If their sum is negligible, it is the empty body."""
     moments = POINTS.T @ (masses[:, None] * POINTS)
     mass = float(moments[3, 3])
     if mass < 1e-9:
