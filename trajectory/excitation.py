@@ -1,7 +1,7 @@
-"""A motion that shows an arm's dynamics: smooth legs from rest to rest, between poses drawn at random.
+"""An excitation trajectory for identification: smooth rest-to-rest legs between random poses.
 
-Each leg is drawn again until it passes the planner's own check, with room to spare: the model that
-the check trusts is the one that has yet to be measured.
+Each leg is redrawn until it passes the planner's own check with extra margin, because that check relies on
+the model that has yet to be measured.
 """
 
 from dataclasses import replace
@@ -19,8 +19,9 @@ from .robot import Robot
 from .timed_points import TimedPoints
 
 EXTRA_MARGIN = 0.02  # metres from every obstacle and between capsules, beyond their own margins
-_INSET = 0.1  # of a joint's range, and at most of a radian, kept free at each end
-_TORQUE_SHARE = 0.7
+# kept free at each end of a joint's range: this fraction of the range, or of 1 rad if that is less
+_INSET = 0.1
+_TORQUE_FRACTION = 0.7
 _LEG_TIMES = (0.8, 2.2)
 _TRIES = 200
 
@@ -31,10 +32,10 @@ _PEAKS = {"velocity": 1.875, "acceleration": 5.7736, "jerk": 60.0}
 def excitation(
     robot: Robot, start: Array, duration: float, speed: float, span: float, seed: int
 ) -> TimedPoints:
-    """Points for `follow`, from `start` and back to it, for about `duration` seconds.
+    """Points for `follow` that leave `start` and return to it, lasting about `duration` seconds.
 
-    No joint goes farther from `start` than `span` radians, or a quarter as many metres if it slides, nor
-    uses more than the share `speed` of its velocity and acceleration limits.
+    No joint goes farther from `start` than `span` rad (times 0.25 m/rad if it is prismatic), or uses more
+    than the fraction `speed` of its velocity and acceleration limits.
     """
     chain = robot.chain
     random = np.random.default_rng(seed)
@@ -49,13 +50,13 @@ def excitation(
     while times[-1] < duration:
         for attempt in range(_TRIES):
             time = random.uniform(*_LEG_TIMES)
-            stride = _strides(robot, time, speed) * (1 - attempt / _TRIES)
+            max_distance = _max_distances(robot, time, speed) * (1 - attempt / _TRIES)
             goal = random.uniform(
-                np.maximum(lower, poses[-1] - stride), np.minimum(upper, poses[-1] + stride)
+                np.maximum(lower, poses[-1] - max_distance), np.minimum(upper, poses[-1] + max_distance)
             )
             try:
                 verify(careful, _leg(poses[-1], goal, time))
-                verify(careful, _leg(start, goal, _easy_time(robot, goal - start, speed)))  # the way back
+                verify(careful, _leg(start, goal, _feasible_time(robot, goal - start, speed)))  # the way back
             except Refused as error:
                 refusal = error
             else:
@@ -64,7 +65,7 @@ def excitation(
                 break
         else:
             raise Refused("limit", f"the arm has no room to move here: {refusal}")
-    time = _easy_time(robot, poses[-1] - start, speed)
+    time = _feasible_time(robot, poses[-1] - start, speed)
     try:
         verify(robot, _leg(poses[-1], start, time))
     except Refused:
@@ -86,15 +87,15 @@ def _leg(start: Array, goal: Array, time: float) -> Plan:
     return as_plan(TimedPoints(np.array([0.0, time]), np.array([start, goal])))
 
 
-def _strides(robot: Robot, time: float, speed: float) -> Array:
+def _max_distances(robot: Robot, time: float, speed: float) -> Array:
     """The farthest that each joint can go in a leg of this time."""
     each = [speed * robot.limit(name) * time**k / peak for k, (name, peak) in enumerate(_PEAKS.items(), 1)]
     return np.min(each, axis=0)
 
 
-def _easy_time(robot: Robot, distance: Array, speed: float) -> float:
+def _feasible_time(robot: Robot, distance: Array, speed: float) -> float:
     time = _LEG_TIMES[1]
-    while np.any(np.abs(distance) > _strides(robot, time, speed)):
+    while np.any(np.abs(distance) > _max_distances(robot, time, speed)):
         time *= 1.2
     return time
 
@@ -104,12 +105,12 @@ def _copy(records: Many[R]) -> Many[R]:
 
 
 def careful_robot(robot: Robot, start: Array) -> Robot:
-    """The robot with less torque and wider margins."""
+    """A copy of the robot with lower torque limits and wider collision margins."""
     limits = _copy(robot.limits)
     solids = _copy(robot.scene.solids)
     torque = robot.limit("torque")
     weight = np.minimum(np.abs(gravity(robot.chain, start)), torque)
-    limits[0].torque[: robot.chain.n] = np.maximum(_TORQUE_SHARE * torque, (weight + torque) / 2)
+    limits[0].torque[: robot.chain.n] = np.maximum(_TORQUE_FRACTION * torque, (weight + torque) / 2)
     for solid in solids[0].solid:
         solid.margin += EXTRA_MARGIN
     return replace(robot, limits=limits, scene=replace(robot.scene, solids=solids))

@@ -1,6 +1,6 @@
-"""The textbook's trajectories (Khatib, chapter 5), for callers in Python. They know no arm and no limits.
+"""Textbook trajectories (Khatib, chapter 5) for callers in Python. They use no arm model and no limits.
 
-A position is a number, or a vector with an entry a joint. A plan's time starts at 0.
+A position is a number, or a vector with one entry per joint. A plan's time starts at 0.
 """
 
 from typing import Literal
@@ -17,7 +17,19 @@ from .polynomials import cubics, heuristic_velocities, quintics, smooth_velociti
 
 
 def cubic(q0: ArrayLike, q1: ArrayLike, duration: float, dq0: ArrayLike = 0, dq1: ArrayLike = 0) -> Plan:
-    """The cubic between two positions and velocities."""
+    """The cubic polynomial between two positions and velocities (Khatib §5.3).
+
+    Args:
+        q0, q1: The start and end positions, each a number or shape (n,), in rad or m.
+        duration: In s, above 0.
+        dq0, dq1: The start and end velocities, in rad/s or m/s. A number applies to every joint.
+
+    Returns:
+        A plan of one segment, which holds `q1` after its end.
+
+    Raises:
+        InputError: `duration` is not positive, or an argument has the wrong shape or is not finite.
+    """
     times, q = _two_points(q0, q1, duration)
     return _plan(times, cubics(times, q, _rows(q, dq0=dq0, dq1=dq1)), q)
 
@@ -31,7 +43,20 @@ def quintic(
     ddq0: ArrayLike = 0,
     ddq1: ArrayLike = 0,
 ) -> Plan:
-    """The quintic between two positions, velocities and accelerations."""
+    """The quintic polynomial between two positions, velocities and accelerations (Khatib §5.4).
+
+    Args:
+        q0, q1: The start and end positions, each a number or shape (n,), in rad or m.
+        duration: In s, above 0.
+        dq0, dq1: The start and end velocities, in rad/s or m/s. A number applies to every joint.
+        ddq0, ddq1: The start and end accelerations, in rad/s² or m/s², likewise.
+
+    Returns:
+        A plan of one segment, which holds `q1` after its end.
+
+    Raises:
+        InputError: `duration` is not positive, or an argument has the wrong shape or is not finite.
+    """
     times, q = _two_points(q0, q1, duration)
     ddq = _rows(q, ddq0=ddq0, ddq1=ddq1)
     return _plan(times, quintics(times, q, _rows(q, dq0=dq0, dq1=dq1), ddq), q)
@@ -43,11 +68,18 @@ def via_points(
     velocities: Literal["continuous", "heuristic"] | ArrayLike = "continuous",
     accelerations: ArrayLike | None = None,
 ) -> Plan:
-    """Cubics through the rows of q, or quintics if `accelerations` is given.
+    """Cubics through via points, or quintics if `accelerations` is given (Khatib §5.3, §5.4).
 
-    `velocities` has a row a point, or names how they are chosen, from rest to rest. `continuous` makes
-    the acceleration continuous. `heuristic` takes the mean of the two slopes, or zero where they differ
-    in sign.
+    Args:
+        times: Increasing times, shape (k,) with k ≥ 2, in s. The first becomes the plan's time 0.
+        q: Positions, shape (k, n), or (k,) for one joint, in rad or m.
+        velocities: An array shaped like `q`, in rad/s or m/s, or a rule that starts and ends at rest.
+            "continuous" makes the acceleration continuous. "heuristic" takes the mean of the two adjacent
+            slopes, or zero where they differ in sign.
+        accelerations: An array shaped like `q`, in rad/s² or m/s².
+
+    Raises:
+        InputError: The times do not increase, or an argument has the wrong shape or is not finite.
     """
     times, q = _points(times, q)
     if not isinstance(velocities, str):
@@ -64,19 +96,26 @@ def via_points(
 
 
 def parabolic_blends(times: ArrayLike, q: ArrayLike, acceleration: ArrayLike, *, exact: bool = False) -> Plan:
-    """Straight segments between the rows of q, from rest to rest, with blends of at most this acceleration.
+    """Straight segments joined by parabolic blends, from rest to rest (Khatib §5.5, §5.6).
 
-    The blends cut the corners. With `exact`, pseudo via points take the curve through every point.
-    Raises `Refused` if two blends would overlap.
+    Args:
+        times: Increasing times, shape (k,) with k ≥ 2, in s. The first becomes the plan's time 0.
+        q: Positions, shape (k, n), or (k,) for one joint, in rad or m.
+        acceleration: The maximum in a blend, a positive number or shape (n,), in rad/s² or m/s².
+        exact: Pass through every point, by adding pseudo via points. Otherwise the blends cut the corners.
+
+    Raises:
+        Refused: `limit`, if two blends would overlap.
+        InputError: The times do not increase, `acceleration` is not positive, or a shape is wrong.
     """
     times, q = _points(times, q)
-    most = _rows(q, acceleration=acceleration)[0]
+    maximum = _rows(q, acceleration=acceleration)[0]
     rest = np.zeros(q.shape[1])
-    if not np.all(most > 0):
+    if not np.all(maximum > 0):
         raise InputError("acceleration must be above 0")
     if exact:
-        return through_points(times, q, most, heuristic_velocities(times, q, rest, rest))
-    return past_points(times, q, most, rest, rest)
+        return through_points(times, q, maximum, heuristic_velocities(times, q, rest, rest))
+    return past_points(times, q, maximum, rest, rest)
 
 
 def _plan(times: Array, segments: Array, q: Array) -> Plan:
@@ -88,7 +127,7 @@ def _plan(times: Array, segments: Array, q: Array) -> Plan:
 def _is_flat(value: ArrayLike, dimensions: int) -> bool:
     try:
         return np.ndim(value) == dimensions
-    except ValueError:  # ragged, which `checked` puts in words
+    except ValueError:  # a ragged sequence, which `checked` reports
         return False
 
 

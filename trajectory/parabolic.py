@@ -1,6 +1,6 @@
 """Straight segments joined by parabolic blends (Khatib §5.5, §5.6). Rows are points, columns joints.
 
-All joints share each blend's time, which the joint with the most to do sets. So between the blends the
+Each blend lasts the same time for all joints, set by the joint that needs longest. So between the blends the
 arm moves along straight lines in joint space.
 """
 
@@ -31,7 +31,7 @@ def past_points(times: Array, q: Array, acceleration: Array, first: Array, last:
     slopes = np.vstack([first, np.diff(corners, axis=0) / np.diff(corner_times)[:, None], last])
     blends = _blend_times(np.diff(slopes, axis=0), acceleration)
     blends[0], blends[-1] = leave, arrive
-    _refuse_crowded((blends[:-1] + blends[1:]) / 2 > np.diff(corner_times) + _INSTANT)
+    _refuse_overlap((blends[:-1] + blends[1:]) / 2 > np.diff(corner_times) + _INSTANT)
 
     half = blends[:, None] / 2
     knots = np.column_stack([corner_times - blends / 2, corner_times + blends / 2])
@@ -55,11 +55,11 @@ def through_points(times: Array, q: Array, acceleration: Array, dq: Array) -> Pl
         between = rise - (v0 * leave[:, None] + v1 * arrive[:, None]) / 2
         return between / (h - (leave + arrive) / 2)[:, None]
 
-    # The blends set the line's slope, and the slope sets the blends. For one segment from rest to rest
-    # this settles on Khatib's equation 5.28.
+    # The blends set the line's slope, and the slope sets the blends, so iterate. For one segment from rest to
+    # rest this converges to Khatib's equation 5.28.
     leave = np.zeros(len(h))
     arrive = np.zeros(len(h))
-    unsettled = np.ones(len(h), bool)
+    unconverged = np.ones(len(h), bool)
     for _ in range(_ROUNDS):
         v = slope(leave, arrive)
         before = leave + arrive
@@ -68,18 +68,18 @@ def through_points(times: Array, q: Array, acceleration: Array, dq: Array) -> Pl
         fit = h / np.maximum(leave + arrive, h)
         leave = leave * fit
         arrive = arrive * fit
-        unsettled = np.abs(leave + arrive - before) > 1e-13 * h
-        if not unsettled.any():
+        unconverged = np.abs(leave + arrive - before) > 1e-13 * h
+        if not unconverged.any():
             break
-    # It settles slowly only where the two blends all but meet, so there they are made to.
-    fill = np.where(unsettled, np.minimum(h / np.maximum(leave + arrive, _INSTANT), 1.05), 1.0)
+    # Convergence is slow only where the two blends almost meet, so there they are extended until they do.
+    fill = np.where(unconverged, np.minimum(h / np.maximum(leave + arrive, _INSTANT), 1.05), 1.0)
     leave = leave * fill
     arrive = arrive * fill
     v = slope(leave, arrive)
     lacking = np.maximum(
         _blend_times(v - v0, acceleration) - leave, _blend_times(v1 - v, acceleration) - arrive
     )
-    _refuse_crowded(~(lacking <= _INSTANT))
+    _refuse_overlap(~(lacking <= _INSTANT))
 
     knots = np.column_stack([times[:-1], times[:-1] + leave, times[1:] - arrive])
     on_line = q[:-1] + (v0 + v) * leave[:, None] / 2, q[1:] - (v + v1) * arrive[:, None] / 2
@@ -107,12 +107,12 @@ def _blend_times(changes: Array, acceleration: Array) -> Array:
 def _end_blend(h: float, rise: Array, acceleration: Array, segment: int) -> float:
     """Khatib's equations 5.31 and 5.39, in a form that loses no digits when the blend is short."""
     need = 2 * float(_blend_times(rise, acceleration))
-    _refuse_crowded(np.array([not need <= h * h]), segment)
+    _refuse_overlap(np.array([not need <= h * h]), segment)
     return need / (h + (h * h - need) ** 0.5)
 
 
-def _refuse_crowded(crowded: np.ndarray, first: int = 0) -> None:
-    for k in np.flatnonzero(crowded) + first:
+def _refuse_overlap(overlapping: np.ndarray, first: int = 0) -> None:
+    for k in np.flatnonzero(overlapping) + first:
         raise Refused(
             "limit", f"segment {k + 1} is too short for its blends at this acceleration. Allow it more time."
         )

@@ -9,15 +9,26 @@ from .plan import ORDER, JointState, Plan
 
 
 def still(q: Array, duration: float = 0.0) -> Plan:
-    """Standing at q."""
+    """A plan that holds the position q."""
     knots = np.unique([0.0, duration])
     return Plan.from_segments(knots, np.broadcast_to(q[:, None], (len(knots) - 1, len(q), 1)), q)
 
 
 def sample(plan: Plan, times: ArrayLike) -> JointState:
-    """Positions, velocities and accelerations, a row for each time.
+    """Evaluate a plan at many times.
 
-    At the plan's last instant they are those of its last segment, and after that it rests.
+    At exactly the plan's duration the result is the end state of its last segment. After that the plan is at
+    rest. Negative times count as 0.
+
+    Args:
+        plan: The plan.
+        times: Shape (k,), in s.
+
+    Returns:
+        Positions, velocities and accelerations, each of shape (k, n).
+
+    Raises:
+        InputError: `times` is not a vector of finite numbers.
     """
     times = np.maximum(checked("times", times, -1), 0.0)
     rows = _rows(plan, times) - ((times == plan.duration) & (len(plan.knots) > 1))
@@ -55,7 +66,10 @@ def _coefficients(plan: Plan, times: Array) -> Array:
 
 
 def _expanded(plan: Plan, rows: np.ndarray, times: Array, orders: int) -> Array:
-    """Each row's polynomial about a new time, by power. Horner's rule settles one order a pass."""
+    """Each row's polynomial re-expanded about a new time, indexed by power first.
+
+    Each pass of Horner's rule completes one order.
+    """
     c = np.moveaxis(plan.coefficients[rows], 2, 0).copy()
     shift = (times - plan.knots[rows])[:, None]
     for settled in range(orders):

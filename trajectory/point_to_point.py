@@ -19,11 +19,12 @@ from .timing.jerk_limited import Effort, jerk_limited
 
 Profile = Literal["jerk_limited", "cubic", "quintic", "parabolic"]
 
-TORQUE_SHARE = 0.9  # of the limit, that a generated move plans on: feedback needs the rest
-_SHARES: Array = np.power(0.85, np.arange(0, 16, 2))  # of the acceleration, for when the torque is short
+TORQUE_FRACTION = 0.9  # of the torque limit that a generated move may use: feedback needs the rest
+# fractions of the acceleration limit, tried in turn when there is too little torque
+_FRACTIONS: Array = np.power(0.85, np.arange(0, 16, 2))
 _ABRUPT = 100.0  # times the jerk limit
-_NOWHERE = 1e-12  # a move shorter than this is rounding
-_LONG = 60.0  # seconds. Such a move is slow to verify, and gains nothing from many efforts.
+_NEGLIGIBLE = 1e-12  # a move shorter than this is rounding
+_LONG = 60.0  # seconds. A longer move is slow to verify, and gains nothing from trying many efforts.
 
 
 def move_to(
@@ -37,10 +38,10 @@ def move_to(
     """A verified plan to rest at `goal`, at `speed` times the fastest, or in exactly `duration`."""
     check_goal(robot, start.q, goal)
     with np.errstate(over="ignore"):
-        least = float(np.max(np.abs(goal - start.q) / robot.limit("velocity") / speed))
-    check_size(max(least, duration or 0), 0)
+        min_duration = float(np.max(np.abs(goal - start.q) / robot.limit("velocity") / speed))
+    check_size(max(min_duration, duration or 0), 0)
     if start.moving:
-        efforts = _efforts(robot, start, _SHARES[:: 4 if max(least, duration or 0) > _LONG else 1])
+        efforts = _efforts(robot, start, _FRACTIONS[:: 4 if max(min_duration, duration or 0) > _LONG else 1])
         plans = _while_moving(robot, start, goal, speed, duration, profile, efforts)
     else:
         plans = [_from_rest(robot, start.q, goal, speed, duration, profile)]
@@ -51,30 +52,32 @@ def brake(robot: Robot, start: JointState, slack: float = SLACK) -> Plan:
     """A verified plan to rest, as soon as the limits allow."""
     if not start.moving:
         return still(start.q)
-    halts = (jerk_limited(robot, start, None, effort=effort) for effort in _efforts(robot, start, _SHARES))
-    return _first_verified(robot, halts, slack=slack)
+    braking_plans = (
+        jerk_limited(robot, start, None, effort=effort) for effort in _efforts(robot, start, _FRACTIONS)
+    )
+    return _first_verified(robot, braking_plans, slack=slack)
 
 
 def _efforts(robot: Robot, start: JointState, fractions: Array) -> Iterator[Effort]:
-    """The briskest first. A weak joint is held back alone, so that the others do not overshoot.
+    """The efforts to try, fastest first. A weak joint is slowed alone, so that the others do not overshoot.
 
-    Last come those that waive the jerk limit. Some states allow nothing else, since a motion whose own
-    acceleration steps can run up to a limit at full acceleration.
+    Those that waive the jerk limit come last. Some states allow nothing else, since a motion with steps in
+    its acceleration can approach a limit at full acceleration.
     """
     yield Effort()
     spare = np.maximum(robot.limit("torque") - np.abs(gravity(robot.chain, start.q)), 0.0)
-    able = np.clip(
+    achievable = np.clip(
         spare / np.diag(mass_matrix(robot.chain, start.q)) / robot.limit("acceleration"), 1e-3, 1.0
     )
     for jerk in (1.0, _ABRUPT):
         for fraction in fractions:
             if fraction < 1 or jerk > 1:
                 yield Effort(fraction, jerk)
-            if able.min() < 1:
-                yield Effort(fraction * able, jerk)
+            if achievable.min() < 1:
+                yield Effort(fraction * achievable, jerk)
 
 
-def rate_within_torque(robot: Robot, plan: Plan, rate: float, fraction: float = TORQUE_SHARE) -> float:
+def rate_within_torque(robot: Robot, plan: Plan, rate: float, fraction: float = TORQUE_FRACTION) -> float:
     """`rate`, lowered until the plan played at it leaves some torque for feedback."""
     limit = robot.limit("torque")
 
@@ -121,7 +124,7 @@ def _fastest(robot: Robot, start: Array, goal: Array, profile: Profile) -> Plan:
     velocity, acceleration, jerk = (robot.limit(name) for name in ("velocity", "acceleration", "jerk"))
 
     def least_time(*peaks: float) -> float:
-        """For a shape whose velocity, acceleration and jerk peak so on a unit move in unit time."""
+        """The minimum time for a profile with these velocity, acceleration and jerk peaks on a unit move."""
         limits = zip(peaks, (velocity, acceleration, jerk), strict=False)
         return max(
             float(np.max(peak * np.abs(goal - start) / limit)) ** (1 / order)
@@ -142,8 +145,8 @@ def _fastest(robot: Robot, start: Array, goal: Array, profile: Profile) -> Plan:
 def _from_rest(
     robot: Robot, start: Array, goal: Array, speed: float, duration: float | None, profile: Profile
 ) -> Plan:
-    """The fastest profile, slowed evenly: gentler than the full acceleration up to a low speed."""
-    if np.all(np.abs(goal - start) < _NOWHERE):
+    """The fastest profile, scaled uniformly in time: gentler than full acceleration to a low speed."""
+    if np.all(np.abs(goal - start) < _NEGLIGIBLE):
         return still(goal, duration or 0.0)
     plan = _fastest(robot, start, goal, profile)
     if plan.duration == 0:
@@ -174,6 +177,6 @@ def _while_moving(
                 pass  # Ruckig fails on a few states, and braking first avoids them
             else:
                 yield direct
-        halt = jerk_limited(robot, start, None, effort=effort)
-        left = duration and max(duration - halt.duration, 1e-9)
-        yield halt.then(_from_rest(robot, halt.at(halt.duration).q, goal, speed, left, profile))
+        braking = jerk_limited(robot, start, None, effort=effort)
+        left = duration and max(duration - braking.duration, 1e-9)
+        yield braking.then(_from_rest(robot, braking.at(braking.duration).q, goal, speed, left, profile))

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core.records import Array
 
-# How a spline ends: at this velocity, with no acceleration, or with its last acceleration kept up.
+# A spline's end condition: a given velocity, zero acceleration ("natural"), or constant acceleration over the
+# end segment ("free").
 End = Array | Literal["natural", "free"]
 
 
@@ -57,7 +58,7 @@ def _end_row(end: End, slope: Array, segments: int) -> tuple[float, float, Array
 
 
 def heuristic_velocities(times: Array, q: Array, first: Array, last: Array) -> Array:
-    """At each inner point: zero where the path turns back or halts, and else the mean of the two slopes."""
+    """At each inner point: zero where the path reverses or halts, otherwise the mean of the two slopes."""
     slope = np.diff(q, axis=0) / np.diff(times)[:, None]
     inner = np.where(slope[:-1] * slope[1:] > 0, (slope[:-1] + slope[1:]) / 2, 0.0)
     return np.vstack([first, inner, last])

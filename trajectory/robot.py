@@ -25,5 +25,5 @@ class Robot:
     scene: Scene = field(default_factory=Scene)
 
     def limit(self, name: str) -> Array:
-        """One field of `Limits`, an entry a joint."""
+        """One field of `Limits`, with one entry per joint."""
         return raw(self.limits)[name][0, : self.chain.n]

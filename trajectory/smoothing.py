@@ -1,8 +1,8 @@
-"""Taking the noise out of a curve through dense points.
+"""Removing noise from a curve through dense points.
 
 Points a millisecond apart and rounded to 5 decimals carry tens of rad/s² of noise. The curve's means over
-equal cells become the control points of a cubic B-spline. That is a weighted mean with no negative weight,
-so its velocity and acceleration never exceed those of the motion that was recorded.
+equal time intervals (cells) become the control points of a cubic B-spline. That is a weighted mean with no
+negative weight, so its velocity and acceleration never exceed those of the recorded motion.
 """
 
 import numpy as np
@@ -17,10 +17,11 @@ _MARGIN = 3  # cells beyond each end
 
 
 def smoothed(curve: Plan, cells: int, sharp: bool, moving: tuple[bool, bool]) -> Plan:
-    """`moving` says of the start and of the end whether the motion goes on beyond it, or rests there.
+    """Smooth a curve over `cells` equal intervals.
 
-    `sharp` undoes the blur to second order. It is far closer to smooth data, but overshoots where the
-    acceleration steps.
+    `moving` says, for the start and for the end, whether the motion continues beyond it or rests there.
+    `sharp` cancels the smoothing error to second order. It fits smooth data far better, but overshoots where
+    the acceleration steps.
     """
     width = curve.duration / cells
     means = np.diff(_integral(curve, np.linspace(0.0, curve.duration, cells + 1)), axis=0) / width
@@ -35,7 +36,7 @@ def smoothed(curve: Plan, cells: int, sharp: bool, moving: tuple[bool, bool]) ->
 
 
 def _beyond(means: Array, moving: bool) -> Array:
-    """The cells before the first, nearest first: at the same acceleration, or as a mirror shows them."""
+    """The cell means before the first, nearest first: at constant acceleration if moving, else mirrored."""
     if not moving:
         return means[:_MARGIN]
     k = np.arange(1, _MARGIN + 1)[:, None]

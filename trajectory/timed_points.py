@@ -17,7 +17,7 @@ Interpolation = Literal["spline", "heuristic", "cubic", "quintic", "parabolic", 
 
 
 class TimedPoints(NamedTuple):
-    """A row a point, and a column a joint in chain order."""
+    """One row per point, and one column per joint in chain order."""
 
     times: Array
     q: Array
@@ -51,10 +51,10 @@ def merged(points: TimedPoints) -> TimedPoints:
 
 
 def unwrapped(robot: Robot, start: Array, points: TimedPoints) -> TimedPoints:
-    """With whole turns added to each joint that has no limits, so that it does not spin round.
+    """The points with multiples of 2π added to each continuous joint, so that it makes no needless turn.
 
-    Its first point comes within half a turn of `start`. A later step of over half a turn is taken for
-    a wrap only if the joint could not make it in the time given.
+    The first point is brought within π of `start`. A later step of more than π is treated as a wrap only if
+    the joint could not make it in the time given.
     """
     q = points.q.copy()
     for i, joint in enumerate(robot.chain.joints):
@@ -62,13 +62,13 @@ def unwrapped(robot: Robot, start: Array, points: TimedPoints) -> TimedPoints:
             steps = np.diff(q[:, i], prepend=start[i])
             wraps = np.append(True, np.abs(steps[1:]) > robot.limit("velocity")[i] * np.diff(points.times))
             turns = np.round(steps / math.tau)
-            turns[1:][np.abs(turns[1:]) > 1] = 0  # no wrap does that
+            turns[1:][np.abs(turns[1:]) > 1] = 0  # a wrap is never more than one turn
             q[:, i] -= math.tau * np.cumsum(wraps * turns)
     return points._replace(q=q)
 
 
 def needed_by(interpolation: Interpolation | None, points: TimedPoints) -> tuple[Interpolation, TimedPoints]:
-    """The interpolation, by default the one that uses all that was given, and only what it uses."""
+    """The interpolation, and the points with only the columns that it uses. The default uses all given."""
     if interpolation is None:
         interpolation = "spline" if points.dq is None else "cubic" if points.ddq is None else "quintic"
     if interpolation == "quintic":
@@ -101,7 +101,7 @@ def curve_through(robot: Robot, points: TimedPoints, how: Interpolation, first: 
 
 
 def _accelerations(times: Array, segments: Array) -> Array:
-    """At each inner point the mean of the two cubics' that meet there, and at the ends none."""
+    """The acceleration at each point: the mean of the two adjacent cubics', and zero at the ends."""
     leaving = 2 * segments[..., 2]
     arriving = leaving + 6 * segments[..., 3] * np.diff(times)[:, None]
     return np.pad((arriving[:-1] + leaving[1:]) / 2, ((1, 1), (0, 0)))

@@ -1,7 +1,7 @@
-"""A motion through timed points. Their timing is kept, or refused.
+"""A motion through timed points. Their timing is kept, or the motion is refused.
 
-The curve exactly through the points is often no motion for an arm: their rounding is noise, or they start
-a little off the reference. So several curves are tried, the most faithful first, each within a stated
+The curve exactly through the points is often infeasible, because their rounding is noise or they start
+slightly off the reference. So several curves are tried, the most faithful first, each within a stated
 distance of the points.
 """
 
@@ -29,10 +29,10 @@ SMOOTHING = 0.002  # how far a smoothed curve may miss a point, by default
 
 _SAMPLED = 0.2001  # points no further apart in time are samples of a motion, rather than its waypoints
 _DENSE = 0.0099  # below this spacing, rounding to 5 decimals shakes an arm
-_CELLS = (0.01, 0.02, 0.04, 0.08)  # seconds over which noise is averaged
+_CELLS = (0.01, 0.02, 0.04, 0.08)  # averaging intervals to try, in seconds
 _NOISY_SLACK = 1.008  # a recording of a move at the limits keeps some noise above them
-_FADES = (0.1, 0.2, 0.4, 0.8, 1.6)  # seconds in which a difference at the start may die away
-_GENTLE = 0.25  # of the acceleration limit, for such a fade
+_FADES = (0.1, 0.2, 0.4, 0.8, 1.6)  # durations to try, in seconds, for fading out an offset at the start
+_GENTLE = 0.25  # the fraction of the acceleration limit that such a fade should use at most
 _STILL = 1e-7
 
 
@@ -85,7 +85,7 @@ def _spacing(times: Array) -> float:
 
 
 def _check_start(robot: Robot, start: JointState, points: TimedPoints, join: float, elapsed: float) -> None:
-    """The reference stands in for the points whose time has come, so it must be near them."""
+    """Check that the reference is near the latest point whose time has passed, which it replaces."""
     k = int(np.searchsorted(points.times, 0.0, side="right")) - 1
     if k < 0:
         return
@@ -103,16 +103,16 @@ def _check_start(robot: Robot, start: JointState, points: TimedPoints, join: flo
 
 
 def _best(robot: Robot, candidates: Iterator[Candidate]) -> Candidate:
-    """The first within the limits, or else the one that comes nearest, whose refusal says the most."""
+    """The first candidate within the limits, or else the nearest, whose refusal is the most informative."""
     best = None
-    least = np.inf
+    best_excess = np.inf
     for candidate in candidates:
         over = excess(robot, candidate.plan) / candidate.slack
         if over <= 1 and len(candidate.plan.knots) <= MAX_SEGMENTS:
             return candidate
-        if best is None or over <= 1.001 * least:
+        if best is None or over <= 1.001 * best_excess:
             best = candidate
-            least = over
+            best_excess = over
     assert best is not None
     return best
 
@@ -131,7 +131,7 @@ def _with_tail(robot: Robot, plan: Plan) -> Plan:
 
 
 def _fade(change: JointState, duration: float, rising: bool = False) -> Plan:
-    """From `change` to nothing, or from nothing to it."""
+    """A quintic from `change` to zero, or from zero to `change` if `rising`."""
     q, dq, ddq = (np.array([0 * x, x] if rising else [x, 0 * x]) for x in change)
     times = np.array([0.0, duration])
     return Plan.from_segments(times, quintics(times, q, dq, ddq), q[1])
@@ -139,7 +139,7 @@ def _fade(change: JointState, duration: float, rising: bool = False) -> Plan:
 
 @dataclass(frozen=True)
 class _Curves:
-    """The ways through the points. Time 0 is the start's, and some points may lie before it."""
+    """The candidate curves through the points. The start state is at time 0; some points may be earlier."""
 
     robot: Robot
     start: JointState
@@ -162,7 +162,7 @@ class _Curves:
 
     def _ending(self, last: End, moving: bool, spacing: float) -> Iterator[Candidate]:
         direct = self._direct(last)
-        own = self._own(last) if spacing <= _SAMPLED else None
+        own = self._through_points_only(last) if spacing <= _SAMPLED else None
         smooth = [(cell, sharp) for cell in _CELLS for sharp in (True, False) if spacing <= cell * 1.001]
         if spacing < _DENSE:
             yield from self._smoothed(own or direct, *smooth.pop(0), moving)
@@ -183,8 +183,8 @@ class _Curves:
         plan.coefficients[0] += _fade(_difference(start, first), first.duration).coefficients[0]
         return plan
 
-    def _own(self, last: End) -> Plan | None:
-        """Through the points alone, if they reach back to the start or nearly."""
+    def _through_points_only(self, last: End) -> Plan | None:
+        """The curve through the points alone, or None unless they reach back to about the start time."""
         times = self.points.times
         if times[0] > 1.5 * (times[1] - times[0]):
             return None
@@ -202,34 +202,34 @@ class _Curves:
         correction = still(0 * miss.q, plan.duration - ramp).then(_fade(miss, ramp, rising=True))
         correction.knots[-1] = plan.duration
         plan = added(plan, correction)
-        if _furthest(plan, ahead.times, ahead.q) <= self.smoothing:
+        if _max_deviation(plan, ahead.times, ahead.q) <= self.smoothing:
             yield from self._joined(plan, _NOISY_SLACK, self.join + self.smoothing)
 
     def _joined(self, curve: Plan, slack: float, tolerance: float) -> Iterator[Candidate]:
-        """The curve, with its difference from the start dying away."""
+        """The curve plus a correction that fades out its offset from the start state."""
         change = _difference(self.start, curve)
         chosen = None
         for duration in np.unique(np.minimum(_FADES, curve.duration)):
             fade = _fade(change, duration)
-            off, _, push = (np.abs(x).max(axis=0) for x in sample(fade, np.linspace(0, duration, 33)))
+            off, _, peak_ddq = (np.abs(x).max(axis=0) for x in sample(fade, np.linspace(0, duration, 33)))
             if not np.all(off <= tolerance):
                 break
             chosen = chosen or fade
             if excess(self.robot, added(part(curve, 0.0, duration), fade)) <= slack:
                 chosen = fade
-                if np.all(push <= np.abs(change.ddq) + _GENTLE * self.robot.limit("acceleration")):
+                if np.all(peak_ddq <= np.abs(change.ddq) + _GENTLE * self.robot.limit("acceleration")):
                     break
         if chosen is not None:
             yield Candidate(added(curve, chosen), slack)
 
 
 def _difference(start: JointState, curve: Plan) -> JointState:
-    """From rest a curve may begin with any acceleration, as a cubic does."""
+    """The start state minus the curve's. From rest, a curve may begin with any acceleration, as cubics do."""
     q, dq, half_ddq = curve.coefficients[0, :, :3].T
     return JointState(start.q - q, start.dq - dq, (start.ddq - 2 * half_ddq) * start.moving)
 
 
-def _furthest(plan: Plan, times: Array, q: Array) -> float:
-    """In batches, since sampling copies a row of coefficients for each time."""
+def _max_deviation(plan: Plan, times: Array, q: Array) -> float:
+    """The maximum distance from the points. It works in batches, since sampling copies a row per time."""
     batches = (slice(k, k + 10_000) for k in range(0, len(times), 10_000))
     return float(np.max([np.abs(sample(plan, times[rows]).q - q[rows]).max() for rows in batches]))

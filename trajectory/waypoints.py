@@ -15,15 +15,15 @@ from .timing.time_optimal import TimingLimits, fastest_along, grid_over
 MAX_WAYPOINTS = 10_000
 TORQUE_SHARE = 0.99
 
-_SAME = 1e-6  # waypoints this near each other are one
-# The duration is then within about 1% of that on an endless grid
+_SAME = 1e-6  # waypoints this close together are merged
+# With this many grid points, the duration is within about 1% of that on an infinitely fine grid.
 _GRID = 300
-_GRID_A_WAYPOINT = 40
-_FINEST_GRID = 100_000
+_GRID_PER_WAYPOINT = 40
+_MAX_GRID = 100_000
 
 
 def path_through(waypoints: Array) -> Plan:
-    """The natural cubic spline whose parameter is the length of the chords."""
+    """The natural cubic spline through the waypoints, parameterised by chord length."""
     s = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(waypoints, axis=0), axis=1)))
     tangents = smooth_velocities(s, waypoints, "natural", "natural")
     return Plan.from_segments(s, cubics(s, waypoints, tangents), waypoints[-1])
@@ -44,8 +44,8 @@ def along_waypoints(
             check_goal(robot, start.q, waypoints[k])
         except Refused as refusal:
             raise Refused(refusal.code, f"waypoints[{k}]: {refusal}") from None
-    halt = brake(robot, start)
-    origin = halt.at(halt.duration).q
+    braking = brake(robot, start)
+    origin = braking.at(braking.duration).q
     with np.errstate(all="ignore"):
         travel = np.abs(np.diff(waypoints, axis=0, prepend=[origin])).sum(axis=0)
         check_size(float(np.max(travel / robot.limit("velocity") / speed)), 0)
@@ -57,11 +57,11 @@ def along_waypoints(
         if np.abs(waypoint - distinct[-1]).max() > _SAME:
             distinct.append(waypoint)
     if len(distinct) == 1:
-        return halt
+        return braking
     path = path_through(np.array([*distinct[:-1], waypoints[-1]]))
-    count = min(max(_GRID, _GRID_A_WAYPOINT * len(distinct)), _FINEST_GRID - 6 * len(distinct))
+    count = min(max(_GRID, _GRID_PER_WAYPOINT * len(distinct)), _MAX_GRID - 6 * len(distinct))
     grid = grid_over(path, count, 6)
     plan = fastest_along(robot, path, grid, TimingLimits(speed, torque_fraction, rise_time=rise_time)).plan
     if start.moving:
-        verify(robot, plan := halt.then(plan))
+        verify(robot, plan := braking.then(plan))
     return plan

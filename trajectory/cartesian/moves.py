@@ -11,21 +11,22 @@ from ...kinematics.forward import wire_poses
 from ..checks.verify import check_size, verify
 from ..pieces import added, part, sample, still
 from ..plan import JointState, Plan
-from ..point_to_point import TORQUE_SHARE, brake, move_to
+from ..point_to_point import TORQUE_FRACTION, brake, move_to
 from ..robot import Robot
 from ..timing.time_optimal import TimingLimits, fastest_along, grid_over
 from .path_ik import Tracer, solve_goal
 from .tool_paths import angles_between, arc, line
 
-_NOWHERE = 1e-7  # m and rad: a path this short is no path
+_NEGLIGIBLE = 1e-7  # m and rad: a shorter path counts as no motion
 _GRID = 200
-_ENDS = 4.0 ** -np.arange(1, 5)  # further points in the first and last step, so a slow move starts promptly
-_LEVER = 0.25  # of the arm's reach: what turns the tool's angle into a length, for a blend's size
+# extra grid points in the first and last step, so that a slow move starts promptly
+_ENDS = 4.0 ** -np.arange(1, 5)
+_LEVER = 0.25  # as a fraction of the arm's reach: converts the tool's rotation to a length, to size a blend
 _BLEND_EFFORT = 0.5  # two motions run at once in a corner, so each has half of the limits
 
 
 class ToolLimits(NamedTuple):
-    speed: float = 1.0  # a share of the fastest that the joints allow
+    speed: float = 1.0  # a fraction of the maximum speed that the joints allow
     linear: float = math.inf  # m/s
     angular: float = math.inf  # rad/s
     position_only: bool = False
@@ -43,7 +44,7 @@ class Stroke(NamedTuple):
 
     plan: Plan
     posture: Array
-    first_corner: float = 0.0  # the seconds that it spends within each of its `Corners`
+    first_corner: float = 0.0  # the seconds spent within each of the distances in `Corners`
     last_corner: float = 0.0
 
 
@@ -52,8 +53,8 @@ def move_to_pose(robot: Robot, start: JointState, goal: Array, limits: ToolLimit
     q = solve_goal(robot.chain, goal, start.q, limits.position_only)
     if limits.linear == limits.angular == math.inf:
         return move_to(robot, start, q, limits.speed)
-    halt = brake(robot, start)
-    plan = move_to(robot, halt.at(halt.duration), q, limits.speed)
+    braking = brake(robot, start)
+    plan = move_to(robot, braking.at(braking.duration), q, limits.speed)
     if plan.duration > 0:
         times, step = np.linspace(0, plan.duration, 2001, retstep=True)
         poses = wire_poses(robot.chain, sample(plan, times).q)
@@ -62,7 +63,7 @@ def move_to_pose(robot: Robot, start: JointState, goal: Array, limits: ToolLimit
         factor = max(1.0, 1.001 * max(linear / limits.linear, angular / limits.angular) / float(step))
         check_size(plan.duration * factor, 0)
         plan = plan.stretched(factor)
-    verify(robot, plan := halt.then(plan))
+    verify(robot, plan := braking.then(plan))
     return plan
 
 
@@ -77,16 +78,17 @@ def move_along(
 ) -> Stroke:
     """Along a line, or along an arc if there is a `via`. An arm that is moving brakes first."""
     chain = robot.chain
-    solve_goal(chain, goal, start.q, limits.position_only)  # comes before whatever lies on the way
+    # an unreachable goal is reported before any problem on the way
+    solve_goal(chain, goal, start.q, limits.position_only)
     if via is not None and np.abs(via).max() > 1e6:
         raise Refused("unreachable", "via: is far out of reach. Positions are in metres.")
-    halt = brake(robot, start)
-    tracer = Tracer(chain, halt.at(halt.duration).q, posture, limits.position_only)
+    braking = brake(robot, start)
+    tracer = Tracer(chain, braking.at(braking.duration).q, posture, limits.position_only)
     if limits.position_only:
         goal = np.append(goal[:3], tracer.pose[3:])
     tool = line(tracer.pose, goal) if via is None else arc(tracer.pose, via, goal)
-    if max(tool.length, tool.angle) < _NOWHERE:
-        return Stroke(halt, tracer.posture)
+    if max(tool.length, tool.angle) < _NEGLIGIBLE:
+        return Stroke(braking, tracer.posture)
     slowest = max(tool.length / limits.linear, tool.angle / limits.angular)
     check_size(slowest, 0)
     path = tracer.trace(tool)
@@ -95,22 +97,25 @@ def move_along(
     grid = np.union1d(grid, np.append(grid[1] * _ENDS, 1 - (1 - grid[-2]) * _ENDS))
     size = max(tool.length, _LEVER * chain.model[0].reach * tool.angle)
     first, last = (min(0.5, radius / size) for radius in corners)
-    # Speed that falls with the root of the distance left is even braking, and so a parabolic corner.
+    # Speed proportional to the square root of the remaining distance is constant deceleration, which gives a
+    # parabolic corner.
     with np.errstate(all="ignore"):
         taper = np.fmin(np.fmin(grid / first, (1 - grid) / last), 1.0)
     effort = np.where(taper < 1, _BLEND_EFFORT, 1.0)
-    pace = TimingLimits(limits.speed, TORQUE_SHARE, 1 / max(slowest, 1e-9), taper, effort, jerk_limited=True)
-    plan, times = fastest_along(robot, path, grid, pace)
+    timing_limits = TimingLimits(
+        limits.speed, TORQUE_FRACTION, 1 / max(slowest, 1e-9), taper, effort, jerk_limited=True
+    )
+    plan, times = fastest_along(robot, path, grid, timing_limits)
     if start.moving:
-        verify(robot, plan := halt.then(plan))
+        verify(robot, plan := braking.then(plan))
     entered, left = np.interp([first, 1 - last], grid, times)
     return Stroke(plan, tracer.posture, float(entered), float(times[-1] - left))
 
 
 def round_corner(robot: Robot, before: Plan, after: Plan, overlap: float) -> tuple[float, Plan] | None:
-    """Start `after` up to `overlap` seconds before `before` has ended, and add the two motions up.
+    """Start `after` up to `overlap` seconds before `before` ends, and superpose the two motions.
 
-    Gives the time on `before` at which the sum takes over, and the sum. None if no overlap is safe.
+    Returns the time on `before` at which the sum takes over, and the sum; or None if no overlap is safe.
     """
     back = still(-before.coefficients[-1, :, 0])
     for fraction in (1.0, 0.8, 0.6, 0.4, 0.2) if overlap > 0 else ():

@@ -1,4 +1,4 @@
-"""From a path of the tool to a path of the joints, or to the reason why there is none (Khatib §5.2)."""
+"""Inverse kinematics along a tool path: the joint path, or the reason why there is none (Khatib §5.2)."""
 
 from typing import NoReturn
 
@@ -14,19 +14,20 @@ from ..plan import Plan
 from ..polynomials import cubics, smooth_velocities
 from .tool_paths import ToolPath, angles_between, as_matrix
 
-# The least singular value that a path may meet, of the Jacobian with its lengths in units of the arm's
-# reach. Below it, a joint may have to turn 100 times as fast as the tool.
+# The minimum singular value of the Jacobian along a path, with lengths in units of the arm's reach. Below it,
+# a joint may have to turn 100 times as fast as the tool.
 SINGULAR = 0.01
 
-_OFF_POSITION = 5e-6  # m: how far the spline may leave the tool's path
-_OFF_ANGLE = 5e-5  # the same, in rad
-_STRIDE = 0.05  # the most that a joint moves between knots
-_LONGEST_STEP = 1 / 16  # of s
-_SHORTEST_STEP = 1e-6  # of s
-_MOST_KNOTS = 4000
-_MARGIN = 0.005  # that a redundant arm keeps from its limits: the spline overshoots where it meets one
-_ASTRAY = 0.1  # further than this along its self-motion, an arm has been given a new posture
-_LOOKS = np.array([0.2, 0.5, 0.8])  # where each piece of the spline is checked
+_POSITION_TOLERANCE = 5e-6  # m: how far the spline may deviate from the tool path
+_ANGLE_TOLERANCE = 5e-5  # the same, in rad
+_MAX_JOINT_STEP = 0.05  # the maximum joint motion between knots
+_LONGEST_STEP = 1 / 16  # in the path parameter s
+_SHORTEST_STEP = 1e-6  # likewise
+_MAX_KNOTS = 4000
+_MARGIN = 0.005  # what a redundant arm keeps from its limits, since the spline overshoots where it meets one
+# an arm further than this from its posture along the self-motion adopts its start as the posture
+_MAX_POSTURE_DRIFT = 0.1
+_CHECK_POINTS = np.array([0.2, 0.5, 0.8])  # where each piece of the spline is checked
 _FAR = 1e6  # m
 
 
@@ -53,8 +54,11 @@ def _hint(chain: Chain, position_only: bool) -> str:
 
 
 class Tracer:
-    """Follows tool paths from `start`. A redundant arm ends each as near to its posture as it can be, so
-    a closed path of the tool is closed for the joints too."""
+    """Converts tool paths that begin at `start` to joint paths.
+
+    A redundant arm ends each path as near to its posture as possible, so a closed tool path is closed in
+    joint space too.
+    """
 
     def __init__(self, chain: Chain, start: Array, posture: Array | None, position_only: bool) -> None:
         self._chain = chain
@@ -73,17 +77,17 @@ class Tracer:
         self.posture = start
         if posture is not None:
             solved, settled = track(chain, self._searches, as_matrix(self.pose), start, posture)
-            if solved and np.abs(settled - start).max() < _ASTRAY:
+            if solved and np.abs(settled - start).max() < _MAX_POSTURE_DRIFT:
                 self.posture = posture
 
     def trace(self, path: ToolPath) -> Plan:
-        """A cubic spline of the joints over s. Raises `unreachable`, `singular` or `branch`."""
+        """A cubic spline of the joints over s. Raises `Refused`: `unreachable`, `singular` or `branch`."""
         try:
             return self._refined(path, *self._march(path, keep_posture=True))
         except _Stuck as stuck:
             if not self._redundant:
                 self._refuse(path, stuck)
-        try:  # the nearest posture can jump, or lead into a limit, where the least motion does not
+        try:  # keeping near the posture can jump or hit a limit where the minimum-motion solution does not
             return self._refined(path, *self._march(path, keep_posture=False))
         except _Stuck as stuck:
             self._refuse(path, stuck)
@@ -93,21 +97,21 @@ class Tracer:
         columns[:3] /= self._chain.model[0].reach
         return np.asarray(np.linalg.svd(columns, compute_uv=False), np.float64)
 
-    def _agility(self, q: Array) -> float:
+    def _min_singular_value(self, q: Array) -> float:
         return float(self._singular_values(q)[self._rank - 1])
 
     def _march(self, path: ToolPath, keep_posture: bool) -> tuple[Array, Array]:
-        """Steps grow shorter near a singularity, so that none leaps over it to another solution."""
+        """Step along the path. Steps shorten near a singularity, so that none jumps to another branch."""
         s = [0.0]
         q = [self._start]
         step = _LONGEST_STEP
         slope = 0.0
-        agility = self._agility(self._start)
+        singular_value = self._min_singular_value(self._start)
         while s[-1] < 1:
-            if agility < SINGULAR or step < _SHORTEST_STEP or len(s) > _MOST_KNOTS:
+            if singular_value < SINGULAR or step < _SHORTEST_STEP or len(s) > _MAX_KNOTS:
                 raise _Stuck(s[-1], q[-1])
             left = 1 - s[-1]
-            stride = min(_STRIDE, agility)
+            stride = min(_MAX_JOINT_STEP, singular_value)
             ahead = 1.0 if left <= step else s[-1] + min(step, left / 2)
             step = ahead - s[-1]
             near = self._start + ahead * (self.posture - self._start) if keep_posture else q[-1]
@@ -118,11 +122,11 @@ class Tracer:
                 step /= 2
                 continue
             slope = (found - q[-1]) / step
-            agility = self._agility(found)
+            singular_value = self._min_singular_value(found)
             s.append(ahead)
             q.append(found)
             step = min(step * 0.8 * stride / max(moved, 0.5 * stride), _LONGEST_STEP)
-        if agility < SINGULAR:
+        if singular_value < SINGULAR:
             raise _Stuck(1.0, q[-1])
         return np.array(s), np.array(q)
 
@@ -133,22 +137,22 @@ class Tracer:
         upper = np.maximum(self._upper, chain.upper - 1e-3)
         while True:
             spline = Plan.from_segments(s, cubics(s, q, smooth_velocities(s, q, "free", "free")), q[-1])
-            looks = (s[:-1, None] + np.diff(s)[:, None] * _LOOKS).ravel()
-            joints = sample(spline, looks).q
+            checked_s = (s[:-1, None] + np.diff(s)[:, None] * _CHECK_POINTS).ravel()
+            joints = sample(spline, checked_s).q
             actual = wire_poses(chain, joints)
-            wanted = path.poses(looks)
-            off = np.linalg.norm(actual[:, :3] - wanted[:, :3], axis=1) > _OFF_POSITION
+            wanted = path.poses(checked_s)
+            off = np.linalg.norm(actual[:, :3] - wanted[:, :3], axis=1) > _POSITION_TOLERANCE
             off |= np.any((joints < lower - 1e-9) | (joints > upper + 1e-9), axis=1)
             if not self._position_only:
-                off |= angles_between(actual[:, 3:], wanted[:, 3:]) > _OFF_ANGLE
-            rough = np.flatnonzero(off.reshape(-1, len(_LOOKS)).any(axis=1))
+                off |= angles_between(actual[:, 3:], wanted[:, 3:]) > _ANGLE_TOLERANCE
+            rough = np.flatnonzero(off.reshape(-1, len(_CHECK_POINTS)).any(axis=1))
             if not len(rough):
                 return spline
             middles = (s[rough] + s[rough + 1]) / 2
             found = np.clip(sample(spline, middles).q, self._lower, self._upper)
             for k, middle, guess in zip(rough, middles, found, strict=True):
                 solved, guess[:] = track(chain, self._searches, path.matrix(middle), guess, guess)
-                if not solved or middle - s[k] < _SHORTEST_STEP or len(s) > _MOST_KNOTS:
+                if not solved or middle - s[k] < _SHORTEST_STEP or len(s) > _MAX_KNOTS:
                     raise _Stuck(s[k], q[k])
             s = np.insert(s, rough + 1, middles)
             q = np.insert(q, rough + 1, found, axis=0)
@@ -167,7 +171,7 @@ class Tracer:
             except Refused:
                 raise Refused("unreachable", f"{where(s)}, the pose is out of reach{hint}") from None
         gaps = np.minimum(stuck.q - self._lower, self._upper - stuck.q)
-        if gaps.min() < _MARGIN and self._agility(stuck.q) >= SINGULAR:
+        if gaps.min() < _MARGIN and self._min_singular_value(stuck.q) >= SINGULAR:
             raise Refused(
                 "branch",
                 f"{where(stuck.s)}, {chain.joint_names[gaps.argmin()]} would meet its limit. The rest can be "

@@ -10,15 +10,15 @@ from ...core.errors import Refused
 from ...core.records import Array
 from ...kinematics.rotations import rotation_of, transform
 
-_FLAT = 1e-6  # the sine of the angle at `via`, below which three points are on a line
+_FLAT = 1e-6  # the sine of the angle at `via` below which the three points are collinear
 _APART = 1e-6  # m
 
 
 @dataclass(frozen=True)
 class ToolPath:
-    """As s goes from 0 to 1 the tool moves evenly, and turns evenly about one axis, the short way."""
+    """As s goes from 0 to 1, the tool moves and rotates at constant rates, the short way about one axis."""
 
-    position: Callable[[Array], Array]  # of a column of s
+    position: Callable[[Array], Array]  # maps a column of s values to positions
     length: float
     first: Array  # the quaternions at the ends
     last: Array
@@ -46,7 +46,7 @@ def as_matrix(pose: Array) -> Array:
 
 
 def angles_between(a: Array, b: Array) -> Array:
-    """Of unit quaternions along the last axis."""
+    """The rotation angles between unit quaternions, which lie along the last axis of each array."""
     chord = np.minimum(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
     return 4 * np.arcsin(chord / 2)
 
@@ -58,7 +58,7 @@ def line(start: Array, goal: Array) -> ToolPath:
 
 
 def arc(start: Array, via: Array, goal: Array) -> ToolPath:
-    """Along the circle through the three positions, by way of the second."""
+    """The circular arc from `start` through the position of `via` to `goal`."""
     origin = start[:3]
     chord = goal[:3] - start[:3]
     before, after = via[:3] - origin, goal[:3] - via[:3]

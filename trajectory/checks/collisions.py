@@ -1,7 +1,7 @@
-"""The check that a plan keeps clear of the obstacles, and the arm of itself, along the whole curve.
+"""Checking along the whole curve that a plan keeps the arm clear of obstacles and of itself.
 
-No point of a capsule moves faster than the joints' speeds times their longest levers. So a clearance
-says how long it is until the pair can meet, and the curve is looked at again by then.
+No point of a capsule moves faster than the sum of the joint speeds times their longest lever arms. So a
+pair's clearance bounds the time until it can collide, and the pair is checked again by then.
 """
 
 import math
@@ -19,12 +19,12 @@ from ...kinematics.frames import Frames, place
 from ..plan import ORDER, Plan, polynomial
 from ..robot import Robot
 
-# A gap that is closed to its margin is looked at again once it may have changed by this much. Between
-# two looks the arm can then be half of this inside a margin, which is half of the least margin allowed.
+# A gap that has closed to its margin is checked again once it may have changed by this many metres. Between
+# two checks the arm can be half of this inside a margin, which is half of the minimum margin allowed.
 STRIDE = 0.001
 _ROUNDING = 1e-6
 
-# From the powers of a velocity over a segment of length 1 to its Bernstein coefficients, which bound it.
+# Converts a velocity polynomial over a segment of length 1 to its Bernstein coefficients, which bound it.
 _BERNSTEIN = np.array(
     [[math.comb(k, p) / math.comb(ORDER - 2, p) for k in range(ORDER - 1)] for p in range(ORDER - 1)]
 )
@@ -33,8 +33,8 @@ _BERNSTEIN = np.array(
 class _Search(Record):
     q: Joints
     frames: Frames
-    due: Annotated[Array, MAX_SOLIDS, MAX_SOLIDS]  # when each pair must be looked at again
-    time: float  # of the first breach
+    due: Annotated[Array, MAX_SOLIDS, MAX_SOLIDS]  # when each pair must next be checked
+    time: float  # of the first violation
     capsule: int
     other: int
 
@@ -53,7 +53,7 @@ def check_clear(robot: Robot, plan: Plan) -> None:
     floor = np.minimum(clearances(chain, scene, [start])[0], 0.0)
     levers = _levers(chain, scene, start)
     speeds = _top_speeds(plan)
-    if not _find_breach(
+    if not _find_violation(
         chain.model, scene.solids, plan.knots, plan.coefficients, speeds, levers, floor, searches
     ):
         return
@@ -63,13 +63,15 @@ def check_clear(robot: Robot, plan: Plan) -> None:
     pose = ", ".join(f"{value:.3f}" for value in found.q[: chain.n])
     where = f"{found.time:.4g} s into the motion, at q = [{pose}],"
     if floor[found.capsule, found.other] < -_ROUNDING:
-        words = f"is already within {margin} of {other}, and {where} it would be nearer. Move it away first."
-        raise Refused("limit", f"{capsule} {words}")
+        message = (
+            f"is already within {margin} of {other}, and {where} it would be nearer. Move it away first."
+        )
+        raise Refused("limit", f"{capsule} {message}")
     raise Refused("limit", f"{where} {capsule} would come within {margin} of {other}")
 
 
 def _top_speeds(plan: Plan) -> Array:
-    """For each segment and joint, a speed that is not exceeded."""
+    """An upper bound on the speed, for each segment and joint."""
     lengths = np.append(np.diff(plan.knots), 0.0)
     powers = np.arange(1, ORDER)
     velocity = plan.coefficients[:, :, 1:] * (powers * lengths[:, None] ** (powers - 1))[:, None, :]
@@ -77,7 +79,7 @@ def _top_speeds(plan: Plan) -> Array:
 
 
 def _levers(chain: Chain, scene: Scene, start: Array) -> Array:
-    """For each capsule and joint, the most that the capsule's axis moves for a unit of the joint."""
+    """For each capsule and joint, an upper bound on the capsule axis's motion per unit of joint motion."""
     slides = np.array([joint.slides for joint in chain.joints])
     travel = np.where(slides, np.abs([chain.lower, chain.upper, start]).max(axis=0), 0.0)
     offsets = np.array([np.linalg.norm(joint.parent_from_joint[:3, 3]) for joint in chain.joints])
@@ -91,7 +93,7 @@ def _levers(chain: Chain, scene: Scene, start: Array) -> Array:
 
 
 @kernel
-def _find_breach(
+def _find_violation(
     models: Many[Model],
     scenes: Many[Solids],
     knots: Array,
@@ -116,7 +118,8 @@ def _find_breach(
                 for s in range(solids.count):
                     if not avoids(solids, c, s):
                         continue
-                    # The bound on speed is the segment's own, so each segment begins with every pair.
+                    # The speed bound holds for one segment only, so every pair is checked at a segment's
+                    # start.
                     if t == 0.0 or t >= search.due[c, s]:
                         capsule = solids.solid[c]
                         other = solids.solid[s]

@@ -1,4 +1,4 @@
-"""The extremes of a plan along its whole curve, between the knots too."""
+"""The extrema of a plan along its whole curve, including between the knots."""
 
 import math
 from typing import NamedTuple
@@ -14,10 +14,11 @@ from ...kinematics.chain import Model
 from ..plan import Plan, polynomial
 from ..robot import Robot
 
-# Torque is no polynomial, so it is sampled: on both sides of every knot, and this often between.
+# Torque is not a polynomial, so it is sampled: on both sides of every knot, and at this interval in seconds
+# between knots.
 TORQUE_STEP = 0.004
 _TORQUE_TRAVEL = 0.005  # a long, slow segment is sampled by the distance that its joints cover instead
-_LEVEL = 1 + 1e-7  # along a level stretch, what rises above the peak by less is rounding
+_LEVEL = 1 + 1e-7  # on a flat stretch, exceeding the peak by less than this factor is rounding
 
 _Quartic = tuple[float, float, float, float, float]
 
@@ -38,13 +39,13 @@ class Extrema(NamedTuple):
     velocity_step: Peak
 
 
-# The same for the kernels. Python reads a record's fields too slowly for a planner that must be prompt.
+# The same as records, for the kernels. Python reads a record's fields too slowly for the planner.
 class _Peak(Record):
     value: Joints
     time: Joints
 
 
-class _Survey(Record):
+class _ExtremaRecord(Record):
     highest: _Peak
     lowest: _Peak
     velocity: _Peak
@@ -54,7 +55,7 @@ class _Survey(Record):
 
 
 def find_extrema(plan: Plan) -> Extrema:
-    results = allocate(_Survey)
+    results = allocate(_ExtremaRecord)
     found = Extrema(*_peaks_in(raw(results), plan))
     found.highest.value[:] = found.lowest.value[:] = -math.inf
     _curve_extrema(plan.knots, plan.coefficients, results)
@@ -62,7 +63,7 @@ def find_extrema(plan: Plan) -> Extrema:
 
 
 def torque_extrema(robot: Robot, plan: Plan, rate: float = 1.0) -> Peak:
-    """Of the magnitude, if the plan is played at `rate` times its own speed."""
+    """The peak torque magnitudes, if the plan is played at `rate` times its own speed."""
     peaks = allocate(_Peak)
     _torque_extrema(
         robot.chain.model, robot.friction, WORK, plan.knots, plan.coefficients, float(rate), peaks
@@ -71,13 +72,13 @@ def torque_extrema(robot: Robot, plan: Plan, rate: float = 1.0) -> Peak:
 
 
 def _peaks_in(records: np.ndarray, plan: Plan) -> list[Peak]:
-    """As views."""
+    """The peaks in these records, as views of their memory."""
     numbers = np.frombuffer(records).reshape(-1, 2, MAX_JOINTS)[..., : plan.coefficients.shape[1]]
     return [Peak(peak[0], peak[1]) for peak in numbers]
 
 
 @inline
-def _note(peak: _Peak, i: int, value: float, time: float) -> None:
+def _update_peak(peak: _Peak, i: int, value: float, time: float) -> None:
     if value > peak.value[i] or math.isnan(value):
         peak.value[i] = value
         peak.time[i] = time
@@ -89,7 +90,7 @@ def _value(p: _Quartic, t: float) -> float:
 
 
 @inline
-def _slope(p: _Quartic) -> _Quartic:
+def _derivative(p: _Quartic) -> _Quartic:
     return p[1], 2.0 * p[2], 3.0 * p[3], 4.0 * p[4], 0.0
 
 
@@ -100,10 +101,10 @@ def _swing(p: _Quartic, length: float) -> float:
 
 
 @kernel
-def _cut(p: _Quartic, low: float, high: float) -> float:
-    """The root of p between two times where p is monotonic, or else the later time.
+def _bisect(p: _Quartic, low: float, high: float) -> float:
+    """The root of p between two times where p is monotonic, or the later time if there is none.
 
-    An extreme is flat, so 26 halvings give its value to rounding.
+    A curve is flat at an extremum, so 26 bisection steps give its value to within rounding.
     """
     rising = _value(p, low) < 0.0
     if rising == (_value(p, high) < 0.0):
@@ -118,11 +119,11 @@ def _cut(p: _Quartic, low: float, high: float) -> float:
 
 
 @inline
-def _may_peak(c: Array, length: float, i: int, result: _Survey) -> bool:
+def _may_peak(c: Array, length: float, i: int, result: _ExtremaRecord) -> bool:
     """False if a cheap bound shows that no extreme inside the segment can be a new peak."""
     dq = (c[1], 2.0 * c[2], 3.0 * c[3], 4.0 * c[4], 5.0 * c[5])
-    ddq = _slope(dq)
-    jerk = _slope(ddq)
+    ddq = _derivative(dq)
+    jerk = _derivative(ddq)
     dq_swing = _swing(dq, length)
     ddq_swing = _swing(ddq, length)
     velocity, acceleration = _LEVEL * result.velocity.value[i], _LEVEL * result.acceleration.value[i]
@@ -134,33 +135,43 @@ def _may_peak(c: Array, length: float, i: int, result: _Survey) -> bool:
 
 
 @kernel
-def _visit(c: Array, start: float, t: float, i: int, result: _Survey) -> None:
+def _visit(c: Array, start: float, t: float, i: int, result: _ExtremaRecord) -> None:
     q, dq, ddq = polynomial(c, t)
-    _note(result.highest, i, q, start + t)
-    _note(result.lowest, i, -q, start + t)
-    _note(result.velocity, i, abs(dq), start + t)
-    _note(result.acceleration, i, abs(ddq), start + t)
+    _update_peak(result.highest, i, q, start + t)
+    _update_peak(result.lowest, i, -q, start + t)
+    _update_peak(result.velocity, i, abs(dq), start + t)
+    _update_peak(result.acceleration, i, abs(ddq), start + t)
 
 
 @inline
-def _visit_extremes(c: Array, start: float, end: float, i: int, result: _Survey) -> None:
+def _visit_extremes(c: Array, start: float, end: float, i: int, result: _ExtremaRecord) -> None:
     """Each derivative is monotonic between the roots of the next, so every root is bracketed."""
     dq = (c[1], 2.0 * c[2], 3.0 * c[3], 4.0 * c[4], 5.0 * c[5])
-    ddq = _slope(dq)
-    jerk = _slope(ddq)
-    s = _cut(_slope(jerk), 0.0, end)
-    j0 = _cut(jerk, 0.0, s)
-    j1 = _cut(jerk, s, end)
-    a0 = _cut(ddq, 0.0, j0)
-    a1 = _cut(ddq, j0, j1)
-    a2 = _cut(ddq, j1, end)
-    for t in (j0, j1, a0, a1, a2, _cut(dq, 0.0, a0), _cut(dq, a0, a1), _cut(dq, a1, a2), _cut(dq, a2, end)):
+    ddq = _derivative(dq)
+    jerk = _derivative(ddq)
+    s = _bisect(_derivative(jerk), 0.0, end)
+    j0 = _bisect(jerk, 0.0, s)
+    j1 = _bisect(jerk, s, end)
+    a0 = _bisect(ddq, 0.0, j0)
+    a1 = _bisect(ddq, j0, j1)
+    a2 = _bisect(ddq, j1, end)
+    for t in (
+        j0,
+        j1,
+        a0,
+        a1,
+        a2,
+        _bisect(dq, 0.0, a0),
+        _bisect(dq, a0, a1),
+        _bisect(dq, a1, a2),
+        _bisect(dq, a2, end),
+    ):
         if t < end:
             _visit(c, start, t, i, result)
 
 
 @kernel
-def _curve_extrema(knots: Array, coefficients: Array, results: Many[_Survey]) -> None:
+def _curve_extrema(knots: Array, coefficients: Array, results: Many[_ExtremaRecord]) -> None:
     result = results[0]
     last = len(knots) - 1
     for k in range(last + 1):
@@ -173,8 +184,8 @@ def _curve_extrema(knots: Array, coefficients: Array, results: Many[_Survey]) ->
                 if _may_peak(c, length, i, result):
                     _visit_extremes(c, knots[k], length, i, result)
                 q, dq, _ = polynomial(c, length)
-                _note(result.position_step, i, abs(q - coefficients[k + 1, i, 0]), knots[k + 1])
-                _note(result.velocity_step, i, abs(dq - coefficients[k + 1, i, 1]), knots[k + 1])
+                _update_peak(result.position_step, i, abs(q - coefficients[k + 1, i, 0]), knots[k + 1])
+                _update_peak(result.velocity_step, i, abs(dq - coefficients[k + 1, i, 1]), knots[k + 1])
 
 
 @inline
@@ -212,4 +223,4 @@ def _torque_extrema(
             newton_euler(model, work.terms, work.dq, work.ddq, work.tau)
             for i in range(model.n):
                 tau = work.tau[i] + friction_torque(frictions[0], i, work.dq[i], work.tau[i])
-                _note(peaks[0], i, abs(tau), knots[k] + t)
+                _update_peak(peaks[0], i, abs(tau), knots[k] + t)

@@ -10,8 +10,8 @@ from .collisions import check_clear
 from .extrema import Peak, find_extrema, torque_extrema
 
 _ROUNDING = 1e-9  # absolute, on positions
-SLACK = 1 + 1e-6  # relative, on the other limits: generators ride exactly along them
-_SEAM = 1e-6  # the step in position or velocity that a knot may have
+SLACK = 1 + 1e-6  # relative, on the other limits, since generated plans run exactly at them
+_MAX_JUMP = 1e-6  # the maximum discontinuity in position or velocity at a knot
 
 
 def check_goal(robot: Robot, start: Array, goal: Array) -> None:
@@ -32,13 +32,15 @@ def allowed_range(robot: Robot, start: Array) -> tuple[Array, Array]:
 
 def check_size(duration: float, segments: int) -> None:
     if not duration <= MAX_DURATION:
-        raise Refused("too_large", f"the motion would take {duration:.6g} s; the most is {MAX_DURATION:g} s")
+        raise Refused(
+            "too_large", f"the motion would take {duration:.6g} s; the maximum is {MAX_DURATION:g} s"
+        )
     if segments > MAX_SEGMENTS:
-        raise Refused("too_large", f"the motion has {segments} segments; the most is {MAX_SEGMENTS}")
+        raise Refused("too_large", f"the motion has {segments} segments; the maximum is {MAX_SEGMENTS}")
 
 
 def excess(robot: Robot, plan: Plan) -> float:
-    """For choosing among curves, cheaply: above 1 if a position, velocity or acceleration limit is broken."""
+    """A cheap score for comparing curves: above 1 if a position, velocity or acceleration limit is broken."""
     if not np.isfinite(plan.coefficients).all():
         return np.inf
     found = find_extrema(plan)
@@ -58,13 +60,13 @@ def verify(robot: Robot, plan: Plan, slack: float = SLACK) -> None:
         raise Refused("limit", "the motion is too abrupt to compute. Allow it more time.")
     found = find_extrema(plan)
     lower, upper = allowed_range(robot, plan.coefficients[0, :, 0])
-    seam = np.full(robot.chain.n, _SEAM)
+    max_jump = np.full(robot.chain.n, _MAX_JUMP)
 
-    def check(peak: Peak, allowed: Array, words: str, sign: float = 1.0, slack: float = 1.0) -> None:
+    def check(peak: Peak, allowed: Array, template: str, sign: float = 1.0, slack: float = 1.0) -> None:
         if not (within := peak.value <= allowed * slack).all():
             i = int(within.argmin())
             joint = robot.chain.joints[i]
-            text = words.format(value=sign * peak.value[i], limit=sign * allowed[i], joint=joint)
+            text = template.format(value=sign * peak.value[i], limit=sign * allowed[i], joint=joint)
             raise Refused("limit", f"{joint.name}: {peak.time[i]:.4g} s into the motion {text}")
 
     check(
@@ -79,12 +81,12 @@ def verify(robot: Robot, plan: Plan, slack: float = SLACK) -> None:
     above = "its {} would be {{value:.5g}} {}, above its limit of {{limit:.5g}}".format
     for name, unit in (("velocity", "{joint.unit}/s"), ("acceleration", "{joint.unit}/s²")):
         check(getattr(found, name), robot.limit(name), above(name, unit), slack=slack)
-    # Only now, since the time that this takes grows with the plan's speed.
+    # Torque is checked after the speeds, because the time that this takes grows with the plan's speed.
     torque = torque_extrema(robot, plan)
     check(torque, robot.limit("torque"), above("torque", "{joint.effort_unit}"), slack=SLACK)
     if np.any(torque.value > 0.5 * robot.limit("torque")):  # a stop may end anywhere on the way
         holding = above("torque at rest", "{joint.effort_unit}")
         check(torque_extrema(robot, plan, 0.0), robot.limit("torque"), holding, slack=SLACK)
-    check(found.position_step, seam, "its position would jump by {value:.3g} {joint.unit}")
-    check(found.velocity_step, seam, "its velocity would jump by {value:.3g} {joint.unit}/s")
+    check(found.position_step, max_jump, "its position would jump by {value:.3g} {joint.unit}")
+    check(found.velocity_step, max_jump, "its velocity would jump by {value:.3g} {joint.unit}/s")
     check_clear(robot, plan)

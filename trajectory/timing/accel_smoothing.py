@@ -1,32 +1,32 @@
-"""Turning the steps of a timing's s̈ into ramps.
+"""Turning the steps in a timing's path acceleration s̈ into ramps.
 
-The fastest timing switches between full effort one way and the other in no time. The guard lets no torque
-do that, and a joint that is at its torque limit has nothing left with which to catch up afterwards.
+The time-optimal solution switches instantly between full acceleration and full deceleration. The guard limits
+the torque's rate of change, and a joint at its torque limit has no reserve with which to catch up.
 """
 
 import numpy as np
 
 from ...core.records import Array
 
-_CLOSEST_KNOTS = 2e-5  # seconds. A quintic through closer points would be all rounding.
+_CLOSEST_KNOTS = 2e-5  # seconds. A quintic through closer points would be dominated by rounding.
 
 
 def rounded_peaks(grid: Array, x: Array, falls: Array) -> Array:
     """The greatest ṡ² below x whose s̈ falls by no more than `falls` at each inner point of the grid.
 
-    With the falls added up and added to it, s̈ must not decrease: that is a lower convex hull.
+    s̈ plus the cumulative sum of `falls` must not decrease, which makes this a lower convex hull.
     """
     from scipy.optimize import isotonic_regression
 
     steps = np.diff(grid)
     allowance = np.append(0.0, np.cumsum(falls))
-    pushes = isotonic_regression(np.diff(x) / (2 * steps) + allowance, weights=steps).x - allowance
-    return np.clip(np.append(0.0, np.cumsum(2 * pushes * steps)), 0.0, x)
+    accelerations = isotonic_regression(np.diff(x) / (2 * steps) + allowance, weights=steps).x - allowance
+    return np.clip(np.append(0.0, np.cumsum(2 * accelerations * steps)), 0.0, x)
 
 
-def averaged(times: Array, pushes: Array, width: float) -> tuple[Array, Array, Array, Array]:
+def averaged(times: Array, accelerations: Array, width: float) -> tuple[Array, Array, Array, Array]:
     """Knots, s, ṡ and s̈ of the timing's running mean over `width`, in which s̈ ramps rather than steps."""
-    rates = np.append(0.0, np.cumsum(pushes * np.diff(times)))
+    rates = np.append(0.0, np.cumsum(accelerations * np.diff(times)))
     knots = np.union1d(times, times + width)
     u = (np.interp(knots, times, rates) - np.interp(knots - width, times, rates)) / width
     h = np.diff(knots)

@@ -17,7 +17,7 @@ ruckig: Any = _ruckig  # it ships no types
 
 
 class Effort(NamedTuple):
-    """What multiplies the limits."""
+    """Factors on the acceleration and jerk limits."""
 
     acceleration: Array | float = 1.0
     jerk: float = 1.0
@@ -60,8 +60,8 @@ def jerk_limited(
 
 
 def _to_plan(profiles: list[Any], duration: float, goal: Array | None) -> Plan:
-    """Each joint has its own phases of constant jerk; a plan's knots are all joints' together."""
-    # Two phases of braking into the limits, seven of the profile, and rest.
+    """Merge Ruckig's profiles into a plan, whose knots are the union of all joints' phase boundaries."""
+    # The phases are two of braking to within the limits, seven of the profile, and one of rest.
     lengths = np.array([[0.0, *p.brake.t, *p.t] for p in profiles])
     q = np.array([[*p.brake.p, *p.p] for p in profiles])
     dq = np.array([[*p.brake.v, *p.v[:-1], 0.0] for p in profiles])

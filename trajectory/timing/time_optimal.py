@@ -1,8 +1,8 @@
-"""The fastest timing of a path under velocity, acceleration and torque limits.
+"""Time-optimal path parameterisation under velocity, acceleration and torque limits (TOPP-RA).
 
-A path is a `Plan` whose time is the parameter s. With x = ṡ² and u = s̈, each limit at a point of the
-grid is a row a u + b x ≤ 1. A backward pass finds the greatest x from which the arm can still come to rest
-at the end, and a forward pass keeps to it (reachability analysis: Pham and Pham, 2018).
+A path is a `Plan` whose time is the parameter s. With x = ṡ² and u = s̈, each limit at a point of the grid is
+a constraint row a u + b x ≤ 1. A backward pass finds the greatest x from which the arm can still come to rest
+at the end, and a forward pass stays within it (reachability analysis: Pham and Pham, 2018).
 """
 
 import math
@@ -25,9 +25,9 @@ from ..polynomials import quintics
 from ..robot import Robot
 from .accel_smoothing import averaged, rounded_peaks
 
-_SPENT = 0.85  # of the torque that may be used: above this, too little is left to catch up with
-_RISE_FRACTION = 0.8  # of the torque's rate, for changing u. The other terms change too.
-_ONE = 1 + 1e-9  # a row that is broken by less is kept, to rounding
+_SATURATED = 0.85  # a fraction of the usable torque: above it, too little is left to catch up after a delay
+_RISE_FRACTION = 0.8  # of the allowed torque rate, for changing u. The other terms change too.
+_ONE = 1 + 1e-9  # the right-hand side of a row, with an allowance for rounding
 
 
 class TimingLimits(NamedTuple):
@@ -35,7 +35,7 @@ class TimingLimits(NamedTuple):
 
     speed: float  # as if the fastest timing were played at this rate
     torque_fraction: float
-    top_rate: float = math.inf  # of s
+    top_rate: float = math.inf  # the maximum ṡ
     taper: Array | float = 1.0  # multiplies the greatest x that the velocity limits allow
     effort: Array | float = 1.0  # multiplies what the limits leave for accelerating
     jerk_limited: bool = False
@@ -44,35 +44,37 @@ class TimingLimits(NamedTuple):
 
 class Timed(NamedTuple):
     plan: Plan
-    times: Array  # at which it passes the grid's points
+    times: Array  # when the plan passes each point of the grid
 
 
-def grid_over(path: Plan, count: int, least: int) -> Array:
-    """About `count` values of s, with the path's knots among them and `least` steps between two knots."""
-    steps = np.maximum(np.round(np.diff(path.knots) * count / path.duration), least)
+def grid_over(path: Plan, count: int, min_steps: int) -> Array:
+    """About `count` values of s including the path's knots, with at least `min_steps` between two knots."""
+    steps = np.maximum(np.round(np.diff(path.knots) * count / path.duration), min_steps)
     ends = np.append(0.0, np.cumsum(steps))
     return np.interp(np.arange(ends[-1] + 1), ends, path.knots)
 
 
-def fastest_along(robot: Robot, path: Plan, grid: Array, pace: TimingLimits) -> Timed:
+def fastest_along(robot: Robot, path: Plan, grid: Array, limits: TimingLimits) -> Timed:
     """A verified plan along the whole path, from rest to rest."""
     along = sample(path, grid)
     terms = _torque_terms(robot, along)
     with np.errstate(all="ignore"):  # absurd limits overflow, and the size check refuses them
-        x = _squared_rates(robot, along, terms, grid, pace)
+        x = _squared_rates(robot, along, terms, grid, limits)
         check_size(_timing(grid, x)[0][-1], len(grid))
-        if pace.jerk_limited:
+        if limits.jerk_limited:
             width = 2 * float(np.max(robot.limit("acceleration") / robot.limit("jerk")))
         else:
-            x, width = _within_torque_rate(robot, terms, grid, x, pace)
-        times, rates, pushes = _timing(grid, x)
+            x, width = _within_torque_rate(robot, terms, grid, x, limits)
+        times, rates, accelerations = _timing(grid, x)
     if width > 0:
-        knots, s, rates, pushes = averaged(times, pushes, width)
-        plan = _composed(knots, sample(path, np.append(s[:-1], grid[-1]).clip(max=grid[-1])), rates, pushes)
+        knots, s, rates, accelerations = averaged(times, accelerations, width)
+        plan = _composed(
+            knots, sample(path, np.append(s[:-1], grid[-1]).clip(max=grid[-1])), rates, accelerations
+        )
     else:
-        plan = _composed(times, along, rates, pushes)
+        plan = _composed(times, along, rates, accelerations)
 
-    # The limits hold at the grid's points, and between them can be broken by a little.
+    # The limits hold at the grid's points, but can be slightly exceeded between them.
     found = find_extrema(plan)
     factor = max(
         1.0,
@@ -83,7 +85,7 @@ def fastest_along(robot: Robot, path: Plan, grid: Array, pace: TimingLimits) -> 
         verify(robot, stretched := plan.stretched(factor))
     except Refused:
         check_size(plan.duration * factor, 0)
-        factor = 1 / rate_within_torque(robot, plan, 1 / factor, pace.torque_fraction)
+        factor = 1 / rate_within_torque(robot, plan, 1 / factor, limits.torque_fraction)
         verify(robot, stretched := plan.stretched(factor))
     return Timed(stretched, times * factor)
 
@@ -106,7 +108,7 @@ def _timing(grid: Array, x: Array) -> tuple[Array, Array, Array]:
 
 
 def _torque_terms(robot: Robot, along: JointState) -> Array:
-    """Inertial, centrifugal and weight, in tau = inertial u + centrifugal x + weight + friction."""
+    """The first three terms of tau = inertial u + centrifugal x + weight + friction."""
     terms = np.empty((3, *along.q.shape))
     q, tangent, curvature = map(np.ascontiguousarray, along)
     _path_dynamics(robot.chain.model, WORK, q, tangent, curvature, terms)
@@ -115,55 +117,55 @@ def _torque_terms(robot: Robot, along: JointState) -> Array:
 
 
 def _within_torque_rate(
-    robot: Robot, terms: Array, grid: Array, x: Array, pace: TimingLimits
+    robot: Robot, terms: Array, grid: Array, x: Array, limits: TimingLimits
 ) -> tuple[Array, float]:
-    """x with its peaks rounded, and the time over which its remaining steps must be spread.
+    """x with its peaks rounded, and the time over which the remaining steps in u must be spread.
 
-    An arm with torque to spare needs neither: it soon makes up for a step that the guard has delayed.
+    An arm with torque to spare needs neither: it soon catches up after the guard has delayed a torque step.
     """
-    (times, _, pushes) = _timing(grid, x)
+    (times, _, accelerations) = _timing(grid, x)
     (inertial, centrifugal, weight) = terms / robot.limit("torque")
-    used = inertial[1:] * pushes[:, None] + centrifugal[1:] * x[1:, None] + weight[1:]
-    if not (pace.rise_time > 0 and np.abs(used).max() > _SPENT * pace.torque_fraction):
+    used = inertial[1:] * accelerations[:, None] + centrifugal[1:] * x[1:, None] + weight[1:]
+    if not (limits.rise_time > 0 and np.abs(used).max() > _SATURATED * limits.torque_fraction):
         return x, 0.0
-    slowness = pace.rise_time * np.maximum(np.abs(inertial).max(axis=1), 1e-9)  # seconds to change u by 1
+    slowness = limits.rise_time * np.maximum(np.abs(inertial).max(axis=1), 1e-9)  # seconds to change u by 1
     x = rounded_peaks(grid, x, _RISE_FRACTION * (times[2:] - times[:-2]) / (2 * slowness[1:-1]))
     rises = np.diff(_timing(grid, x)[2], prepend=0.0, append=0.0) * slowness
     return x, float(rises.max())
 
 
-def _squared_rates(robot: Robot, along: JointState, terms: Array, grid: Array, pace: TimingLimits) -> Array:
+def _squared_rates(robot: Robot, along: JointState, terms: Array, grid: Array, limits: TimingLimits) -> Array:
     """x at each point of the grid."""
     n = robot.chain.n
     tangent = along.dq
-    slowness = np.max(np.abs(tangent) / robot.limit("velocity"), axis=1) / pace.speed
-    ceiling = pace.taper / np.maximum(slowness, max(1 / pace.top_rate, 1e-9)) ** 2
-    effort = np.reshape(pace.effort, (-1, 1))
-    allowed = robot.limit("acceleration") * pace.speed**2 * effort
-    pushing = tangent / allowed
-    turning = along.ddq / allowed
+    slowness = np.max(np.abs(tangent) / robot.limit("velocity"), axis=1) / limits.speed
+    ceiling = limits.taper / np.maximum(slowness, max(1 / limits.top_rate, 1e-9)) ** 2
+    effort = np.reshape(limits.effort, (-1, 1))
+    allowed = robot.limit("acceleration") * limits.speed**2 * effort
+    u_terms = tangent / allowed
+    x_terms = along.ddq / allowed
 
     inertial, centrifugal, weight = terms  # each side of a limit is a row
     friction = robot.friction[0]
     limit = np.tile(robot.limit("torque"), 2)
     ahead = np.maximum(_both_sides(tangent), 0.0)  # friction that would help is not counted on
     load = _both_sides(weight) + np.tile(friction.coulomb[:n], 2) * (ahead > 0)
-    # Friction that grows with the load takes a fraction of whatever else the joint gives.
+    # Load-dependent friction takes a fraction of the joint's remaining torque.
     efficiency = 1 / (1 + np.tile(friction.load[:n] + friction.stribeck[:n], 2) * (ahead > 0))
-    room = np.maximum(pace.torque_fraction * limit * efficiency - load, (limit * efficiency - load) / 2)
+    room = np.maximum(limits.torque_fraction * limit * efficiency - load, (limit * efficiency - load) / 2)
     room = np.where(room > 0, room, limit) * effort  # verification names a joint that cannot hold the arm
     drag = np.tile(friction.viscous[:n], 2) * ahead
 
     def solve(curving: Array, room: Array) -> Array:
-        a = np.hstack([pushing, -pushing, _both_sides(inertial) / room])
-        b = np.hstack([turning, -turning, curving / room])
+        a = np.hstack([u_terms, -u_terms, _both_sides(inertial) / room])
+        b = np.hstack([x_terms, -x_terms, curving / room])
         x = ceiling.copy()
         _sweep(grid, a, b, x, np.empty((2, 2 * a.shape[1])))
         return x
 
     if not drag.any():
         return solve(_both_sides(centrifugal), room)
-    # Viscous friction goes with √x, which lies below its tangent at any guess.
+    # Viscous friction is proportional to √x, which is bounded above by its tangent at any guess.
     x = ceiling
     for _ in range(3):
         guess = np.minimum(np.sqrt(np.maximum(x, 1e-4 * x.max()))[:, None], room / drag)
@@ -175,12 +177,12 @@ def _both_sides(values: Array) -> Array:
     return np.hstack([values, -values])
 
 
-def _composed(times: Array, along: JointState, rates: Array, pushes: Array) -> Plan:
-    """`pushes` is s̈: either at each point, or throughout each segment."""
-    steps = len(pushes) < len(times)
+def _composed(times: Array, along: JointState, rates: Array, accelerations: Array) -> Plan:
+    """Compose a path with its timing. `accelerations` is s̈, either per point or constant per segment."""
+    steps = len(accelerations) < len(times)
     curving = along.ddq * (rates**2)[:, None]
-    after = curving + along.dq * (np.append(pushes, 0.0) if steps else pushes)[:, None]
-    before = curving + along.dq * np.append(0.0, pushes)[:, None] if steps else None
+    after = curving + along.dq * (np.append(accelerations, 0.0) if steps else accelerations)[:, None]
+    before = curving + along.dq * np.append(0.0, accelerations)[:, None] if steps else None
     segments = quintics(times, along.q, along.dq * rates[:, None], after, before)
     return Plan.from_segments(times, segments, along.q[-1])
 
@@ -205,50 +207,50 @@ def _path_dynamics(
 
 @kernel
 def _load_rows(k: int, grid: Array, a: Array, b: Array, rows: Array) -> float:
-    """The limits at both ends of step k, as rows[0, j] x + rows[1, j] y ≤ 1, with y the next x.
+    """Write the limits at both ends of step k as rows[0, j] x + rows[1, j] y ≤ 1, where y is the next x.
 
-    A row that weighs x against y would make the speed zigzag. It is emptied, and instead both keep
-    below the value that is returned.
+    A row that trades x against y would make the speed zigzag. Such a row is zeroed, and instead both must
+    stay below the returned value.
     """
     m = a.shape[1]
     per_step = 0.5 / (grid[k + 1] - grid[k])
-    most = 0.0
+    bound = 0.0
     zigzags = 0
     of_x = rows[0]
     of_y = rows[1]
-    _weigh(a[k], b[k], -per_step, of_x[:m], of_y[:m])
-    _weigh(a[k + 1], b[k + 1], per_step, of_y[m:], of_x[m:])
+    _row_coefficients(a[k], b[k], -per_step, of_x[:m], of_y[:m])
+    _row_coefficients(a[k + 1], b[k + 1], per_step, of_y[m:], of_x[m:])
     for j in range(len(of_x)):
         zigzags += (of_x[j] >= 0.0) & (of_y[j] >= 0.0) & (of_x[j] + of_y[j] > 0.0)
     for j in range(len(of_x) if zigzags else 0):
         if of_x[j] >= 0.0 and of_y[j] >= 0.0:
-            most = max(most, of_x[j] + of_y[j])
+            bound = max(bound, of_x[j] + of_y[j])
             of_x[j] = of_y[j] = 0.0
-    return 1.0 / most
+    return 1.0 / bound
 
 
 @inline
-def _weigh(a: Array, b: Array, per_step: float, here: Array, there: Array) -> None:
-    """a u + b x at one end of a step, with u written by the x at both ends."""
+def _row_coefficients(a: Array, b: Array, per_step: float, here: Array, there: Array) -> None:
+    """The coefficients of a u + b x at one end of a step, with u expressed by the x at both ends."""
     for j in range(len(a)):
         here[j] = b[j] + a[j] * per_step
         there[j] = -a[j] * per_step
 
 
 @inline
-def _tightest(own: Array, others: Array, other: float, most: float) -> tuple[float, int]:
-    """The greatest x or y beside this value of the other, and the row that sets it, or −1."""
-    setter = -1
+def _tightest(own: Array, others: Array, other: float, bound: float) -> tuple[float, int]:
+    """The maximum x or y for this value of the other, and the index of the active row, or −1."""
+    active = -1
     for j in range(len(own)):
-        if own[j] * most + others[j] * other > _ONE and own[j] > 0.0:
-            most = (1.0 - others[j] * other) / own[j]
-            setter = j
-    return most, setter
+        if own[j] * bound + others[j] * other > _ONE and own[j] > 0.0:
+            bound = (1.0 - others[j] * other) / own[j]
+            active = j
+    return bound, active
 
 
 @kernel
 def _sweep(grid: Array, a: Array, b: Array, x: Array, rows: Array) -> None:
-    """x comes as each point's ceiling, and leaves as the fastest profile."""
+    """On entry x holds each point's upper bound. On return it holds the time-optimal profile."""
     x[0] = x[-1] = 0.0
     of_x = rows[0]
     of_y = rows[1]
@@ -258,9 +260,9 @@ def _sweep(grid: Array, a: Array, b: Array, x: Array, rows: Array) -> None:
         for _ in range(len(of_x)):
             y, j = _tightest(of_y, of_x, x[k], x[k + 1])
             x[k], i = _tightest(of_x, of_y, y, x[k])
-            if i < 0:  # only now is it known that y is in reach from x
+            if i < 0:  # only at this point is y known to be reachable from x
                 break
-            if j >= 0:  # two rows hold each other down, so go straight to where they cross
+            if j >= 0:  # two rows limit each other, so go straight to their intersection
                 crossing = (of_y[j] - of_y[i]) / (of_x[i] * of_y[j] - of_x[j] * of_y[i])
                 if not 0.0 < crossing < x[k]:
                     break
