@@ -1,4 +1,4 @@
-"""What every bus has: a name, counters, one owner at a time, and a far end for the emulator."""
+"""What every bus has: a name, counters, one owner at a time, and a motor-side end for the emulator."""
 
 import ctypes
 import mmap
@@ -10,21 +10,25 @@ if TYPE_CHECKING:
 
 
 class Counters(ctypes.Structure):
-    """Packets since the start."""
+    """Packet counts since the start."""
 
     _fields_ = tuple((name, ctypes.c_int64) for name in ("sent", "received", "bad", "dropped", "missed"))
     sent: int
     received: int
     bad: int  # arrived, but malformed or with a wrong checksum
-    dropped: int  # not sent, as the bus had no room
-    missed: int  # cycles in which a motor was not heard
+    dropped: int  # not sent, because the transmit queue was full
+    missed: int  # cycles in which a motor did not answer
 
     def as_dict(self) -> dict[str, int]:
+        """The counters by name."""
         return {field[0]: getattr(self, field[0]) for field in self._fields_}
 
 
 class Bus(ABC):
-    """Making one touches no device. It raises `DriverError`, with its name, when the device fails."""
+    """A connection to the motors. Constructing one touches no device.
+
+    When the device fails, a method raises `DriverError` with the bus's name.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -32,20 +36,24 @@ class Bus(ABC):
         self.counters = Counters.from_buffer(mmap.mmap(-1, ctypes.sizeof(Counters)))
 
     def __str__(self) -> str:
-        """With its speed, as in: can0 at 1 Mbit/s."""
+        """The name with the speed, as in "can0 at 1 Mbit/s"."""
         return self.name
 
     @abstractmethod
     def open(self) -> None:
-        """Take the device, unless another daemon holds it. A closed bus may be opened again."""
+        """Open the device, unless another daemon holds it. A closed bus may be opened again.
+
+        Raises:
+            DriverError: The device is missing, in use, or cannot be set up.
+        """
 
     @abstractmethod
     def close(self) -> None:
-        """Give the device up. It never raises, and may be called on a bus that is not open."""
+        """Close the device. It never raises, and may be called on a bus that is not open."""
 
     @abstractmethod
     def far_end(self) -> "End":
-        """Where `armd emulate` serves this bus, not yet open."""
+        """The motors' end of this bus, on which `armd emulate` serves it. It is not yet open."""
 
     def latency_advice(self) -> str:
         """How to shorten a round trip that is too long, as a sentence."""

@@ -5,12 +5,12 @@ import socket
 
 
 class Claim:
-    """A name among the abstract sockets. The kernel frees it when its holder ends, however that happens."""
+    """A lock held as an abstract socket name. Linux frees it when its holder exits, for any reason."""
 
     _holder: socket.socket | None = None
 
     def take(self, name: str) -> bool:
-        """False if another has it."""
+        """Take the lock. Returns false if another holder has it."""
         self.drop()
         self._holder = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         try:

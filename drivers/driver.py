@@ -15,11 +15,17 @@ from ..kinematics.body import Body
 from ..trajectory.robot import Robot
 from .gripper import GRIPPER, Gripper
 
-READ_FRACTION = 0.5  # of the period, for which the servo loop lets a driver wait for feedback
+READ_FRACTION = 0.5  # the fraction of the period for which the servo loop lets a driver wait for feedback
 
 
 class Gearing(NamedTuple):
-    """A joint is at sign · motor / ratio + offset."""
+    """How a motor's position maps to its joint's: joint = sign · motor / ratio + offset.
+
+    Attributes:
+        ratio: Motor radians per joint radian, or per metre for a prismatic joint.
+        sign: 1, or −1 if the motor and the joint move in opposite directions.
+        offset: The joint position when the motor reads zero, in rad or m.
+    """
 
     ratio: float = 1.0
     sign: float = 1.0
@@ -27,9 +33,9 @@ class Gearing(NamedTuple):
 
 
 class MotorData(NamedTuple):
-    """What is known of a model of motor, on the side of the gears that its drive speaks of. 0 is unknown.
+    """The data of a motor model, in SI units at the shaft that its drive reports. 0 means unknown.
 
-    The first five are defaults for its joint's keys. An emulated motor has all of them.
+    The first five fields are defaults for its joint's keys. An emulated motor uses all of them.
     """
 
     torque: float = 0.0  # peak
@@ -39,7 +45,7 @@ class MotorData(NamedTuple):
     coulomb: float = 0.0
     load_friction: float = 0.0  # the fraction of the load that adds to dry friction
     backlash: float = 0.0
-    output_encoder: bool = False  # it measures beyond the backlash, and not at the rotor
+    output_encoder: bool = False  # the encoder is on the output side of the backlash, not on the rotor
 
 
 class Starter(NamedTuple):
@@ -51,7 +57,7 @@ class Starter(NamedTuple):
 
 
 class Actuator(NamedTuple):
-    """What one motor moves: a joint of the chain, or the gripper. Limits are on the far side of the gears."""
+    """What one motor moves: a joint, or the gripper. Limits are on the joint side of the gear."""
 
     name: str
     lower: float
@@ -75,20 +81,33 @@ class UrdfSource(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rig:
-    """What a driver is told of the arm that it drives."""
+    """The description of the arm that a driver is given.
+
+    Attributes:
+        robot: The chain, with its limits, friction and obstacles.
+        period: The servo period, in s.
+        gearing: One entry per joint, then one for the gripper if there is one.
+        start: The joint positions, shape (n,), in rad or m, at which a simulated or emulated arm starts
+            unless its own settings say otherwise.
+        folder: The configuration file's folder, for resolving relative paths.
+        urdf: The URDF file and the chain's end links, if the model came from one.
+        load: The configured tool and payload, in the tool frame.
+        gripper: The gripper, if any. It comes after the last joint in the port.
+        stall: `safety.stall`, the longest that the servo loop may stall, in s.
+    """
 
     robot: Robot
     period: float
     gearing: tuple[Gearing, ...]
-    start: Array  # where a simulated or emulated arm begins, unless its own settings say otherwise
-    folder: Path  # of the configuration, for relative paths
+    start: Array
+    folder: Path
     urdf: UrdfSource | None = None
-    load: Body = field(default_factory=Body)  # the configured tool and payload, in the tool's frame
-    gripper: Gripper | None = None  # it follows the last joint, in `gearing` and in the port
-    stall: float = 0.1  # `safety.stall`: the longest that the loop may stand still
+    load: Body = field(default_factory=Body)
+    gripper: Gripper | None = None
+    stall: float = 0.1
 
     def axes(self) -> list[Actuator]:
-        """In the port's order."""
+        """The name, limits and gearing of each joint and then of the gripper, in the port's order."""
         velocity = self.robot.limit("velocity").tolist()
         torque = self.robot.limit("torque").tolist()
         joints = [
@@ -106,27 +125,27 @@ class Rig:
 
 
 class Driver(ABC):
-    """Moves numbers between a `Port` and the drives. All of them are in joint space and SI units.
+    """Transfers feedback and commands between a `Port` and the drives, in joint space and SI units.
 
-    Making a driver touches no device. Each period the servo calls `read`, runs the tick, and then
-    calls `write`, `damp` or `idle`, as the command's power says. None of these four may block past
-    the period. An exception from any method latches a fault that quotes it.
+    Constructing a driver touches no device. In each period the servo loop calls `read`, runs the tick, and
+    then calls `write`, `damp` or `idle`, according to the command's `power`. None of these four may block
+    past the period. An exception from any method latches a fault that quotes it.
     """
 
-    simulated = False  # it can run in lockstep, and obeys the port's disturbance
+    simulated = False  # it can run in lockstep, and applies the port's disturbance
     brakes = False  # the arm stays where it is without power
-    delay = 0.0  # seconds from a joint's being measured to the start of the torque computed from that
-    objection: str | None = None  # the first release's name for `enable_blocker`
-    coarse_velocity = False  # the drives report no speed, or a worse one than their positions give
-    unwell = False  # the first release's name for `needs_recovery`
+    delay = 0.0  # seconds from measuring a joint to the start of the torque computed from that measurement
+    objection: str | None = None  # an alias of `enable_blocker`, kept for compatibility
+    coarse_velocity = False  # the drives report no velocity, or a worse one than differencing positions gives
+    unwell = False  # an alias of `needs_recovery`, kept for compatibility
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
         motors = rig.robot.chain.n + (rig.gripper is not None)
         self.has_pd = [False] * motors  # which drives close a PD loop of their own
-        self.most_gains = [(math.inf, math.inf)] * motors  # the kp and kd that such a loop takes
-        self.resolution = [0.0] * motors  # of each position that it reports, where that is known
-        self.output_encoder = [False] * motors  # which are known to measure it beyond the gear's backlash
+        self.most_gains = [(math.inf, math.inf)] * motors  # the maximum kp and kd of each such loop
+        self.resolution = [0.0] * motors  # each reported position's step in rad or m; 0 if unknown
+        self.output_encoder = [False] * motors  # which encoders are known to be past the gear's backlash
 
     @property
     def enable_blocker(self) -> str | None:
@@ -139,7 +158,7 @@ class Driver(ABC):
 
     @property
     def needs_recovery(self) -> bool:
-        """Set it to ask for a call of `recover`."""
+        """Whether the driver asks the servo loop to call `recover`. The driver sets it."""
         return self.unwell
 
     @needs_recovery.setter
@@ -151,15 +170,23 @@ class Driver(ABC):
 
     @abstractmethod
     def open(self, ports: Many[Port]) -> None:
-        """Find the drives and take hold of the port. This never energises anything."""
+        """Find the drives, and keep the port for later calls. This never energises anything.
+
+        Args:
+            ports: An array of one `Port` record, whose feedback `read` fills and whose command `write` sends.
+        """
 
     @abstractmethod
     def enable(self) -> None:
-        """Energise the drives, with the port's command as their first. This may take a while."""
+        """Energise the drives, with the port's command as their first. This may block for a while."""
 
     @abstractmethod
     def read(self, deadline_ns: int) -> None:
-        """Fill the port's feedback, waiting no later than this time on the monotonic clock."""
+        """Fill the port's feedback.
+
+        Args:
+            deadline_ns: The latest time to wait until, on the monotonic clock, in ns.
+        """
 
     @abstractmethod
     def write(self) -> None:
@@ -177,7 +204,7 @@ class Driver(ABC):
         """Take the torque away, after closing any brakes."""
 
     def close(self) -> None:  # noqa: B027 (optional)
-        """Give the devices up, leaving the drives as they are."""
+        """Close the devices, leaving the drives in their present state."""
 
     def recover(self) -> None:  # noqa: B027 (optional)
         """Release the drives, clear their faults and check them again as `open` did. This may take a while.
@@ -186,13 +213,13 @@ class Driver(ABC):
         """
 
     def make_safe(self) -> None:  # noqa: B027 (simulated drives end with the servo)
-        """After the servo's death, on a driver that is not open: send the fixed damp or release frame.
+        """Send the fixed damp or release frame after the servo process has died. The driver is not open.
 
         It opens the bus, closes any brakes first, waits for no answer, and closes the bus again.
         """
 
     def traffic(self) -> dict[str, dict[str, int]]:
-        """Each bus's counters. The gateway calls this, on a driver that is not open."""
+        """The packet counters by bus name. The gateway calls this, on a driver that is not open."""
         return {}
 
     def notes(self) -> list[str]:
@@ -200,11 +227,16 @@ class Driver(ABC):
         return []
 
     def warnings(self) -> list[str]:
-        """Settings that were changed, or that are probably not meant."""
+        """Warnings about settings that the driver adjusted, or that are probably unintended."""
         return []
 
     def explain(self, joint: int, code: int) -> str:
-        """A drive's own fault code in words. The gateway calls this, on a driver that is not open."""
+        """A drive's own fault code as a message. The gateway calls this, on a driver that is not open.
+
+        Args:
+            joint: The motor's index in the port.
+            code: Its value of `fault` in the port's feedback.
+        """
         return f"fault {code:#x}"
 
 
@@ -215,22 +247,43 @@ class DriverSettings(Schema, ABC):
 
     @abstractmethod
     def build(self, rig: Rig) -> Driver:
-        """The driver, not yet open. A `ConfigError`'s key counts from this section."""
+        """Make the driver for this arm, not yet open.
+
+        Raises:
+            ConfigError: The settings do not suit the arm. The error's key is relative to this section.
+        """
 
     def is_rigid(self) -> bool:
-        """Do the joints have neither backlash nor flex? Real ones are taken to have both."""
+        """Whether the joints have neither backlash nor flex. Real joints are assumed to have both."""
         return False
 
     def motor_data(self) -> dict[str, MotorData]:
-        """By joint, for the motors whose model is known."""
+        """The `MotorData` of each motor whose model is known, by joint name."""
         return {}
 
     @classmethod
     def starter_for(cls, name: str, joints: list[str], weights: list[float]) -> Starter:
-        """As `starter`, for a family that can choose models. `weights` is each joint's peak gravity."""
+        """Like `starter`, for a family that can choose motor models.
+
+        Args:
+            name: The driver's `type`.
+            joints: The joint names, quoted for YAML.
+            weights: Each joint's peak gravity torque, in N·m or N.
+
+        Returns:
+            The rate in Hz, the section's text, and any model chosen for each joint.
+        """
         return Starter(*cls.starter(name, joints))
 
     @classmethod
     def starter(cls, name: str, joints: list[str]) -> tuple[float, str]:
-        """For `armd init`: a rate that suits this driver, and its section. `joints` come quoted for YAML."""
+        """The driver's part of the configuration that `armd init` writes.
+
+        Args:
+            name: The driver's `type`.
+            joints: The joint names, quoted for YAML.
+
+        Returns:
+            A servo rate in Hz that suits this driver, and the `driver` section as YAML text.
+        """
         return 1000, f"driver:\n  type: {name}"

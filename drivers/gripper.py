@@ -7,11 +7,11 @@ from ..control.io.port import DriveCommand, Feedback, Power
 
 GRIPPER = "gripper"  # its name among a driver's `motors`
 
-_LONGEST_STEP = 0.001
+_MAX_STEP = 0.001
 
 
 class Gripper(NamedTuple):
-    """In m and N, or rad and N·m, as its gearing has it. It closes towards `lower`."""
+    """In m and N, or rad and N·m, depending on its gearing. It closes towards `lower`."""
 
     lower: float
     upper: float
@@ -30,7 +30,7 @@ class Jaws:
         self.dq = 0.0
         self.tau = 0.0
         self._lower, self._upper = gripper.lower if gripper.holds is None else gripper.holds, gripper.upper
-        self._mass = gripper.kd**2 / (4 * gripper.kp)  # which its gains damp critically
+        self._mass = gripper.kd**2 / (4 * gripper.kp)  # the mass for which its gains give critical damping
 
     def advance(self, command: DriveCommand, slot: int, duration: float) -> None:
         if command.power != Power.ON:
@@ -38,7 +38,7 @@ class Jaws:
             return
         kp, kd = float(command.kp[slot]), float(command.kd[slot])
         at_origin = float(command.torque[slot] + kp * command.position[slot] + kd * command.velocity[slot])
-        steps = max(1, math.ceil(duration / _LONGEST_STEP))
+        steps = max(1, math.ceil(duration / _MAX_STEP))
         h = duration / steps
         for _ in range(steps):  # implicit Euler, which is stable whatever the gains
             dq = (self._mass * self.dq + h * (at_origin - kp * self.q)) / (self._mass + h * (kd + h * kp))
@@ -48,7 +48,7 @@ class Jaws:
         self.tau = at_origin - kp * self.q - kd * self.dq
 
     def serve(self, command: DriveCommand, slot: int, duration: float, feedback: Feedback) -> None:
-        """Advance, and report."""
+        """Advance, and write the gripper's state to `feedback`."""
         self.advance(command, slot, duration)
         feedback.q[slot] = self.q
         feedback.dq[slot] = self.dq

@@ -9,7 +9,7 @@ from .driver import DriverSettings
 
 ENTRY_POINTS = "armd.drivers"
 
-# Imported only when asked for, so that no arm pays for another's libraries.
+# Imported on demand, so that a configuration loads only its own driver's libraries.
 _OWN = {
     "sim": (".sim.driver", "SimSettings"),
     "mujoco": (".sim.mujoco_driver", "MujocoSettings"),
@@ -39,7 +39,7 @@ def settings_for(name: str) -> type[DriverSettings]:
             ) from None
         if not (isinstance(settings, type) and issubclass(settings, DriverSettings)):
             raise ConfigError(
-                f"the driver {name!r} names {point.value}, which is no `DriverSettings`", ("type",)
+                f"the driver {name!r} names {point.value}, which is not a `DriverSettings`", ("type",)
             )
         return settings
     raise ConfigError(f"there is no driver {name!r}. {suggest(name, driver_types())}", ("type",))

@@ -1,4 +1,4 @@
-"""A serial port that never makes the servo loop wait: pyserial sets it up, and plain system calls use it."""
+"""A serial port that never blocks the servo loop. pyserial sets it up, and plain system calls do the I/O."""
 
 import contextlib
 import errno
@@ -18,11 +18,11 @@ BITS_A_BYTE = 10  # with the start and stop bits
 TTYS = Path("/sys/class/tty")
 
 _USB_SLACK = 0.005  # seconds
-_LONGEST_BURST = 700  # bytes
+_MAX_BURST = 700  # bytes
 _NOTHING_QUEUED = bytes(4)
 _PSEUDO_TERMINAL_MAJORS = range(136, 144)
 _IN_USE = "another program has it open. Stop that program, or the other armd."
-_CURES = {
+_REMEDIES = {
     errno.ENOENT: "there is no such device. Plug it in, or start `armd emulate`.",
     errno.EACCES: "permission denied. Join the group that owns it, usually `dialout`.",
     errno.EBUSY: _IN_USE,
@@ -41,7 +41,7 @@ class SerialBus(Bus):
         self._fd = -1
         self._heard = True
         self._empty_at = 0
-        self._stuck_after = round(1e9 * (_USB_SLACK + self.seconds(_LONGEST_BURST)))
+        self._stuck_after = round(1e9 * (_USB_SLACK + self.seconds(_MAX_BURST)))
 
     def __str__(self) -> str:
         return f"{self.name} at {self.baud} baud"
@@ -55,15 +55,15 @@ class SerialBus(Bus):
         try:
             self._port = serial.Serial(str(self.path), self.baud, timeout=0, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
-            cure = _CURES.get(getattr(error, "errno", None) or 0)
-            fault = cure or f"it is no serial port that runs at {self.baud} baud ({error})"
+            remedy = _REMEDIES.get(getattr(error, "errno", None) or 0)
+            fault = remedy or f"it is not a serial port that runs at {self.baud} baud ({error})"
             raise DriverError(f"{self.path}: cannot be opened: {fault}") from None
         self._fd = self._port.fileno()
         self._heard = True
         with contextlib.suppress(ValueError):  # only some adapters have the mode; the round trip is measured
             self._port.set_low_latency_mode(True)
-        # pyserial's lock binds only those who ask for it; this binds all but root. A pseudo-terminal
-        # would keep it after our death, and so shut out the supervisor.
+        # pyserial's lock is advisory; TIOCEXCL excludes everyone but root. A pseudo-terminal would keep it
+        # after this process died, and so shut out the supervisor.
         if os.major(os.fstat(self._fd).st_rdev) not in _PSEUDO_TERMINAL_MAJORS:
             fcntl.ioctl(self._fd, termios.TIOCEXCL)
         attributes = termios.tcgetattr(self._fd)
@@ -79,30 +79,30 @@ class SerialBus(Bus):
                 port.close()
 
     def send(self, message: bytes) -> None:
-        """Send it now or never. A command that waited in a queue would act when it is no longer meant."""
+        """Send a message at once, or drop it: a queued command would act when it is stale."""
         try:
             now = monotonic_ns()
             if self._heard or fcntl.ioctl(self._fd, termios.TIOCOUTQ, _NOTHING_QUEUED) == _NOTHING_QUEUED:
                 self._empty_at = now
             elif now - self._empty_at > self._stuck_after:
-                self._withdraw()
+                self._discard_output()
             self._heard = False
             try:
                 if os.write(self._fd, message) < len(message):
-                    self._withdraw()
+                    self._discard_output()
             except BlockingIOError:
-                self._withdraw()
+                self._discard_output()
         except (OSError, ValueError, termios.error):
             raise self._lost() from None
         self.counters.sent += 1
 
-    def _withdraw(self) -> None:
+    def _discard_output(self) -> None:
         termios.tcflush(self._fd, termios.TCOFLUSH)
         self._empty_at = monotonic_ns()
         self.counters.dropped += 1
 
     def receive(self, deadline_ns: int) -> bytes:
-        """What has arrived, or else the first to arrive by this time on the monotonic clock."""
+        """The bytes that have arrived. If there are none, wait until this time on the monotonic clock."""
         while True:
             try:
                 data = os.read(self._fd, 4096)
@@ -130,7 +130,7 @@ class SerialBus(Bus):
         return TTYS / self.path.resolve().name / "device" / "latency_timer"
 
     def latency_timer(self) -> int | None:
-        """For how many milliseconds the USB adapter holds back what it receives, where it says."""
+        """How many milliseconds the USB adapter buffers received bytes, or None if it does not say."""
         try:
             return int(self.latency_file().read_text())
         except (OSError, ValueError):

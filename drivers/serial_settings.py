@@ -13,10 +13,17 @@ from .serial_bus import SerialBus
 
 
 class SerialSettings(FamilySettings, ABC):
-    port: Annotated[Text, Field(min_length=1)]  # relative to the configuration
+    """The `driver` section of a family of motors on one serial port."""
+
+    port: Annotated[Text, Field(min_length=1)]  # a relative path starts from the configuration's folder
     baud: Annotated[Whole, Field(ge=1200, le=100_000_000)] = 1_000_000
 
     def serial_bus(self, rig: Rig) -> SerialBus:
+        """Make the bus at `port` and `baud`, not yet open.
+
+        Raises:
+            ConfigError: `port` contains a control character.
+        """
         if not self.port.isprintable():
             raise ConfigError("holds a control character", ("port",))
         return SerialBus(rig.folder / self.port, self.baud)

@@ -10,7 +10,7 @@ from ..claim import Claim
 from ..emulation.ends import End
 from .bus import EXTENDED, REMOTE, CanBus, Frame
 
-_MOST_AT_ONCE = 1024  # so that a flood cannot hold the tick
+_MAX_BATCH = 1024  # frames per `receive`, so that a flood cannot stall the tick
 
 
 class Adapter(CanBus):
@@ -30,7 +30,7 @@ class Adapter(CanBus):
         try:
             self._bus = can.Bus(ignore_config=True, **self._options)
             self._refusals = 0
-        except Exception as error:  # the vendors' libraries raise what they like
+        except Exception as error:  # vendor libraries can raise anything
             self.close()
             raise DriverError(f"{self.name}: cannot be opened: {error}") from None
 
@@ -70,7 +70,7 @@ class Adapter(CanBus):
         import can
 
         frames: list[Frame] = []
-        for _ in range(_MOST_AT_ONCE):
+        for _ in range(_MAX_BATCH):
             try:
                 message = self._opened().recv(0 if frames else max(deadline_ns - monotonic_ns(), 0) * 1e-9)
             except (can.CanError, OSError) as error:

@@ -14,14 +14,14 @@ from ..bus import Bus
 
 Frame = tuple[int, bytes]  # the id with its flags, and the data
 
-# Flags in an id, as Linux has them
+# Flags in an id, with Linux's values
 EXTENDED = 0x8000_0000
 REMOTE = 0x4000_0000
 FD_LENGTHS = (*range(9), 12, 16, 20, 24, 32, 48, 64)  # by length code
 
 BOX = 128  # frames in a bus's inbox, and in its outbox
 
-_MOST_REFUSALS = 10  # sends in a row that may find no room
+_MAX_REFUSALS = 10  # consecutive sends that may find the transmit queue full
 _SLOT = struct.Struct("=IB3x64s")
 
 
@@ -44,9 +44,19 @@ def unpack(slots: Many[FrameSlot], count: int) -> list[Frame]:
 
 
 class CanBus(Bus):
-    """With a `data_bitrate` it sends FD frames, with bit-rate switch. It takes in both kinds."""
+    """A CAN adapter. It receives both classic and FD frames. `CanSettings.build` makes one.
 
-    burst = 0  # the most frames that its family sends at once
+    A `Frame` is (id, data), where the id may carry the flags `EXTENDED` and `REMOTE`.
+
+    Attributes:
+        bitrate: The nominal bit rate, in bit/s.
+        data_bitrate: The FD data bit rate, in bit/s, or None for classic CAN. If it is set, frames are sent
+            as FD with bit-rate switch.
+        inbox, outbox: 128 `FrameSlot` records each, for families that decode and encode in a kernel.
+        counters: The counts of packets sent, received, bad, dropped and missed.
+    """
+
+    burst = 0  # the maximum number of frames that its family sends at once
 
     def __init__(self, name: str, bitrate: int, data_bitrate: int | None) -> None:
         super().__init__(name)
@@ -63,22 +73,40 @@ class CanBus(Bus):
 
     @abstractmethod
     def transmit(self, frames: Sequence[Frame]) -> int:
-        """Hand frames to the adapter without waiting, up to the first that it has no room for."""
+        """Hand frames to the adapter without waiting, stopping at the first that does not fit.
+
+        Returns:
+            The number of frames accepted.
+        """
 
     @abstractmethod
     def receive(self, deadline_ns: int) -> list[Frame]:
-        """What has arrived, or else the first to arrive by this time on the monotonic clock."""
+        """The frames that have arrived. If there are none, wait for the first until the deadline.
+
+        Args:
+            deadline_ns: A time on the monotonic clock, in ns. With 0 it does not wait.
+
+        Returns:
+            The frames, or an empty list if the deadline passed.
+
+        Raises:
+            DriverError: The adapter has failed.
+        """
 
     def send(self, frames: Sequence[Frame]) -> None:
-        """Now or never: a command that waited for room would act when it is no longer meant."""
+        """Send frames at once, and drop those that do not fit: a queued command would act when it is stale.
+
+        Raises:
+            DriverError: The adapter has failed, or ten consecutive sends found its transmit queue full.
+        """
         self._count(self.transmit(frames), len(frames))
 
     def send_outbox(self, count: int) -> None:
-        """As `send`, for a family that fills `outbox` in a kernel."""
+        """Like `send`, for the first `count` frames of `outbox`, which a family fills in a kernel."""
         self.send(unpack(self.outbox, count))
 
     def fill_inbox(self, deadline_ns: int) -> int:
-        """As `receive`, for a family that reads `inbox` in a kernel. Gives the count."""
+        """Like `receive`, but into `inbox`, which a family reads in a kernel. Returns the frame count."""
         frames = self.receive(deadline_ns)[-BOX:]
         pack(frames, self.inbox)
         return len(frames)
@@ -90,12 +118,18 @@ class CanBus(Bus):
             return
         self.counters.dropped += wanted - sent
         self._refusals += 1
-        if self._refusals >= _MOST_REFUSALS:
-            cure = "Check the motors' power, the wiring, the termination and the bit rate."
-            raise DriverError(f"{self.name}: its transmit queue stays full. {cure}")
+        if self._refusals >= _MAX_REFUSALS:
+            remedy = "Check the motors' power, the wiring, the termination and the bit rate."
+            raise DriverError(f"{self.name}: its transmit queue stays full. {remedy}")
 
     def seconds(self, out: Sequence[int], back: Sequence[int], extended: bool = False) -> float:
-        """The time that frames of these lengths take, to the motors and back, with the worst stuffing."""
+        """The bus time that these frames take, in s, with worst-case bit stuffing.
+
+        Args:
+            out: The data length in bytes of each frame to the motors.
+            back: The same for each frame from the motors.
+            extended: Whether the ids have 29 bits.
+        """
         return sum(self._frame_time(length, extended) for length in (*out, *back))
 
     def _frame_time(self, length: int, extended: bool) -> float:

@@ -1,4 +1,4 @@
-"""The key `bus` of the CAN families."""
+"""The `bus` key of the CAN families."""
 
 from abc import ABC
 from pathlib import Path
@@ -18,6 +18,8 @@ _OVER_A_NETWORK = {"udp_multicast", "socketcand"}
 
 
 class CanSettings(Schema):
+    """The `bus` key: the CAN adapter, its channel, and the bit rates in bit/s."""
+
     interface: Text = "socketcan"
     channel: Annotated[Text, Field(min_length=1, pattern=r"^[^\x00]*$")]
     bitrate: Annotated[Whole, Field(ge=10_000, le=1_000_000)] = 1_000_000
@@ -30,7 +32,15 @@ class CanSettings(Schema):
         return str(channel) if type(channel) is int else channel
 
     def build(self, folder: Path, fd: bool = True) -> CanBus:
-        """The bus, not yet open. `fd` says whether the family can speak it."""
+        """Make the bus, not yet open.
+
+        Args:
+            folder: The folder that a relative SLCAN port is resolved against.
+            fd: Whether the family supports CAN FD.
+
+        Raises:
+            ConfigError: The adapter is unknown or networked, or a rate does not suit it or the family.
+        """
         if self.data_bitrate and not fd:
             raise ConfigError("these drives are run over classic CAN. Remove it.", ("bus", "data_bitrate"))
         if self.interface == "slcan":
@@ -57,11 +67,21 @@ class CanSettings(Schema):
 
 
 class CanFamilySettings(FamilySettings, ABC):
+    """The `driver` section of a family of motors on one CAN bus."""
+
     bus: CanSettings
 
     @staticmethod
     def starter_section(name: str, joints: list[str], keys: str | list[str], remarks: str) -> str:
-        """For `armd init`. `keys` follow each motor's id: the same for all, or an entry a motor."""
+        """The YAML text of a `driver` section, for `armd init`.
+
+        Args:
+            name: The driver's `type`.
+            joints: The joint names, quoted for YAML. The motors' ids count from 1.
+            keys: Text to follow each motor's id, such as ", model: DM4310": one string for all, or one per
+                motor.
+            remarks: Indented lines to put before `motors`.
+        """
         keys = [keys] * len(joints) if isinstance(keys, str) else keys
         motors = "".join(f"\n    {joint}: {{id: {k + 1}{keys[k]}}}" for k, joint in enumerate(joints))
         return (

@@ -1,6 +1,7 @@
 """SLCAN: CAN frames as lines of text on a serial port, for the host and for the emulator.
 
-python-can's own SLCAN reads a byte a call and waits for each write to drain, which a tick cannot afford.
+python-can's own SLCAN reads one byte per call and waits for each write to drain, which is too slow for a
+tick.
 """
 
 import re
@@ -19,7 +20,7 @@ BITRATES = {
 DATA_BITRATES = {2_000_000: 2, 5_000_000: 5}
 
 _USB_BAUD = 115_200  # a USB adapter ignores it
-_LONGEST_LINE = 160
+_MAX_LINE = 160
 _LINE = re.compile(rb"(?:[trdb]([0-7][0-9A-Fa-f]{2})|[TRDBx]([01][0-9A-Fa-f]{7}))([0-9A-Fa-f])([0-9A-Fa-f]*)")
 _TIMESTAMP = 4  # digits, which some adapters add
 _ACKNOWLEDGEMENTS = (b"", b"z", b"Z")
@@ -41,7 +42,7 @@ def encode(frame: Frame, fd: bool = False) -> bytes:
 
 
 def decode(line: bytes) -> Frame | None:
-    """The frame in a line without its ending, if it is one. A remote frame has the zeros that it asks for."""
+    """Decode a line without its ending, or return None. A remote frame's data is zeros of its length."""
     if not (match := _LINE.fullmatch(line)):
         return None
     standard, extended, code, digits = match.groups()
@@ -57,13 +58,13 @@ def decode(line: bytes) -> Frame | None:
 
 
 class Lines:
-    """Cuts a stream into lines. A bell, the adapter's refusal, ends one too."""
+    """Splits a stream into lines. A BEL character, the adapter's error reply, also ends a line."""
 
     _rest = b""
 
     def feed(self, data: bytes) -> list[bytes]:
         *lines, rest = (self._rest + data.replace(b"\a", b"\a\r")).split(b"\r")
-        self._rest = rest[:_LONGEST_LINE]
+        self._rest = rest[:_MAX_LINE]
         return lines
 
 
@@ -85,7 +86,7 @@ class Slcan(CanBus):
         self.port.send(f"\rC\rS{BITRATES[self.bitrate]}\r{fast}O\r".encode())
 
     def close(self) -> None:
-        """The adapter's channel stays open: closing it would discard a last frame that is still to go."""
+        """Leave the adapter's channel open, since closing it would discard a last frame not yet sent."""
         self.port.close()
 
     def transmit(self, frames: Sequence[Frame]) -> int:
@@ -96,7 +97,7 @@ class Slcan(CanBus):
 
     def receive(self, deadline_ns: int) -> list[Frame]:
         frames: list[Frame] = []
-        for _ in range(16):  # reads, so that a flood cannot hold the tick
+        for _ in range(16):  # limit the reads, so that a flood cannot stall the tick
             if not (data := self.port.receive(0 if frames else deadline_ns)):
                 break
             for line in self._lines.feed(data):
@@ -122,7 +123,7 @@ class Slcan(CanBus):
 
 
 class _Adapter(PtyEnd):
-    """It takes every set-up command, and passes frames on unless its channel was closed."""
+    """An emulated adapter. It accepts every set-up command, and forwards frames unless it is closed."""
 
     def __init__(self, path: str, fd: bool) -> None:
         super().__init__(path)

@@ -24,7 +24,7 @@ _CLASSIC = 16  # the size of can_frame
 _FD = 72  # the size of canfd_frame
 _BIT_RATE_SWITCH = 1 << 8  # in the second word of a frame
 _libc = ctypes.CDLL(None, use_errno=True)
-_CURES = {
+_REMEDIES = {
     errno.EAFNOSUPPORT: "this kernel has no CAN. Load the module `can_raw`.",
     errno.EPROTONOSUPPORT: "this kernel has no raw CAN sockets. Load the module `can_raw`.",
     errno.ENODEV: "there is no such CAN interface. Plug the adapter in.",
@@ -153,9 +153,9 @@ class SocketCan(CanBus):
         return 0
 
     def _failure(self, error: OSError) -> DriverError:
-        cure = _CURES.get(error.errno or 0)
+        remedy = _REMEDIES.get(error.errno or 0)
         return DriverError(
-            f"{self.name}: {cure.format(name=self.name, rate=self.bitrate) if cure else error}"
+            f"{self.name}: {remedy.format(name=self.name, rate=self.bitrate) if remedy else error}"
         )
 
     def far_end(self) -> End:
@@ -179,7 +179,7 @@ class _SocketEnd(End):
     def receive(self) -> list[Any]:
         try:
             frames = self._bus.receive(0)
-        except DriverError:  # the interface is down, and motors outlast that
+        except DriverError:  # the interface is down, which real motors survive
             return []
         for can_id, data in frames:
             if data and can_id in self._own_ids:  # a host would mix our feedback with that motor's
@@ -194,5 +194,5 @@ class _SocketEnd(End):
             self._bus.transmit([packet])
 
     def send_corrupted(self, packet: Any, random: Random) -> None:
-        """CAN's own checksum keeps flipped bits from the host, so this is a frame that is too short."""
+        """Send a truncated frame, since CAN's own checksum keeps flipped bits from reaching the host."""
         self.send((packet[0], packet[1][: random.randrange(len(packet[1]) or 1)]))

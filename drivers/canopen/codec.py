@@ -47,7 +47,7 @@ class Entry(NamedTuple):
 
     at: int
     sub: int
-    kind: str  # as `struct` spells it
+    kind: str  # a `struct` format character
 
     def __str__(self) -> str:
         return f"object {self.at:04X}" + (f":{self.sub}" if self.sub else "")
@@ -138,9 +138,9 @@ def state_of(statusword: int) -> State:
 
 
 def explain(code: int) -> str:
-    """By the code itself, or else by its class."""
-    words = _ERRORS.get(code) or _ERRORS.get(code & 0xFF00) or _ERRORS.get(code & 0xF000, "a fault")
-    return f"{words} (error code {code:#06x})"
+    """An error code as a message, looked up by the code itself or else by its class."""
+    message = _ERRORS.get(code) or _ERRORS.get(code & 0xFF00) or _ERRORS.get(code & 0xF000, "a fault")
+    return f"{message} (error code {code:#06x})"
 
 
 def nmt(node: int, command: int) -> Frame:

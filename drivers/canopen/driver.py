@@ -1,4 +1,4 @@
-"""The `canopen` driver. A cycle is an RPDO to each drive and a SYNC, which draws a TPDO from each."""
+"""The `canopen` driver. A cycle is an RPDO to each drive and a SYNC, to which each answers with a TPDO."""
 
 import itertools
 import math
@@ -21,10 +21,10 @@ from .emulator import CanopenDevice
 
 _NEXT = {State.READY: codec.SWITCH_ON, State.SWITCHED_ON: codec.ENABLE, State.OPERATION_ENABLED: codec.ENABLE}
 _QUICK_STOP = 3  # what a drive is to do when our heartbeat stops
-_BEATS = 4  # of our heartbeat, within the watchdog's time
-_MODE_CHANGE = 3.0  # seconds that a drive may take over it
-_BRAKE_REPEAT = 0.02  # seconds between repeats of an order to a brake, until the drive confirms it
-_BRAKE_STUCK = 1 << 16  # a fault of our own finding
+_BEATS = 4  # host heartbeats per watchdog timeout
+_MODE_CHANGE = 3.0  # seconds that a drive may take to change its mode
+_BRAKE_REPEAT = 0.02  # seconds between repeats of a brake command, until the drive confirms it
+_BRAKE_STUCK = 1 << 16  # a fault code that this driver raises itself
 
 
 class CanopenMotor(MotorSettings):
@@ -54,10 +54,10 @@ class CanopenSettings(CanFamilySettings):
     @classmethod
     def starter(cls, name: str, joints: list[str]) -> tuple[float, str]:
         remarks = (
-            "  # Set each drive's node id, its counts a turn and its rated torque in N·m, all at the motor."
+            "  # Set each drive's node id, its counts per turn and its rated torque in N·m, all at the motor."
         )
-        most = advised_rate(240e-6 * len(joints) + 100e-6)
-        rate = next(rate for rate in (500, 250, 200, 100) if rate <= most)
+        maximum = advised_rate(240e-6 * len(joints) + 100e-6)
+        rate = next(rate for rate in (500, 250, 200, 100) if rate <= maximum)
         return rate, cls.starter_section(
             name, joints, ", counts_per_turn: 1048576, rated_torque: 20", remarks
         )
@@ -86,10 +86,10 @@ class CanopenGroup(CanGroup):
         self._count = [math.tau / member.settings.counts_per_turn for member in members]
         self._controlwords = [codec.POWER_OFF] * len(members)
         self._errors = [0] * len(members)
-        self._outputs = [0] * len(members)  # the digital outputs beside the brake
+        self._outputs = [0] * len(members)  # the digital outputs other than the brake
         self._mapped: set[int] = set()
         self._slow = itertools.cycle([codec.read_request(node, codec.VOLTAGE) for node in self._nodes])
-        self._unconfirmed: dict[int, Frame] = {}  # orders to brakes
+        self._unconfirmed: dict[int, Frame] = {}  # brake commands
         self._until_beat = self._until_repeat = 0.0
 
     def cycle_time(self) -> float:
@@ -183,11 +183,11 @@ class CanopenGroup(CanGroup):
             and not math.isclose(increments / revolutions, motor.counts_per_turn)
         ):
             raise DriverError(
-                f"its encoder has {increments / revolutions:.10g} counts a turn, "
+                f"its encoder has {increments / revolutions:.10g} counts per turn, "
                 f"but `counts_per_turn` is {motor.counts_per_turn:.10g}"
             )
-        if (most := self._get(k, codec.MOST_TORQUE)) is not None:
-            gives = most * motor.rated_torque / 1000 / abs(member.scale)
+        if (maximum := self._get(k, codec.MOST_TORQUE)) is not None:
+            gives = maximum * motor.rated_torque / 1000 / abs(member.scale)
             if gives < 0.999 * min(member.axis.torque, member.rating.torque / abs(member.scale)):
                 raise DriverError(
                     f"{codec.MOST_TORQUE} lets it give the joint only {gives:.4g}. Lower its `torque`."
@@ -202,11 +202,11 @@ class CanopenGroup(CanGroup):
         return None
 
     def make_ready(self) -> None:
-        self._until_beat = 0.0  # a drive starts to watch only once it has heard a heartbeat
+        self._until_beat = 0.0  # a drive starts its watchdog only after it has received a heartbeat
         self.poll()
 
     def energise(self) -> None:
-        """`take` leads each drive on from here, a state a cycle."""
+        """Start the enable sequence. `take` advances each drive from here, by one state per cycle."""
         self._controlwords = [codec.SHUT_DOWN] * len(self._nodes)
 
     def release(self) -> None:
@@ -224,12 +224,15 @@ class CanopenGroup(CanGroup):
         self.bus.send(list(self._unconfirmed.values()))
 
     def write(self) -> None:
-        words = self._controlwords
+        controlwords = self._controlwords
         nodes = self._nodes
         rated = self._rated
         frames = [
             codec.encode_command(
-                nodes[k], words[k], self.torque[k] if words[k] == codec.ENABLE else 0.0, rated[k]
+                nodes[k],
+                controlwords[k],
+                self.torque[k] if controlwords[k] == codec.ENABLE else 0.0,
+                rated[k],
             )
             for k in self._mapped
         ]
@@ -249,9 +252,9 @@ class CanopenGroup(CanGroup):
         self.write()
 
     def exchange(self, deadline_ns: int) -> None:
-        """A drive that missed our heartbeat sends no PDO until it is started again.
+        """Restart the drives first: one that missed the host's heartbeat sends no PDO until then.
 
-        No heartbeat goes out here, or the drives would begin to watch while another bus is surveyed.
+        No heartbeat is sent here, or the drives' watchdogs would start while another bus is being probed.
         """
         self.bus.send([codec.nmt(self._nodes[k], codec.START) for k in self._mapped])
         self._until_beat = max(self._until_beat, 2 * self.period)
@@ -294,7 +297,7 @@ class CanopenGroup(CanGroup):
         self.enabled[k] = state == State.OPERATION_ENABLED
         faulted = state in (State.FAULT, State.FAULT_REACTION) or self._errors[k] == _BRAKE_STUCK
         self.fault[k] = (self._errors[k] or codec.GENERIC_ERROR) if faulted else 0
-        # Only onwards: a drive that has dropped out is never led back in.
+        # Only advance: a drive that has dropped out is never enabled again from here.
         if word != codec.POWER_OFF:
             self._controlwords[k] = max(word, _NEXT.get(state, word))
 

@@ -99,7 +99,7 @@ class _Drive:
         return entry if entry and entry.at >= 0x6000 and entry.mapping() == word else None
 
     def pdos(self, settings: int) -> list[tuple[int, bool, list[Entry]]]:
-        """Those that are on: each one's id, whether it waits for the SYNC, and what it carries."""
+        """The enabled PDOs: each one's id, whether it waits for the SYNC, and its mapped entries."""
         found = []
         for at in range(settings, settings + _PDOS) if self.nmt == codec.OPERATIONAL else ():
             if not (can_id := self.values[Entry(at, 1, "I")]) & codec.PDO_OFF:
@@ -156,7 +156,7 @@ class _Drive:
         return State.OPERATION_ENABLED if word & 8 else State.SWITCHED_ON
 
     def trip(self, code: int, state: State | None) -> None:
-        """Tell of an error, and leave operation for `state`, if there is one."""
+        """Report an error, and go to `state` unless that is None."""
         self.values[codec.ERROR_CODE] = code
         self.say((codec.EMERGENCY + self.node, struct.pack("<HB5x", code, 0x09 if code == _HOT else 0x11)))
         if state is not None and self.state != State.FAULT:
@@ -208,8 +208,8 @@ class CanopenDevice(Device):
     def run(self) -> None:
         for drive in self.drives.values():
             values = drive.values
-            patience = (values.get(codec.WATCHED_HEARTBEAT, 0) & 0xFFFF) / 1000
-            if drive.fed is not None and 0 < patience < self.now - drive.fed:
+            timeout = (values.get(codec.WATCHED_HEARTBEAT, 0) & 0xFFFF) / 1000
+            if drive.fed is not None and 0 < timeout < self.now - drive.fed:
                 reactions = {0: None, 1: State.FAULT}
                 drive.fed = None
                 drive.nmt = codec.PRE_OPERATIONAL

@@ -1,6 +1,6 @@
 """Damiao's frames: MIT commands, feedback, the special commands and the registers. All have eight bytes.
 
-What is marked `inline` serves both Python, with bytes, and the kernels in `cycle`, with arrays.
+The `inline` functions serve both Python, with bytes, and the kernels in `cycle`, with arrays.
 """
 
 import math
@@ -39,7 +39,7 @@ FAULTS = {
 
 
 class Ranges(NamedTuple):
-    """The counts of each field span this much to either side of zero, at the output shaft."""
+    """Each field's counts span this much on either side of zero, at the output shaft."""
 
     position: float
     velocity: float
@@ -79,13 +79,13 @@ _WHOLE_REGISTERS = {7, 8, 9, 10, 13, 14, 15, 16, 35, 36}
 
 @inline
 def _count(value: float, low: float, high: float, top: int) -> int:
-    """It saturates, and never wraps."""
+    """Quantise a value to a count from 0 to `top`. It saturates, and never wraps."""
     return top if value >= high else 0 if value <= low else int((value - low) * top / (high - low))
 
 
 @inline
-def _value(count: int, most: float, top: int) -> float:
-    return (count * 2 / top - 1) * most
+def _value(count: int, limit: float, top: int) -> float:
+    return (count * 2 / top - 1) * limit
 
 
 @inline
@@ -130,8 +130,8 @@ def encode_feedback(
 ) -> bytes:
     """`state` is position, velocity and torque. Each goes to the nearest count."""
     position, velocity, torque = (
-        _count(value + most / top, -most, most, top)
-        for value, most, top in zip(state, ranges, (0xFFFF, 0xFFF, 0xFFF), strict=True)
+        _count(value + limit / top, -limit, limit, top)
+        for value, limit, top in zip(state, ranges, (0xFFFF, 0xFFF, 0xFFF), strict=True)
     )
     degrees = _count(temperature, 0, 255, 255)
     word = (status << 4 | motor & 0xF) << 40 | position << 24 | velocity << 12 | torque
@@ -167,6 +167,9 @@ def decode_register(data: bytes) -> tuple[int, int, int, float]:
 
 @inline
 def is_register_answer(data: Any) -> bool:
-    """They share the feedback's id. As feedback these bytes would be a disabled motor in the last
-    0.3 % of its range, which is outside the limits that the driver allows."""
+    """Whether a frame answers a register request. Such answers arrive on the feedback id.
+
+    As feedback, the same bytes would mean a disabled motor in the last 0.3% of its range, which is outside
+    the limits that the driver allows.
+    """
     return data[1] == 0 and data[0] < 0x10 and (data[2] == READ or data[2] == WRITE or data[2] == STORE)

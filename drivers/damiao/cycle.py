@@ -17,7 +17,7 @@ class Drive(Record):
 
 @kernel
 def encode_all(motors: Many[Motor], drives: Many[Drive], slots: Many[FrameSlot]) -> int:
-    """Gives −1, or else the motor whose command is not finite.
+    """Encode every command. Returns −1, or the index of a motor whose command is not finite.
 
     The vendor's formula truncates. Half a count is added here, or every torque would be low on average.
     """
@@ -37,7 +37,7 @@ def encode_all(motors: Many[Motor], drives: Many[Drive], slots: Many[FrameSlot])
 def decode_all(
     slots: Many[FrameSlot], count: int, drives: Many[Drive], motors: Many[Motor]
 ) -> tuple[bool, int, bool]:
-    """Gives whether all motors have been heard, the count of bad frames, and whether a missing one spoke."""
+    """Decode feedback. Returns whether all motors answered, the bad frames, and whether a missing one did."""
     all_heard = True
     bad = 0
     newcomer = False

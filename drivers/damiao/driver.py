@@ -1,4 +1,4 @@
-"""The `damiao` driver. Each command draws one frame of feedback, which the next tick reads."""
+"""The `damiao` driver. Each command is answered by one feedback frame, which the next tick reads."""
 
 import math
 from time import monotonic_ns
@@ -41,7 +41,7 @@ class DamiaoMotor(MotorSettings):
 
     def ranges(self) -> Ranges:
         usual = codec.MODELS[self.model]._asdict()
-        return Ranges(**{name: getattr(self, f"{name}_range") or most for name, most in usual.items()})
+        return Ranges(**{name: getattr(self, f"{name}_range") or default for name, default in usual.items()})
 
     def rating(self) -> Rating:
         position, velocity, torque = self.ranges()
@@ -96,7 +96,7 @@ class DamiaoGroup(CanGroup):
 
     def prepare(self) -> None:
         encode_all(self.motors, self._drives, self.bus.outbox)
-        self._digest(self._one, 0)
+        self._decode(self._one, 0)
 
     def cycle_time(self) -> float:
         return self.bus.seconds([8] * len(self.members), [8] * len(self.members))
@@ -169,19 +169,21 @@ class DamiaoGroup(CanGroup):
         self.bus.send([(motor, codec.DISABLE) for motor in self._ids])
 
     def poll(self) -> None:
-        """Old firmware mishandles register requests among commands, and a disable draws feedback too."""
+        """Send a disable, which is answered with feedback. Old firmware mishandles interleaved register
+        reads.
+        """
         self.release()
 
     def collect(self, deadline_ns: int) -> None:
         while count := self.bus.fill_inbox(deadline_ns):
-            if (self._digest(self.bus.inbox, count) and count < BOX) or monotonic_ns() >= deadline_ns:
+            if (self._decode(self.bus.inbox, count) and count < BOX) or monotonic_ns() >= deadline_ns:
                 return
 
     def take(self, can_id: int, data: bytes) -> None:
         pack([(can_id, data)], self._one)
-        self._digest(self._one, 1)
+        self._decode(self._one, 1)
 
-    def _digest(self, slots: Many[FrameSlot], count: int) -> bool:
+    def _decode(self, slots: Many[FrameSlot], count: int) -> bool:
         all_heard, bad, newcomer = decode_all(slots, count, self._drives, self.motors)
         if bad:
             self.bus.counters.bad += bad

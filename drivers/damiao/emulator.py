@@ -1,4 +1,4 @@
-"""Emulated Damiao motors: counts, a watchdog that ships off, volatile registers, turns lost at power-up."""
+"""Emulated Damiao motors: quantisation, a watchdog off by default, volatile registers, and lost turns."""
 
 import math
 from dataclasses import dataclass, field

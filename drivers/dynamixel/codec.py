@@ -16,7 +16,7 @@ OVERHEAD = 10  # bytes of a packet beside its parameters
 
 _PLAIN = b"\xff\xff\xfd"
 _STUFFED = b"\xff\xff\xfd\xfd"
-_LONGEST = 1024
+_MAX_PACKET = 1024
 _SPAN = struct.Struct("<HH")
 
 Packet = tuple[int, int, bytes]  # id, instruction and parameters. A status's first parameter is its error.
@@ -64,13 +64,13 @@ def _crc(data: bytes, start: int, end: int) -> int:
     return value
 
 
-def _sealed(data: bytes) -> bytes:
+def _with_crc(data: bytes) -> bytes:
     return data + int(_crc(data, 0, len(data))).to_bytes(2, "little")
 
 
 def packet(servo: int, instruction: int, parameters: bytes = b"") -> bytes:
     body = (b"%c%b" % (instruction, parameters)).replace(_PLAIN, _STUFFED)
-    return _sealed(b"%b%c%b%b" % (HEADER, servo, (len(body) + 2).to_bytes(2, "little"), body))
+    return _with_crc(b"%b%c%b%b" % (HEADER, servo, (len(body) + 2).to_bytes(2, "little"), body))
 
 
 def read(servo: int, address: int, length: int) -> bytes:
@@ -97,19 +97,19 @@ def status(servo: int, error: int, data: bytes = b"") -> bytes:
 
 
 def fast_status(answers: list[tuple[int, int, bytes]], expected: int) -> bytes:
-    """The one packet, never stuffed, to which each servo adds its (id, error, data) after a fast sync read.
+    """The combined answer to a fast sync read, to which each servo adds its (id, error, data).
 
-    It breaks off if there are fewer answers than were `expected`.
+    It is never stuffed. It is cut short if there are fewer answers than `expected`.
     """
     length = 1 + expected * (len(answers[0][2]) + 4)
     whole = b"%b%c%b%c" % (HEADER, BROADCAST, length.to_bytes(2, "little"), Instruction.STATUS)
     for servo, error, data in answers:
-        whole = _sealed(b"%b%c%c%b" % (whole, error, servo, data))
+        whole = _with_crc(b"%b%c%c%b" % (whole, error, servo, data))
     return whole
 
 
 def split_fast_status(parameters: bytes, length: int) -> list[Packet]:
-    """That packet's parameters, as the status packets that a plain sync read would have drawn."""
+    """Split a fast sync read's answer into the status packets that a plain sync read would have returned."""
     return [
         (
             parameters[at + 1],
@@ -122,7 +122,7 @@ def split_fast_status(parameters: bytes, length: int) -> list[Packet]:
 
 @kernel
 def _header(data: bytes, start: int) -> int:
-    """Where the next one is, or −1."""
+    """The index of the next header from `start` on, or −1."""
     for at in range(start, len(data) - 3):
         if data[at] == 0xFF and data[at + 1] == 0xFF and data[at + 2] == 0xFD and data[at + 3] == 0:
             return at
@@ -131,7 +131,7 @@ def _header(data: bytes, start: int) -> int:
 
 @kernel
 def _scan(data: bytes, spans: NDArray[np.int64]) -> tuple[int, int, int]:
-    """Note each good packet's start and end. Gives the good, the bad, and where the unfinished begins."""
+    """Store each good packet's span. Returns the good and bad counts, and where the remainder starts."""
     good = 0
     bad = 0
     at = 0
@@ -140,7 +140,7 @@ def _scan(data: bytes, spans: NDArray[np.int64]) -> tuple[int, int, int]:
         if len(data) < start + 7:
             return good, bad, start
         end = start + 7 + int(data[start + 5]) + 256 * int(data[start + 6])
-        plausible = OVERHEAD <= end - start <= _LONGEST
+        plausible = OVERHEAD <= end - start <= _MAX_PACKET
         whole = end <= len(data)
         # Stuffing keeps headers out of a packet. So if another has come, this one's length is corrupt.
         if plausible and not whole and _header(data, start + 4) < 0:

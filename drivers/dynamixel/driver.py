@@ -29,8 +29,8 @@ _RESTARTED = 0x200
 _STATUS = int(Instruction.STATUS)
 _ANSWER = 1 + BLOCK.size
 _COMMON = ("XM430-W350", "XM540-W270")
-_USB_TIME = 0.001  # that an adapter adds to a round trip, at best
-_LATE_READS = 3  # past the deadline: enough for what is there already, and no babbler holds the loop
+_USB_TIME = 0.001  # the minimum that an adapter adds to a round trip, in seconds
+_LATE_READS = 3  # reads after the deadline: enough for buffered data, but a flood cannot stall the loop
 
 
 class DynamixelMotor(MotorSettings):
@@ -117,7 +117,7 @@ class DynamixelGroup(Group):
         self._mapped: set[int] = set()  # those whose block of feedback has been set up
         self._previous = self._last_in_turn = len(
             members
-        )  # of those: who answered last, and who ends a round
+        )  # among those: the servo that answered last, and the one that ends a round
 
     def prepare(self) -> None:
         codec.prepare()
@@ -175,8 +175,8 @@ class DynamixelGroup(Group):
         for servo, torque in zip(self._servos, self.torque, strict=True):
             # A servo ignores a goal beyond its limit, and would keep the one before.
             count = round(torque / servo.torque_a_count)
-            most = servo.current_limit
-            values[at] = most if count > most else -most if count < -most else count
+            limit = servo.current_limit
+            values[at] = limit if count > limit else -limit if count < -limit else count
             at += 2
         goals = codec.packet(codec.BROADCAST, Instruction.SYNC_WRITE, self._goals.pack(*values))
         self.bus.send(goals + (self._question or self._new_question()))
@@ -185,7 +185,7 @@ class DynamixelGroup(Group):
         self.bus.send(self._question or self._new_question())
 
     def _new_question(self) -> bytes:
-        """Servos answer in turn, so those that were not found go last, where they hold up no other."""
+        """Build the sync read. Servos answer in turn, so those not found go last, to delay no other."""
         order = sorted(range(len(self._ids)), key=lambda k: k not in self.found)
         self._previous = self._last_in_turn = max(self._mapped, default=0)
         self._question = codec.sync_read(self._block_address, BLOCK.size, [self._ids[k] for k in order])
@@ -203,9 +203,10 @@ class DynamixelGroup(Group):
         self._take(answers)
 
     def _gather(self, packets: list[codec.Packet], answers: list[tuple[int, bytes]]) -> None:
-        """Keep the newest round. Answers bear no sequence number, but they come in order.
+        """Keep the newest round of answers. They have no sequence number, but they arrive in order.
 
-        So the rest of a round that an earlier cycle gave up on is known, and is not taken for fresh.
+        So the remainder of a round that an earlier cycle abandoned is recognised, and not mistaken for new
+        data.
         """
         counters = self.bus.counters
         previous = self._previous
@@ -232,7 +233,7 @@ class DynamixelGroup(Group):
         unpack = BLOCK.unpack_from
         for k, answer in answers:
             current, speed, position, volts, heat, enabled, errors, watchdog = unpack(answer, 1)
-            if not volts:  # a restart has undone the block, so these zeros are no measurement
+            if not volts:  # a restart has cleared the indirect addresses, so these zeros are not measurements
                 self.restarted = True
                 self.fault[k] = _RESTARTED
                 self.enabled[k] = 0

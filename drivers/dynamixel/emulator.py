@@ -1,4 +1,4 @@
-"""Emulated X-series servos. They start as shipped, but for their ids and baud rate.
+"""Emulated X-series servos. They start with factory settings, except for their ids and baud rate.
 
 Only current mode moves the shaft; with torque on in any other mode it stands still.
 """
@@ -124,8 +124,8 @@ class EmulatedServo:
         if Address.WATCHDOG in places:
             if registers[Address.FIRMWARE] < table.WATCHDOG_FIRMWARE:
                 return Refusal.ACCESS
-            most = 0 if before[Address.WATCHDOG] == table.WATCHDOG_EXPIRED else table.WATCHDOG_MOST
-            if registers[Address.WATCHDOG] > most:
+            maximum = 0 if before[Address.WATCHDOG] == table.WATCHDOG_EXPIRED else table.WATCHDOG_MOST
+            if registers[Address.WATCHDOG] > maximum:
                 return Refusal.RANGE
         sane = registers[Address.OPERATING_MODE] in _MODES and 0 <= limit <= self.model.current_limit
         return None if sane and registers[Address.TORQUE_ENABLE] <= 1 else Refusal.RANGE

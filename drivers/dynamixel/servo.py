@@ -19,7 +19,8 @@ _WIZARD = "with DYNAMIXEL Wizard"
 
 def format_errors(bits: int) -> str:
     return (
-        ", ".join(words for bit, words in table.HARDWARE_ERRORS.items() if bits & bit) or f"error {bits:#x}"
+        ", ".join(message for bit, message in table.HARDWARE_ERRORS.items() if bits & bit)
+        or f"error {bits:#x}"
     )
 
 
@@ -35,7 +36,7 @@ class Dynamixel:
         self._member = member
 
     def _ask(self, packet: bytes, length: int, tries: int = _TRIES) -> bytes | None:
-        """The data of its answer. Feedback that is still on its way has another length."""
+        """Send a packet, and return its answer's data, or None. Late feedback is told apart by its length."""
         for _ in range(tries):
             decoder = codec.Decoder()
             deadline = monotonic_ns() + PATIENCE_NS
@@ -53,23 +54,23 @@ class Dynamixel:
             self._bus.counters.bad += decoder.bad
         return None
 
-    def _insist(self, packet: bytes, length: int) -> bytes:
+    def _require_answer(self, packet: bytes, length: int) -> bytes:
         if (answer := self._ask(packet, length)) is None:
             raise DriverError("it stopped answering. Check its cable, and that no other servo has its id.")
         return answer
 
     def read(self, address: int, length: int) -> bytes:
-        return self._insist(codec.read(self.id, address, length), length)
+        return self._require_answer(codec.read(self.id, address, length), length)
 
     def set(self, address: Address, value: int | bytes) -> None:
         """Write, and read back."""
         data = bytes([value]) if isinstance(value, int) else value
-        self._insist(codec.write(self.id, address, data), 0)
+        self._require_answer(codec.write(self.id, address, data), 0)
         if self.read(address, len(data)) != data:
             raise DriverError(f"it did not keep what was written to its register {address:d}")
 
     def ping(self, tries: int = 2) -> int | None:
-        """Its model's number."""
+        """Its model number, or None if it does not answer."""
         if (answer := self._ask(codec.packet(self.id, Instruction.PING), 3, tries)) is None:
             return None
         self.firmware = answer[2]
@@ -88,7 +89,7 @@ class Dynamixel:
         return self.read(0, Address.HARDWARE_ERROR + 1)
 
     def set_up(self) -> tuple[bytes, int]:
-        """Leave it released, in current mode. Gives its registers, and the hardware errors that it had."""
+        """Release it and put it in current mode. Returns its registers, and the hardware errors it had."""
         registers = self._registers()
         if had := registers[Address.HARDWARE_ERROR]:
             self._reboot(registers)
@@ -96,10 +97,10 @@ class Dynamixel:
         if registers[Address.TORQUE_ENABLE]:
             self.set(Address.TORQUE_ENABLE, 0)
         # The first two would energise it: at power-up, and at the writing of any goal.
-        self._keep(registers, Address.STARTUP, registers[Address.STARTUP] & ~table.ON_AT_START)
-        self._keep(registers, Address.DRIVE_MODE, registers[Address.DRIVE_MODE] & ~table.ON_BY_GOAL)
-        self._keep(registers, Address.RETURN_DELAY, 0)
-        self._keep(registers, Address.OPERATING_MODE, table.CURRENT_MODE)
+        self._set_if_changed(registers, Address.STARTUP, registers[Address.STARTUP] & ~table.ON_AT_START)
+        self._set_if_changed(registers, Address.DRIVE_MODE, registers[Address.DRIVE_MODE] & ~table.ON_BY_GOAL)
+        self._set_if_changed(registers, Address.RETURN_DELAY, 0)
+        self._set_if_changed(registers, Address.OPERATING_MODE, table.CURRENT_MODE)
         if self.firmware >= table.WATCHDOG_FIRMWARE:
             self.set(Address.WATCHDOG, 0)  # while it is expired, goals are refused
         self.set(Address.GOAL_CURRENT, bytes(2))  # a change of mode leaves it at the current limit
@@ -107,21 +108,21 @@ class Dynamixel:
         self.current_limit = int.from_bytes(registers[Address.CURRENT_LIMIT :][:2], "little")
         return registers, had
 
-    def _keep(self, registers: bytes, address: Address, value: int) -> None:
+    def _set_if_changed(self, registers: bytes, address: Address, value: int) -> None:
         """EEPROM wears, so only a difference is written."""
         if registers[address] != value:
             self.set(address, value)
 
     def _reboot(self, registers: bytes) -> None:
-        """Nothing else clears a hardware error."""
-        self._keep(registers, Address.STARTUP, registers[Address.STARTUP] & ~table.ON_AT_START)
+        """Reboot the servo, which is the only way to clear a hardware error."""
+        self._set_if_changed(registers, Address.STARTUP, registers[Address.STARTUP] & ~table.ON_AT_START)
         self._ask(codec.packet(self.id, Instruction.REBOOT), 0, tries=1)
         end = time.monotonic() + _REBOOT_TIME
         while self.ping(tries=1) is None and time.monotonic() < end:
             pass
 
     def require_fit(self, registers: bytes, ids: list[int]) -> None:
-        """What only its owner should change."""
+        """Raise `DriverError` for a lasting hardware error, or a setting that only the user should change."""
         if errors := registers[Address.HARDWARE_ERROR]:
             raise DriverError(f"even after a reboot it reports: {format_errors(errors)}.")
         if registers[Address.DRIVE_MODE] & (table.REVERSED | table.SLAVE):
@@ -132,8 +133,8 @@ class Dynamixel:
         scale = abs(self._member.scale)
         needed = math.floor(min(axis.torque * scale, self._member.rating.torque) / self.torque_a_count)
         if self.current_limit < needed:
-            most = self.current_limit * self.torque_a_count / scale
+            max_torque = self.current_limit * self.torque_a_count / scale
             raise DriverError(
-                f"its Current Limit of {self.current_limit} gives only {most:.3g}. "
+                f"its Current Limit of {self.current_limit} gives only {max_torque:.3g}. "
                 f"Raise that to {needed} {_WIZARD}, or lower the limit in the configuration."
             )

@@ -88,7 +88,7 @@ class Model(NamedTuple):
 
     number: int
     amps_a_count: float
-    current_limit: int  # the largest, in counts
+    current_limit: int  # the maximum, in counts
     stall_torque: float
     stall_current: float
     rpm: float  # with no load

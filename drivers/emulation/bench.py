@@ -10,8 +10,8 @@ from ..sim.gears import end_stops
 from .device import Shaft
 from .settings import EmulatorSettings
 
-_LONGEST_CATCH_UP = 1.0  # seconds simulated after a stall, so that catching up cannot itself stall
-_BRAKE = 1000.0  # the dry friction of a joint that is held, in units of its torque limit
+_MAX_CATCH_UP = 1.0  # seconds simulated after a stall, so that catching up cannot itself stall
+_BRAKE = 1000.0  # the dry friction of a braked joint, in multiples of its torque limit
 
 
 class Bench:
@@ -30,7 +30,7 @@ class Bench:
         self.pushes = allocate(Disturbance)
         plant = self.arm.plant
         command = self._commands[0]
-        plant.drives.falls = False  # here each joint is held or not by itself
+        plant.drives.falls = False  # the bench brakes each joint individually
         self.q = self.arm.q_read
         self.dq = self.arm.dq_read
         self._tau = plant.tau
@@ -54,13 +54,13 @@ class Bench:
         ) != self._held:
             self._hold(stuck)
         for i, shaft in enumerate(self.shafts):
-            self._aim(i, shaft)
-        duration = min(duration, _LONGEST_CATCH_UP)
+            self._set_command(i, shaft)
+        duration = min(duration, _MAX_CATCH_UP)
         command = self._commands[0]
         n = self._n
         command.power = Power.OFF if all(held[:n]) else Power.ON
         self.arm.advance(self._commands, self.pushes, duration)
-        self._meet_stops()
+        self._apply_stops()
         if jaws := self._jaws:
             command.power = Power.OFF if held[n] else Power.ON
             jaws.advance(command, n, duration)
@@ -83,8 +83,8 @@ class Bench:
         if self._jaws and slot == self._n:
             self._jaws.q, self._jaws.dq = q, 0.0
 
-    def _meet_stops(self) -> None:
-        """A joint sticks at a stop, until what holds it there has to pull instead of push."""
+    def _apply_stops(self) -> None:
+        """Apply the end stops. A joint sticks at a stop until the force that holds it there changes sign."""
         for i, (q, (lower, upper)) in enumerate(zip(self.q.tolist(), self._stops, strict=False)):
             if side := self._at_stop[i]:
                 self._at_stop[i] = 0 if side * self._dry[i] > 0 else side
@@ -98,7 +98,7 @@ class Bench:
             self._coulomb[i] = _BRAKE * shaft.member.axis.torque if held[i] else self._friction[i]
             self._dry[i] = 0.0
 
-    def _aim(self, i: int, shaft: Shaft) -> None:
+    def _set_command(self, i: int, shaft: Shaft) -> None:
         position, velocity, kp, kd, torque = self._command
         scale = shaft.member.scale
         fraction = float(shaft.on and shaft.powered)

@@ -11,20 +11,22 @@ ROOM_TEMPERATURE = 30.0
 
 @dataclass(eq=False)
 class Shaft:
-    """A motor in the plant, in SI units on the side of the gears that its drive speaks of.
+    """An emulated motor's connection to the plant, in SI units at the shaft that its drive reports.
 
-    While `on` it gives torque + kp (position − q) + kd (velocity − dq), within `limit`.
+    While `on`, it applies torque + kp (position − q) + kd (velocity − dq), clamped to ±`limit`. `q`, `dq` and
+    `tau` are the actual position, velocity and torque. `temperature` is in °C, `powered` is false during a
+    scripted power loss, and `braked` holds the joint still.
     """
 
     member: Member
-    # The plant and the scripted faults set these
+    # Set by the plant and the scripted faults
     q: float = 0.0  # never wrapped, and no turn is ever lost
     dq: float = 0.0
     tau: float = 0.0
     temperature: float = ROOM_TEMPERATURE
     voltage: float = 24.0
     powered: bool = True
-    # The family sets these
+    # Set by the family's emulator
     on: bool = False
     braked: bool = False
     limit: float = float("inf")
@@ -38,7 +40,8 @@ class Shaft:
 class Device(ABC):
     """The emulated motors of one bus. A packet is bytes on a serial port, and a `Frame` on CAN.
 
-    A motor without power need not be treated apart: it gives no torque, and what it says is lost.
+    `k` is an index into `shafts`. A motor without power needs no special handling: it applies no torque, and
+    its packets are discarded.
     """
 
     now = 0.0  # the emulator's time in seconds, set before each call
@@ -48,17 +51,17 @@ class Device(ABC):
         self.said: list[tuple[int | None, Any]] = []
 
     def say(self, k: int | None, packet: Any) -> None:
-        """Send a packet from motor k, or with None from all of them. Scripted faults act on it here."""
+        """Send a packet from motor k, or from all motors if k is None. Scripted faults apply to it."""
         self.said.append((k, packet))
 
     @abstractmethod
     def power_up(self, k: int) -> None:
-        """Put a motor in the state in which it wakes: at the start, and when its power returns."""
+        """Put motor k in its power-on state. Called at the start, and when its power is lost or returns."""
 
     @abstractmethod
     def hear(self, packet: Any) -> None:
-        """Take what the host sent. On a serial port that is any piece of the stream."""
+        """Handle a packet from the host. On a serial port, that is an arbitrary piece of the byte stream."""
 
     @abstractmethod
     def run(self) -> None:
-        """Called about every millisecond, for watchdogs, trips and cyclic messages."""
+        """Update watchdogs, protective trips and cyclic messages. Called about every millisecond."""

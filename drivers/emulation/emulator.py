@@ -1,4 +1,4 @@
-"""Serves every bus of a configuration from one plant, and acts out the scripted faults."""
+"""Serves every bus of a configuration from one plant, and injects the scripted faults."""
 
 import math
 import select
@@ -18,8 +18,8 @@ from .device import ROOM_TEMPERATURE, Device, Shaft
 from .ends import End
 from .settings import Fault
 
-_STEP = 0.001  # the longest wait between two looks at the motors, in seconds
-_IDLE_STEP = 0.005  # the same while none is on
+_STEP = 0.001  # the maximum wait between two updates of the motors, in seconds
+_IDLE_STEP = 0.005  # the same while no motor is on
 
 
 @dataclass(eq=False)
@@ -79,7 +79,7 @@ class Emulator:
 
     def __enter__(self) -> "Emulator":
         try:
-            self._act_out()
+            self._apply_state_faults()
         except BaseException:
             self.__exit__()
             raise
@@ -108,7 +108,7 @@ class Emulator:
             last = now
 
     def advance(self, duration: float) -> None:
-        """Let time pass."""
+        """Advance the plant and the fault script by `duration` seconds."""
         self.now += duration
         self.bench.advance(duration)
         if self._script:
@@ -117,10 +117,10 @@ class Emulator:
                     scripted.origin = self.now if scripted.origin is None else scripted.origin
             if (active := [each for each in self._script if each.active(self.now)]) != self._active:
                 self._active = active
-                self._act_out()
+                self._apply_state_faults()
 
     def pump(self) -> None:
-        """Answer what has arrived. That comes before the watchdogs, so our own stall trips none."""
+        """Answer the packets that have arrived, then run the watchdogs, so that our own stall trips none."""
         for line in self._lines:
             device = line.device
             device.now = self.now
@@ -133,34 +133,38 @@ class Emulator:
             while line.late and line.late[0][0] <= self.now:
                 line.end.send(line.late.popleft()[1])
 
-    def _struck(self, kind: str, shafts: list[Shaft]) -> list[_Scripted]:
+    def _active_faults(self, kind: str, shafts: list[Shaft]) -> list[_Scripted]:
         return [each for each in self._active if each.fault.kind == kind and each.covers(shafts)]
 
-    def _act_out(self) -> None:
-        """The faults that are states, rather than things that happen to a packet."""
+    def _apply_state_faults(self) -> None:
+        """Apply the faults that are lasting states, as opposed to those that affect single packets."""
         for line in self._lines:
             device = line.device
-            if line.plugged == bool(self._struck("unplug", device.shafts)):
+            if line.plugged == bool(self._active_faults("unplug", device.shafts)):
                 line.late.clear()
                 (line.end.close if line.plugged else line.end.open)()
                 line.plugged = not line.plugged
             for k, shaft in enumerate(device.shafts):
-                heats = [each.fault.temperature for each in self._struck("overheat", [shaft])]
+                heats = [each.fault.temperature for each in self._active_faults("overheat", [shaft])]
                 shaft.temperature = max(heats, default=ROOM_TEMPERATURE)
-                if shaft.powered == bool(self._struck("power_loss", [shaft])):
+                if shaft.powered == bool(self._active_faults("power_loss", [shaft])):
                     shaft.powered = not shaft.powered
                     shaft.on = False
                     device.now = self.now
                     device.power_up(k)
 
     def _send(self, line: _Line, shafts: list[Shaft], packet: Any) -> None:
-        if not line.plugged or self._struck("silence", shafts) or self._struck("power_loss", shafts):
+        if (
+            not line.plugged
+            or self._active_faults("silence", shafts)
+            or self._active_faults("power_loss", shafts)
+        ):
             return
-        if any(each.strikes() for each in self._struck("drop", shafts)):
+        if any(each.strikes() for each in self._active_faults("drop", shafts)):
             return
-        if any(each.strikes() for each in self._struck("corrupt", shafts)):
+        if any(each.strikes() for each in self._active_faults("corrupt", shafts)):
             line.end.send_corrupted(packet, self._random)
-        elif delays := self._struck("delay", shafts):
+        elif delays := self._active_faults("delay", shafts):
             line.late.append((self.now + delays[0].fault.delay, packet))
         else:
             line.end.send(packet)

@@ -1,4 +1,4 @@
-"""Where the emulator meets the host."""
+"""The emulator's end of each kind of bus."""
 
 import contextlib
 import os
@@ -54,17 +54,17 @@ class PtyEnd(End):
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
         try:
-            if self._is_left_over():
+            if self._is_stale():
                 path.unlink()
             path.symlink_to(os.ttyname(self._far))
         except OSError as error:
-            self._let_go()
+            self._close_terminal()
             why = "something is there already" if os.path.lexists(path) else error.strerror
-            cure = "Give the bus a free path in a folder of your own."
-            raise DriverError(f"cannot link a pseudo-terminal at {path}: {why}. {cure}") from None
+            remedy = "Give the bus a free path in a folder of your own."
+            raise DriverError(f"cannot link a pseudo-terminal at {path}: {why}. {remedy}") from None
 
-    def _is_left_over(self) -> bool:
-        """A link from an emulator that was killed: its terminal is gone, or has just become ours."""
+    def _is_stale(self) -> bool:
+        """Whether the path is a stale symlink from a killed emulator: its terminal is gone, or is ours."""
         if not (self._path.is_symlink() and (target := os.readlink(self._path)).startswith(_LINK_MARK)):
             return False
         if not os.path.exists(target) or target == os.ttyname(self._far):
@@ -76,9 +76,9 @@ class PtyEnd(End):
             with contextlib.suppress(OSError):
                 if os.readlink(self._path) == os.ttyname(self._far):
                     self._path.unlink()
-            self._let_go()
+            self._close_terminal()
 
-    def _let_go(self) -> None:
+    def _close_terminal(self) -> None:
         os.close(self._near)
         os.close(self._far)
         self._near = self._far = -1

@@ -8,7 +8,7 @@ from ...core.errors import InputError
 from ...core.schema import suggest
 from .bench import Bench
 
-_STEP = 0.02  # of a joint's range, for each look. A leap would pass for the wrap of an encoder.
+_STEP = 0.02  # the fraction of a joint's range moved per update. A jump would look like an encoder wrap.
 
 
 class Hand:
@@ -20,7 +20,7 @@ class Hand:
         self._goals: dict[int, float] = {}
 
     def attend(self) -> list[str]:
-        """Take any new lines, and move the joints on a little. Gives what is to be said in answer."""
+        """Read any new lines, and move the joints one step. Returns the messages to print in reply."""
         answers = []
         if select.select(self._sources, [], [], 0)[0]:
             if not (data := os.read(self._sources[0], 4096)):
@@ -35,10 +35,10 @@ class Hand:
             axis = self._axes[i]
             shaft = self._bench.shafts[i]
             q = float(self._bench.q[i])
-            most = _STEP * min(axis.upper - axis.lower, 1.0)
+            max_step = _STEP * min(axis.upper - axis.lower, 1.0)
             if not shaft.on:
-                self._bench.place(i, min(max(goal, q - most), q + most))
-            if shaft.on or abs(goal - q) <= most:
+                self._bench.place(i, min(max(goal, q - max_step), q + max_step))
+            if shaft.on or abs(goal - q) <= max_step:
                 del self._goals[i]
                 answers.append(
                     f"{axis.name} is " + ("energised, and resists" if shaft.on else f"at {goal:g}")

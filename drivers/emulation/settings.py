@@ -15,10 +15,10 @@ class Fault(Schema):
     """Something that goes wrong, from `at` until `duration` later."""
 
     kind: Literal["drop", "corrupt", "delay", "silence", "overheat", "unplug", "power_loss"]
-    motor: Text | None = None  # or all of them
+    motor: Text | None = None  # None means all motors
     at: NotNegative = 0.0
     after: Literal["start", "enable"] = "start"
-    duration: Positive | None = None  # or for good
+    duration: Positive | None = None  # None means permanent
     every: Annotated[Whole, Field(ge=1)] = 1  # drop and corrupt: one reply in this many
     count: Annotated[Whole, Field(ge=1)] | None = None  # drop and corrupt: it ends after this many
     delay: Positive = 0.016
@@ -26,7 +26,7 @@ class Fault(Schema):
 
 
 class EmulatorSettings(GearedPlantSettings):
-    """But for `faults`, these mean what they do for `sim`."""
+    """Except for `faults`, these keys mean the same as for `sim`."""
 
     start: list[Coordinate] | None = None
     falls: Flag = False

@@ -70,8 +70,8 @@ class Refusal(IntEnum):
 
 
 class BoardAxis(NamedTuple):
-    torque: float  # the most
-    speed: float  # the most
+    torque: float  # the maximum
+    speed: float  # the maximum
     turn: float  # after power-up the position is known only up to multiples of this; 0 if it is absolute
 
 
@@ -83,7 +83,7 @@ class Description(NamedTuple):
 
 
 def cobs(data: bytes) -> bytes:
-    """Consistent Overhead Byte Stuffing: each run between zeros goes behind its length plus one."""
+    """Consistent Overhead Byte Stuffing: each run between zeros is prefixed with its length plus one."""
     parts = []
     for run in data.split(b"\0"):
         while len(run) >= 254:
@@ -111,13 +111,13 @@ def uncobs(stuffed: bytes) -> bytes | None:
 
 
 def frame(kind: int, sequence: int, body: bytes = b"", version: int = VERSION) -> bytes:
-    """The zero in front ends whatever noise came before."""
+    """Encode a message. The leading zero terminates any noise that came before it."""
     message = HEAD.pack(version, kind, sequence) + body
     return b"\0%b\0" % cobs(message + zlib.crc32(message).to_bytes(4, "little"))
 
 
 def frame_size(body: int) -> int:
-    """The most bytes on the wire for a body of that many."""
+    """The maximum number of bytes on the wire for a body of `body` bytes."""
     message = HEAD.size + body + 4
     return message + message // 254 + 3
 

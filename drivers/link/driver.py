@@ -21,11 +21,11 @@ from .codec import AXIS_STATE, STATE, Description, MessageType, Mode, Refusal
 if TYPE_CHECKING:
     from ..emulation.device import Device, Shaft
 
-_HELLOS = 10  # many boards restart when their port is opened, and take two seconds over it
-_STALEST = 2  # requests that may have been sent since the one that a state answers
+_HELLOS = 10  # attempts: many boards restart when their port is opened, which takes two seconds
+_MAX_STALENESS = 2  # the maximum number of requests sent since the one that a state answers
 _ANY_GAIN = 1e30  # well inside single precision
 _OTHER_WATCHDOG = 0x08
-_BOARD_FAULTS = {  # in a fault code, these stand above the axis's own byte
+_BOARD_FAULTS = {  # in a fault code, these bits are above the axis's own byte
     codec.UNGREETED: "the board has restarted",
     codec.NO_POWER: "the motors have no power",
     codec.TRIPPED: "the board's watchdog expired",
@@ -52,7 +52,7 @@ class LinkSettings(SerialSettings):
     coarse_velocity: Flag = False
 
     @model_validator(mode="after")
-    def _tell_motors(self) -> Self:
+    def _pass_keys_to_motors(self) -> Self:
         for motor in self.motors.values():
             motor._board = self.pd, self.brakes, self.coarse_velocity
         return self
@@ -72,7 +72,7 @@ class LinkSettings(SerialSettings):
 
 
 def _cycle_bytes(axes: int, pd: bool) -> int:
-    """The answer cannot start before the request has ended."""
+    """The bytes of a request and its answer. They add up, since the answer starts after the request ends."""
     return codec.frame_size(codec.setpoint_size(axes, pd)) + codec.frame_size(codec.state_size(axes))
 
 
@@ -109,7 +109,7 @@ class LinkGroup(Group):
         self.bus.send(codec.frame(kind, sequence, body))
 
     def _ask(self, kind: MessageType, tries: int) -> list[codec.Message]:
-        """The answer, or nothing."""
+        """Send a request. Returns a list of its answer, or an empty list."""
         for _ in range(tries):
             self._send(kind)
             deadline = monotonic_ns() + PATIENCE_NS
@@ -151,10 +151,10 @@ class LinkGroup(Group):
         member = self.members[k]
         axis = self._board.axes[self.members[k].id]
         scale = abs(member.scale)
-        for key, most in (("torque", axis.torque / scale), ("velocity", axis.speed * scale)):
-            if (limit := getattr(member.axis, key)) > most * (1 + 1e-6):
+        for key, maximum in (("torque", axis.torque / scale), ("velocity", axis.speed * scale)):
+            if (limit := getattr(member.axis, key)) > maximum * (1 + 1e-6):
                 raise DriverError(
-                    f"its {key} limit is {limit:.4g}, but the board allows {most:.4g}. Lower it."
+                    f"its {key} limit is {limit:.4g}, but the board allows {maximum:.4g}. Lower it."
                 )
         if not math.isclose(axis.turn, member.rating.turn, rel_tol=1e-4):
             raise _differs("turn", f"{axis.turn:.7g}")
@@ -167,7 +167,7 @@ class LinkGroup(Group):
         return None
 
     def make_ready(self) -> None:
-        """That request carries the first setpoints too. But it is refused while the brakes are closing."""
+        """Wait for the brakes to close, or enabling is refused. The enable request carries the setpoints."""
         end = monotonic_ns() + round(1e9 * self.brake_time) + PATIENCE_NS
         while self._mode == Mode.CLOSING and monotonic_ns() < end:
             self._take(self._ask(MessageType.POLL, 1))
@@ -191,7 +191,7 @@ class LinkGroup(Group):
         self._enabling = self._sequence
 
     def write(self) -> None:
-        if self._board is None:  # the supervisor's: it knows no sequence number, and this needs none
+        if self._board is None:  # as in the supervisor, which knows no sequence number; DAMP needs none
             self._send(MessageType.DAMP)
         else:
             self._send(MessageType.SETPOINT, self._setpoints())
@@ -228,7 +228,7 @@ class LinkGroup(Group):
                 continue
             self._answered = sequence
             if self._board is None:
-                self.restarted |= not self._enable_blocker  # it was absent, and has come
+                self.restarted |= not self._enable_blocker  # the board was absent, and has appeared
             elif kind == MessageType.REFUSAL and sequence == self._enabling:
                 self._enabling = -1
                 why = next((each.name for each in Refusal if body == bytes([each])), "unknown")
@@ -237,7 +237,7 @@ class LinkGroup(Group):
                 self.restarted = True
             elif (version, kind, len(body)) != (codec.VERSION, MessageType.STATE, self._state_size):
                 self.bus.counters.bad += 1
-            elif (self._sequence - sequence) & 0xFFFF <= _STALEST:
+            elif (self._sequence - sequence) & 0xFFFF <= _MAX_STALENESS:
                 self._take_state(body)
 
     def _take_state(self, body: bytes) -> None:
@@ -265,7 +265,7 @@ class LinkGroup(Group):
 
     def explain(self, code: int) -> str:
         own = [codec.FAULTS.get(code & 0xFF, f"the board's own fault {code & 0xFF}")] if code & 0xFF else []
-        return ", ".join(own + [words for bit, words in _BOARD_FAULTS.items() if code >> 8 & bit])
+        return ", ".join(own + [message for bit, message in _BOARD_FAULTS.items() if code >> 8 & bit])
 
     def emulate(self, shafts: "list[Shaft]") -> "Device":
         from .emulator import LinkDevice

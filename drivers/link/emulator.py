@@ -1,4 +1,4 @@
-"""An emulated link board. A test holds it to the same answers as the reference in C."""
+"""An emulated link board. A test checks that it gives the same answers as the C reference."""
 
 import math
 import struct
@@ -8,7 +8,7 @@ from ..motors.limits import damping
 from . import codec
 from .codec import BoardAxis, Description, MessageType, Mode, Refusal
 
-_MARGIN = 1.5  # of the board's ratings over the joints' limits
+_MARGIN = 1.5  # the board's ratings are this many times the joints' limits
 _TRIP_TEMPERATURE = 100.0
 _OVERHEATED = 2
 
@@ -58,7 +58,7 @@ class LinkDevice(Device):
         self.mode = mode
         self._mode_since = self._ms
 
-    def _let_go(self, unbraked: Mode) -> None:
+    def _leave_control(self, unbraked: Mode) -> None:
         if self.mode not in (Mode.OFF, Mode.CLOSING):
             self._enter(Mode.CLOSING if self._brakes else unbraked)
 
@@ -67,7 +67,7 @@ class LinkDevice(Device):
             self._latched[i] = self._latched[i] or _OVERHEATED * (shaft.temperature > _TRIP_TEMPERATURE)
         self._tripped |= self._controlled and self._ms - self._fed_at > self._watchdog_ms
         if self._tripped or any(self._latched):
-            self._let_go(Mode.DAMPING)
+            self._leave_control(Mode.DAMPING)
         if self._ms - self._mode_since >= self.board.brake_ms and self.mode in (Mode.OPENING, Mode.CLOSING):
             self._enter(Mode.ON if self.mode == Mode.OPENING else Mode.OFF)
         if not self.power:
@@ -121,11 +121,11 @@ class LinkDevice(Device):
             self._tripped = False
             self._latched = [0] * len(self._axes)
         elif kind != MessageType.POLL:
-            self._let_go(Mode.OFF if kind == MessageType.RELEASE else Mode.DAMPING)
+            self._leave_control(Mode.OFF if kind == MessageType.RELEASE else Mode.DAMPING)
         return None
 
     def _take_setpoints(self, timeout: bytes, floats: bytes) -> Refusal | None:
-        """With a timeout, they enable the board."""
+        """Accept setpoints. If they come with a timeout, they also enable the board."""
         setpoints = [
             (*each, 0, 0, 0, 0)[:5] for each in struct.iter_unpack("<5f" if self._pd else "<f", floats)
         ]

@@ -1,4 +1,4 @@
-"""The driver for real motors. It does all that is the same for every family, over any number of buses."""
+"""The driver for real motors: everything that all families have in common, over any number of buses."""
 
 import contextlib
 import math
@@ -17,9 +17,9 @@ from .group import Group
 from .limits import capped, damping, format_load, require_room
 from .probe import find_turn, probe_bus, require_watchdog, round_trip
 
-_LONGEST_WAKING = 2.0  # seconds for all drives to report that they are enabled
-_BETWEEN_RECOVERIES = 1.0
-_REPEAT = 0.02  # between repeats of a release that a drive has not obeyed
+_ENABLE_TIMEOUT = 2.0  # seconds for all drives to report that they are enabled
+_RECOVERY_INTERVAL = 1.0
+_REPEAT = 0.02  # seconds between repeats of a release that a drive has not obeyed
 _DROPPED_OUT = -1  # a fault code that no drive has
 _JOINT_OFF, _ANY_OFF, _ANY_ON, _FAULT, _MISSED, _RETURNED = (int(sign) for sign in Sign)
 _request = methodcaller("request")
@@ -35,8 +35,20 @@ class _Phase(Enum):
 
 
 class MotorDriver(Driver):
-    """After `open`, `objections` lists all that speaks against enabling, and each of `groups` has its
-    `bus`, its `members`, what was `found` of them, and its `round_trip`."""
+    """The `Driver` for real motors, in one or more groups. `FamilySettings.build` makes one.
+
+    Args:
+        rig: The arm. `self.rig` is a copy with its limits capped to the motors' ranges.
+        groups: One group per bus.
+
+    Attributes:
+        objections: After `open`, every reason that blocks enabling.
+        groups: After `open`, each has its `bus`, its `members`, what was `found` of them, and its
+            `round_trip`.
+
+    Raises:
+        ConfigError: A bus cannot carry the rate, or a motor's range lies outside its joint's limits.
+    """
 
     def __init__(self, rig: Rig, groups: list[Group]) -> None:
         members = [member for group in groups for member in group.members]
@@ -61,8 +73,8 @@ class MotorDriver(Driver):
         self._phase = _Phase.RELEASED
         self._period = rig.period
         self._signs = 0
-        self._now = self._since = self._repeated = self._surveyed = 0.0  # in the tick's time
-        self._brakes_open = self._doubtful = False
+        self._now = self._since = self._repeated = self._probed_at = 0.0  # in the tick's time
+        self._brakes_open = self._must_probe = False
         self._broken: set[Group] = set()
 
     def _describe(self, group: Group) -> None:
@@ -126,19 +138,20 @@ class MotorDriver(Driver):
                 self.objections.append(str(error))
         self._enter(_Phase.RELEASED)
         for group in self.groups:
-            with contextlib.suppress(DriverError):  # those that were surveyed first have been waiting since
+            with contextlib.suppress(DriverError):  # the buses that were probed first have been idle since
                 round_trip(group)
         self._find_turns()
         for group in self.groups:
             group.restarted = False
         heard = column(self._motors, "heard").copy()
         sense(self._motors, self._ports, self._period)
-        column(self._motors, "heard")[:] = heard  # for the next `read`, as nothing more has been asked
+        # keep it for the next `read`, since nothing more was requested
+        column(self._motors, "heard")[:] = heard
         self.enable_blocker = " ".join(self.objections) or None
         self.needs_recovery = False
-        self._doubtful = False
+        self._must_probe = False
         self._brakes_open = False
-        self._surveyed = self._now
+        self._probed_at = self._now
 
     def _find_turns(self) -> None:
         for group in self.groups:
@@ -153,7 +166,7 @@ class MotorDriver(Driver):
                     self.objections.append(f"{member}: {error}")
 
     def enable(self) -> None:
-        if self._doubtful or self._broken:
+        if self._must_probe or self._broken:
             self.recover()
         if self.enable_blocker:
             raise DriverError(self.enable_blocker)
@@ -164,14 +177,14 @@ class MotorDriver(Driver):
                     require_watchdog(group, k)
                 except DriverError as error:
                     raise DriverError(f"{member}: {error}") from None
-        self._aim_at_nothing(self.groups, damped=False)
+        self._zero_commands(self.groups, damped=False)
         for group in self.groups:
             group.make_ready()
             round_trip(group)
         column(self._motors, "enabled")[:] = 0
         self._enter(_Phase.WAKING)
         aim(self._motors, self._ports)
-        column(self._motors, "kp")[:] = 0.0  # the pose that it would hold is as old as the wait above
+        column(self._motors, "kp")[:] = 0.0  # the position setpoint is stale after the wait above
         for group in self.groups:
             group.energise()
             group.write()
@@ -184,16 +197,16 @@ class MotorDriver(Driver):
             try:
                 group.collect(deadline_ns)
             except Exception as error:
-                failure = self._note(group, error, failure)
+                failure = self._record_failure(group, error, failure)
         self._signs = signs = sense(self._motors, self._ports, self._period)
         self._now += (self._periods[0] or 1) * self._period
         if signs != _ANY_ON or self._phase is not _Phase.RUNNING:
-            self._attend(signs)
+            self._handle_abnormal_cycle(signs)
         if failure:
             raise failure
 
-    def _attend(self, signs: int) -> None:
-        """Whatever is not a plain cycle of a running arm."""
+    def _handle_abnormal_cycle(self, signs: int) -> None:
+        """Handle any cycle other than a normal one of a running arm."""
         if signs & _MISSED:
             for group in self.groups:
                 group.bus.counters.missed += int(column(group.motors, "missed").sum())
@@ -204,11 +217,11 @@ class MotorDriver(Driver):
             faults[slot] = faults[slot] or _DROPPED_OUT
         dropped_out = self._phase is _Phase.RUNNING and signs & _ANY_OFF  # it may have lost a turn
         if dropped_out or signs & _RETURNED or any(group.restarted for group in self.groups):
-            self._doubtful = True
-        # A motor that stays silent would make each check slow, and is noticed when it returns.
-        worth_a_look = self._broken or signs & _FAULT or (self.enable_blocker and self._all_found())
-        rested = self._now - self._surveyed > _BETWEEN_RECOVERIES
-        self.needs_recovery = bool(self._doubtful or (worth_a_look and rested))
+            self._must_probe = True
+        # A motor that stays silent would slow down every recovery, so wait until it answers again.
+        worth_probing = self._broken or signs & _FAULT or (self.enable_blocker and self._all_found())
+        interval_passed = self._now - self._probed_at > _RECOVERY_INTERVAL
+        self.needs_recovery = bool(self._must_probe or (worth_probing and interval_passed))
 
     def _all_found(self) -> bool:
         return all(len(group.found) == len(group.members) for group in self.groups)
@@ -223,9 +236,9 @@ class MotorDriver(Driver):
     def _wake(self) -> None:
         waited = self._now - self._since
         if self._signs & _ANY_OFF:
-            if waited > _LONGEST_WAKING:
+            if waited > _ENABLE_TIMEOUT:
                 off = [str(m) for g in self.groups for k, m in enumerate(g.members) if not g.enabled[k]]
-                raise DriverError(f"{', '.join(off)} did not enable within {_LONGEST_WAKING:g} s")
+                raise DriverError(f"{', '.join(off)} did not enable within {_ENABLE_TIMEOUT:g} s")
         elif self._phase is _Phase.WAKING and self._braked:
             self._enter(_Phase.LOADING)
         elif waited >= self._brake_time:
@@ -245,7 +258,7 @@ class MotorDriver(Driver):
         if self._phase is not _Phase.DAMPING:
             self._enter(_Phase.DAMPING)
             self._repeated = -math.inf
-            self._aim_at_nothing([g for g in self.groups if not g.has_brakes], damped=True)
+            self._zero_commands([g for g in self.groups if not g.has_brakes], damped=True)
         if self._brakes_open and self._now - self._since >= self._brake_time:
             self._brakes_open = False
             self._repeated = -math.inf
@@ -257,7 +270,7 @@ class MotorDriver(Driver):
                 if repeat:
                     group.set_brakes(True)
                 return group.write()
-            self._aim_at_nothing([group], damped=True)
+            self._zero_commands([group], damped=True)
         return group.write() if group.has_pd else self._idle(group, repeat)
 
     def idle(self) -> None:
@@ -293,7 +306,7 @@ class MotorDriver(Driver):
             raise failure
 
     def make_safe(self) -> None:
-        self._aim_at_nothing(self.groups, damped=True)
+        self._zero_commands(self.groups, damped=True)
         failure = self._try_each(self.groups, lambda group: group.bus.open())
         groups = [group for group in self.groups if group not in self._broken]
 
@@ -311,30 +324,33 @@ class MotorDriver(Driver):
 
     @staticmethod
     def _close_brakes_blind(group: Group) -> None:
-        """For drives that may have been left enabled: they keep their last torque meanwhile."""
+        """Close the brakes of drives that may still be enabled. They keep their last torque meanwhile."""
         if group.has_brakes:
             group.set_brakes(True)
             sleep(group.brake_time)
 
     @staticmethod
-    def _aim_at_nothing(groups: Iterable[Group], damped: bool) -> None:
+    def _zero_commands(groups: Iterable[Group], damped: bool) -> None:
         for group in groups:
             for k, member in enumerate(group.members):
                 group.position[k] = group.velocity[k] = group.kp[k] = group.torque[k] = 0.0
                 group.kd[k] = damping(member) if damped else 0.0
 
     def _try_each(self, groups: Iterable[Group], act: Callable[[Group], object]) -> Exception | None:
-        """One bus that fails keeps nothing from the others. Gives the first failure."""
+        """Call `act` on every group, even if one fails. Returns the first failure, or None."""
         failure = None
         for group in groups:
             try:
                 act(group)
             except Exception as error:
-                failure = self._note(group, error, failure)
+                failure = self._record_failure(group, error, failure)
         return failure
 
-    def _note(self, group: Group, error: Exception, earlier: Exception | None) -> Exception | None:
-        """A bus that is known to be broken is told of once, or `reset` could never lead to `recover`."""
+    def _record_failure(self, group: Group, error: Exception, earlier: Exception | None) -> Exception | None:
+        """Mark a bus as broken, and return the failure to raise.
+
+        A bus already known to be broken is not reported again, or `reset` could never lead to `recover`.
+        """
         known = group in self._broken and self._phase in (_Phase.RELEASED, _Phase.DAMPING)
         self._broken.add(group)
         if earlier or known:

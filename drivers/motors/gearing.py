@@ -1,4 +1,4 @@
-"""Between the port and the motors: gear ratio, sign, offset, wrap and age, once for all families."""
+"""Converting between the port and the motors, for all families: gear ratio, sign, offset, wrap and age."""
 
 import math
 from enum import IntEnum
@@ -9,21 +9,21 @@ from ...control.io.port import Port
 from ...core.jit.compile import kernel
 from ...core.records import Many, Record
 
-SILENCE = 0.25  # seconds. A motor that is heard after this long may have been without power.
+SILENCE = 0.25  # seconds. A motor that answers after being silent this long may have lost power.
 POSITION_ONLY = 2  # for `heard`, when no speed came with the position
-_LONGEST_GUESS = 0.1  # seconds over which a position is carried forward
+_MAX_EXTRAPOLATION = 0.1  # the maximum time over which a position is extrapolated, in seconds
 
 
 class Motor(Record):
-    """One motor, in SI units on the side of the gears that its drive speaks of."""
+    """One motor, in SI units at the shaft that its drive reports."""
 
-    # What its family is to send
+    # The command, which its family sends
     position: float
     velocity: float
     kp: float
     kd: float
     torque: float
-    # What its family last heard
+    # The latest feedback, which its family fills in
     q: float
     dq: float
     tau: float
@@ -32,7 +32,7 @@ class Motor(Record):
     fault: int
     enabled: int
     heard: int  # the family sets it to 1 with each new position
-    # The rest is the framework's
+    # The rest belongs to `MotorDriver`
     slot: int  # in the port
     in_chain: bool
     pipelined: bool
@@ -47,7 +47,7 @@ class Motor(Record):
 
 
 class Sign(IntEnum):
-    """What `sense` noticed, as bits."""
+    """The bit flags that `sense` returns."""
 
     JOINT_OFF = 1
     ANY_OFF = 2
@@ -59,10 +59,10 @@ class Sign(IntEnum):
 
 @kernel
 def sense(motors: Many[Motor], ports: Many[Port], period: float) -> int:
-    """Fill the port's feedback from what the families heard.
+    """Fill the port's feedback from what the families received. Returns `Sign` flags.
 
-    An age leaves out a stall of the host, in which nobody asked the motor. A position that a stall
-    or a lost packet has left stale is carried forward, or the law would see the delay as an error.
+    The age excludes a stall of the host, during which the motor was not polled. A position left stale by a
+    stall or a lost packet is extrapolated, or the control law would see the delay as a tracking error.
     """
     feedback = ports[0].inputs.feedback
     periods = max(ports[0].inputs.timing.periods, 1)
@@ -91,7 +91,7 @@ def sense(motors: Many[Motor], ports: Many[Port], period: float) -> int:
             motor.age = 0.0
             motor.lag = lag
         i = motor.slot
-        q = motor.q + motor.shift + motor.dq * min(motor.lag, _LONGEST_GUESS)
+        q = motor.q + motor.shift + motor.dq * min(motor.lag, _MAX_EXTRAPOLATION)
         feedback.q[i], feedback.dq[i] = motor.scale * q + motor.offset, motor.scale * motor.dq
         feedback.tau[i] = motor.tau / motor.scale
         feedback.age[i] = motor.age
@@ -109,7 +109,7 @@ def sense(motors: Many[Motor], ports: Many[Port], period: float) -> int:
 
 @kernel
 def aim(motors: Many[Motor], ports: Many[Port]) -> None:
-    """Give each motor its part of the port's command."""
+    """Convert the port's command to each motor's side of the gear."""
     command = ports[0].command
     for k in range(len(motors)):
         motor = motors[k]

@@ -10,25 +10,28 @@ from ..emulation.device import Device, Shaft
 from ..member import Member
 from .gearing import Motor
 
-_Column = Any  # a memoryview with an entry a motor, which Python reads and writes in 30 ns
+_Column = Any  # a memoryview with one entry per motor, which Python reads and writes in 30 ns
 
 
 class Group(ABC):
-    """A family's driver. `k` counts its `members`, and all numbers are the motor's own, in SI units.
+    """The motors of one family on one bus. A family subclasses it.
 
-    It reads what to send from `position`, `velocity`, `kp`, `kd` and `torque`. It puts what it hears in
-    `q`, `dq`, `tau`, `temperature`, `voltage`, `fault` and `enabled`, and sets `heard[k] = 1` with each
-    new position. `motors` has the same fields as records, for a kernel.
+    `k` is an index into `members`. All numbers are in SI units at the shaft that the drive reports, with
+    temperatures in °C.
 
-    `probe`, `arm_watchdog`, `make_ready` and `exchange` may wait for answers. Nothing else may, beyond
-    its deadline.
+    The command to send is in `position`, `velocity`, `kp`, `kd` and `torque`. Feedback goes into `q`, `dq`,
+    `tau`, `temperature`, `voltage`, `fault` and `enabled`. With each new position, set `heard[k]` to 1, or to
+    `POSITION_ONLY` if no velocity came with it. `motors` has the same fields as records, for a kernel.
+
+    `probe`, `arm_watchdog`, `make_ready` and `exchange` may wait for answers. No other method may wait,
+    except until its deadline.
     """
 
     family: ClassVar[str]  # as in "7 Damiao motors"
-    pipelined = True  # `write` draws the answers that the next `collect` finds; otherwise `request` does
-    restarted = False  # set it on hearing that a drive has started afresh, and `probe` will be called
+    pipelined = True  # `write` triggers the answers that the next `collect` reads; if false, `request` does
+    restarted = False  # set it when a drive is found to have restarted, and `probe` will be called again
     round_trip = math.nan  # seconds, as measured at open
-    watchdog_step = 0.001  # the drives count their watchdog's time in these seconds
+    watchdog_step = 0.001  # the resolution of the drives' watchdog timeout, in seconds
     watchdog_warning: str | None = None
     watchdog: float  # these four are set from the configuration, after `__init__`
     brake_time: float
@@ -41,6 +44,8 @@ class Group(ABC):
         self.found: dict[int, str] = {}  # by k: what `probe` found there
 
     def attach(self, motors: Many[Motor]) -> None:
+        """Bind `q`, `torque` and the other columns to one record per member. `MotorDriver` calls this."""
+
         def view(name: str) -> _Column:
             return memoryview(cast(Any, column(motors, name)))
 
@@ -63,26 +68,33 @@ class Group(ABC):
 
     @abstractmethod
     def cycle_time(self) -> float:
-        """Seconds of the wire that a cycle takes, at worst."""
+        """The worst-case bus time per cycle, in s."""
 
     def faster(self) -> str:
-        """What would carry a higher rate."""
+        """What would allow a higher rate, as a phrase to follow "Use 200 Hz or less, or"."""
         return "more buses"
 
     @abstractmethod
     def probe(self, k: int) -> str | None:
-        """Find a released motor, clear its faults, compare it with the configuration, and set it up.
+        """Find released motor k, clear its faults, compare it with the configuration, and set it up.
 
-        Gives its model and firmware in words, or None if it does not answer. Raises `DriverError` if it
-        must not be enabled, saying why and what to do; the motor's name is put in front of that.
+        Returns:
+            A description of its model and firmware, or None if it does not answer.
+
+        Raises:
+            DriverError: It must not be enabled. Say why and what to do; the motor's name is prefixed.
         """
 
     @abstractmethod
     def arm_watchdog(self, k: int) -> str | None:
-        """Set the drive's own watchdog to `self.watchdog` seconds. Gives why that cannot be confirmed."""
+        """Set drive k's own watchdog to `self.watchdog` seconds.
+
+        Returns:
+            None if the setting is confirmed, or else a message that says why it is not.
+        """
 
     def make_ready(self) -> None:
-        """Replace any setpoint that the released drives still hold. The command is all zeros by now."""
+        """Replace any setpoint that the released drives still hold. The command is all zeros by then."""
         self.write()
 
     @abstractmethod
@@ -91,21 +103,28 @@ class Group(ABC):
 
     @abstractmethod
     def write(self) -> None:
-        """Send the command."""
+        """Send each motor its `torque`, and `position`, `velocity`, `kp` and `kd` if it has a PD loop."""
 
     @abstractmethod
     def poll(self) -> None:
-        """In place of `write`, while released: keep the feedback coming."""
+        """Keep the feedback coming from released drives. It is called in place of `write`."""
 
     def request(self) -> None:  # noqa: B027 (optional)
-        """Ask for feedback. Every group is asked before any `collect` waits."""
+        """Request feedback. It is called on every group before any `collect` waits."""
 
     @abstractmethod
     def collect(self, deadline_ns: int) -> None:
-        """Take in what has arrived, waiting for motors not yet `heard` until this monotonic time."""
+        """Process the feedback that has arrived, and wait for the motors not yet `heard`.
+
+        Args:
+            deadline_ns: The latest time to wait until, on the monotonic clock, in ns.
+        """
 
     def exchange(self, deadline_ns: int) -> None:
-        """Ask released motors for feedback and wait for it, outside the cycle. This is what is timed."""
+        """Request feedback from released motors and wait for it, outside the cycle.
+
+        `round_trip` is measured by timing this. `deadline_ns` is as in `collect`.
+        """
         self.poll()
         self.request()
         self.collect(deadline_ns)
@@ -118,7 +137,7 @@ class Group(ABC):
         """Close or open the brakes of the members that have one. It must work without `probe`."""
 
     def explain(self, code: int) -> str:
-        """A value of `fault` in words."""
+        """A value of `fault` as a message."""
         return f"fault {code:#x}"
 
     def notes(self) -> list[str]:
@@ -126,14 +145,19 @@ class Group(ABC):
         return []
 
     def emulate(self, shafts: list[Shaft]) -> Device | None:
-        """These motors as `armd emulate` serves them, if the family has an emulator."""
+        """The emulator of these motors for `armd emulate`, or None if the family has none.
+
+        Args:
+            shafts: One per member, in the same order.
+        """
         return None
 
     @property
     def has_pd(self) -> bool:
-        """Then the drives damp by themselves when control is lost. Otherwise they are released."""
+        """Whether all have a PD loop. If so the drives damp when control is lost, else they are released."""
         return all(member.rating.kd > 0 for member in self.members)
 
     @property
     def has_brakes(self) -> bool:
+        """Whether any member has a holding brake."""
         return any(member.rating.brake for member in self.members)

@@ -10,17 +10,17 @@ from ..driver import READ_FRACTION, RateError, Rig
 from ..member import Member
 from .group import Group
 
-_MOST_LOAD = 0.9  # of the time that a cycle may have; the rest is for the drives' turnaround
+_MAX_LOAD = 0.9  # the fraction of the period that a cycle may use; the rest is for the drives' turnaround
 _ADVISED_LOAD = 0.8
 
 
 def time_allowed(group: Group) -> float:
-    """How long after asking the last answer may come."""
+    """The maximum time from a request to its last answer, in seconds."""
     return group.period * (1.0 if group.pipelined else READ_FRACTION)
 
 
 def advised_rate(cycle_time: float) -> float:
-    """A round rate that leaves a bus room."""
+    """A round rate in Hz that leaves the bus some spare capacity."""
     rate = _ADVISED_LOAD / cycle_time
     step = 50 if rate >= 200 else 10 if rate >= 20 else 1
     return max(rate // step * step, 1)
@@ -28,7 +28,7 @@ def advised_rate(cycle_time: float) -> float:
 
 def require_room(group: Group) -> None:
     """Refuse a rate that the wire cannot carry."""
-    if (needed := group.cycle_time()) > _MOST_LOAD * group.period:
+    if (needed := group.cycle_time()) > _MAX_LOAD * group.period:
         raise RateError(
             f"{_need(group)}, so {1 / group.period:g} Hz cannot work. "
             f"Use {advised_rate(needed):g} Hz or less, or {group.faster()}."
@@ -46,7 +46,7 @@ def _need(group: Group) -> str:
 
 
 def damping(member: Member) -> float:
-    """The drive's kd once control is lost: by default, its torque limit at its speed limit."""
+    """The drive's kd once control is lost. By default it gives the torque limit at the velocity limit."""
     axis = member.axis
     rating = member.rating
     if member.settings.damping is not None:
@@ -55,7 +55,7 @@ def damping(member: Member) -> float:
 
 
 def capped(rig: Rig, members: list[Member]) -> tuple[Rig, list[str]]:
-    """The rig with no limit beyond its motor's range, and a line for each that was lowered."""
+    """The rig with its limits capped to the motors' ranges, and a note for each joint that changed."""
     axes = rig.axes()
     notes = []
     for member in members:

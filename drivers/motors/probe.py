@@ -1,4 +1,4 @@
-"""The checks of released motors, at open and after trouble. They give objections, and energise nothing."""
+"""Checking released motors at open and after a failure, without energising them."""
 
 import math
 from time import monotonic_ns
@@ -8,13 +8,14 @@ from ..member import Member
 from .group import Group
 from .limits import time_allowed
 
-PATIENCE_NS = 250_000_000  # for an answer, outside the cycle
+PATIENCE_NS = 250_000_000  # the timeout for an answer, outside the cycle
 _ROUNDS = 8
-_PAST_A_LIMIT = {False: 0.2, True: 0.05}  # rad, or m for a joint that slides: how far out it may be found
+# how far beyond a limit a joint may be found: rad, or m if prismatic
+_PAST_A_LIMIT = {False: 0.2, True: 0.05}
 
 
 def probe_bus(group: Group) -> list[str]:
-    """Find and set up each motor, and time the bus."""
+    """Find and set up each motor, and time the bus. Returns the reasons that block enabling."""
     blockers: list[str] = []
     group.found.clear()
     for k, member in enumerate(group.members):
@@ -26,15 +27,15 @@ def probe_bus(group: Group) -> list[str]:
             group.found.setdefault(k, "not as configured")
             blockers.append(f"{member}: {error}")
     if absent := [str(member) for k, member in enumerate(group.members) if k not in group.found]:
-        cure = "Check the motors' power, the wiring, the ids and the bus's speed."
-        blockers.append(f"no answer from {', '.join(absent)} on {group.bus}. {cure}")
+        remedy = "Check the motors' power, the wiring, the ids and the bus's speed."
+        blockers.append(f"no answer from {', '.join(absent)} on {group.bus}. {remedy}")
     return blockers + _time(group) if group.found else blockers
 
 
 def require_watchdog(group: Group, k: int) -> None:
-    if (doubt := group.arm_watchdog(k)) and "no_watchdog" not in group.risks:
+    if (problem := group.arm_watchdog(k)) and "no_watchdog" not in group.risks:
         raise DriverError(
-            f"{doubt}. Without a watchdog the drive keeps its last torque if the host dies. "
+            f"{problem}. Without a watchdog the drive keeps its last torque if the host dies. "
             "To run it all the same, add `no_watchdog` to `accept_risks`."
         )
 
@@ -54,7 +55,7 @@ def round_trip(group: Group) -> float:
 
 
 def _time(group: Group) -> list[str]:
-    """A busy host lengthens some round trips, and a slow adapter all. So the second best is taken."""
+    """Time the bus by its second fastest round trip: a busy host slows only some, but a slow adapter all."""
     times: list[float] = []
     allowed = time_allowed(group)
     end = monotonic_ns() + PATIENCE_NS
@@ -91,17 +92,17 @@ def find_turn(member: Member, q: float, guess: bool) -> float:
             if below <= 0 <= above:
                 return 0.0
             continue
-        fewest, most = math.ceil(max(below / turn, -1e9)), math.floor(min(above / turn, 1e9))
-        if fewest > most:
+        min_turns, max_turns = math.ceil(max(below / turn, -1e9)), math.floor(min(above / turn, 1e9))
+        if min_turns > max_turns:
             continue
         same_pose = not axis.slides and abs(math.remainder(turn, math.tau)) < 1e-6 * turn
-        if fewest < most and not (same_pose or guess):
+        if min_turns < max_turns and not (same_pose or guess):
             raise DriverError(
                 f"its drive forgets whole turns, each {turn:.3g} at the joint, and the limits leave "
                 "more than one choice. Narrow them, or always power up within half a turn of the motor's "
                 "zero and add `lost_turn` to `accept_risks`."
             )
-        shift = min(max(0, fewest), most) * turn / member.scale
+        shift = min(max(0, min_turns), max_turns) * turn / member.scale
         ends = [(end - axis.gearing.offset) / member.scale - shift for end in (axis.lower, axis.upper)]
         if shift and max(map(abs, ends)) > rating.position:
             raise DriverError("it woke a turn away, out of reach of a limit. Power up nearer to its zero.")

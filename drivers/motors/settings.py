@@ -14,21 +14,21 @@ from .driver import MotorDriver
 from .group import Group
 from .watchdog import LONGEST_WATCHDOG, choose_watchdog
 
-_SPARE = 1.5  # times its joint's weight: the peak torque of a motor that `armd init` suggests
+_TORQUE_MARGIN = 1.5  # a motor that `armd init` suggests has this many times its joint's peak gravity torque
 
 
 def suggested_models(models: dict[str, MotorData], weights: list[float]) -> list[tuple[str, MotorData]]:
-    """For each joint the first of these that carries it with torque to spare, or else the last.
+    """For each joint, the first model that holds it against gravity with torque to spare, or else the last.
 
-    No joint gets a weaker one than a joint beyond it.
+    No joint gets a weaker model than a joint further out on the arm.
     """
-    needed = [_SPARE * max(weights[i:]) for i in range(len(weights))]
+    needed = [_TORQUE_MARGIN * max(weights[i:]) for i in range(len(weights))]
     last = list(models.items())[-1]
     return [next((pair for pair in models.items() if pair[1].torque >= torque), last) for torque in needed]
 
 
 class MotorSettings(Schema, ABC):
-    """An entry of `motors`. A family subclasses it."""
+    """An entry of `motors`. A family subclasses it, and implements `rating` to give the motor's `Rating`."""
 
     id: Whole
     damping: NotNegative | None = None
@@ -37,7 +37,7 @@ class MotorSettings(Schema, ABC):
     def rating(self) -> Rating: ...
 
     def data(self) -> MotorData:
-        """The figures of this model of motor, where the family knows them."""
+        """The data of this motor's model, at the shaft that its drive reports. By default all is unknown."""
         return MotorData()
 
 
@@ -50,6 +50,7 @@ class MotorsSettings(DriverSettings, ABC):
     def groups(self, rig: Rig) -> list[Group]: ...
 
     def build(self, rig: Rig) -> Driver:
+        """Make the `MotorDriver`. Raises `ConfigError` if a joint or the gripper has no motor."""
         groups = self.groups(rig)
         driven = {member.slot for group in groups for member in group.members}
         if lacking := [axis.name for slot, axis in enumerate(rig.axes()) if slot not in driven]:
@@ -68,12 +69,23 @@ class FamilySettings(MotorsSettings, ABC):
 
     @abstractmethod
     def group(self, rig: Rig, members: list[Member]) -> Group:
-        """The family's driver for these motors, which come in the port's order."""
+        """Make the family's `Group`, without touching a device.
+
+        Args:
+            rig: The arm.
+            members: The configured motors, in the port's order.
+        """
 
     def motor_data(self) -> dict[str, MotorData]:
         return {name: motor.data() for name, motor in self.motors.items()}
 
     def groups(self, rig: Rig) -> list[Group]:
+        """The one group from `group`, with its watchdog, brake time, accepted risks and period set.
+
+        Raises:
+            ConfigError: `motors` is empty, names an unknown joint or repeats an id, or a value is out of
+                range.
+        """
         group = self.group(rig, self._members(rig))
         group.watchdog, group.watchdog_warning = choose_watchdog(group, self.watchdog, rig)
         group.brake_time = self.brake_time
@@ -96,9 +108,9 @@ class FamilySettings(MotorsSettings, ABC):
             slot = names.index(name)
             rating = motor.rating()
             if motor.damping is not None:
-                most = rating.kd * axes[slot].gearing.ratio ** 2
-                if motor.damping > most:
-                    beyond = f"{motor.damping:g} is more than the {most:g} that this drive can give by itself"
+                cap = rating.kd * axes[slot].gearing.ratio ** 2
+                if motor.damping > cap:
+                    beyond = f"{motor.damping:g} is more than the {cap:g} that this drive can give by itself"
                     raise ConfigError(beyond, ("motors", name, "damping"))
             members.append(Member(slot, axes[slot], motor.id, motor, rating))
         return sorted(members, key=lambda member: member.slot)

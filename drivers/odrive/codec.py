@@ -66,7 +66,7 @@ class Firmware:
         self.name = name
         self.errors = errors
         self.layouts = {message: struct.Struct(f"<{layout}") for message, layout in (_BOTH | layouts).items()}
-        self.watchdog_error = next(bit for bit, words in errors.items() if "watchdog" in words)
+        self.watchdog_error = next(bit for bit, text in errors.items() if "watchdog" in text)
 
     def encode(self, node: int, message: Message, *values: Any) -> Frame:
         return node << 5 | message, self.layouts[message].pack(*values)

@@ -21,8 +21,8 @@ from .emulator import OdriveDevice
 from .endpoints import Endpoints, read_endpoints
 
 _CYCLIC_RATE = 110  # frames a second that a drive sends unasked, as shipped: estimates and heartbeat
-_WRONG_CPR = 1 << 32  # a fault of our own finding
-_CPR_WORDS = "its encoder's count disagrees with its own position. Check `cpr`."
+_WRONG_CPR = 1 << 32  # a fault code that this driver raises itself
+_CPR_MESSAGE = "its encoder's count disagrees with its own position. Check `cpr`."
 
 
 class OdriveMotor(MotorSettings):
@@ -88,7 +88,7 @@ class OdriveGroup(CanGroup):
         # Firmware 0.5 sends zeros for its estimates until it has first been in closed loop.
         self._counting = [self._old] * len(members)
         self._miscounted: set[int] = set()
-        self._owed = [0] * len(members)  # estimates that were asked for
+        self._pending = [0] * len(members)  # estimates requested and not yet received
         self._energised = False
 
     def cycle_time(self) -> float:
@@ -127,7 +127,7 @@ class OdriveGroup(CanGroup):
         if estimates := self._get(k, Message.ESTIMATES):
             self._take_estimates(k, *estimates)
         if k in self._miscounted:
-            raise DriverError(_CPR_WORDS)
+            raise DriverError(_CPR_MESSAGE)
         return "firmware 0.5"
 
     def _probe_new(self, k: int) -> str:
@@ -196,7 +196,9 @@ class OdriveGroup(CanGroup):
         self._cycle([0.0] * len(self._nodes))
 
     def exchange(self, deadline_ns: int) -> None:
-        """Positions also come unasked, and would hide a slow adapter. So an answer is awaited too."""
+        """Also wait for an explicit answer, since positions that arrive unrequested would hide a slow
+        adapter.
+        """
         self.poll()
         if self.found:
             self._get(max(self.found), Message.ERRORS)
@@ -217,7 +219,7 @@ class OdriveGroup(CanGroup):
                 frames.append(request(node, Message.COUNT))
             if self._energised or not self._counting[k]:
                 frames.append(request(node, Message.ESTIMATES))
-                self._owed[k] = min(self._owed[k] + 1, 3)
+                self._pending[k] = min(self._pending[k] + 1, 3)
         self.bus.send([*frames, next(self._slow)])
 
     def take(self, can_id: int, data: bytes) -> None:
@@ -230,10 +232,11 @@ class OdriveGroup(CanGroup):
         if (values := self._firmware.decode(message, data)) is None:
             self.bus.counters.bad += 1
         elif message == Message.ESTIMATES:
-            # One that came unasked, after the answer, is newer by a time that nobody knows.
-            if self._owed[k] or self.heard[k] != 1:
+            # An unrequested estimate that arrives after the answer is newer by an unknown time, so it is
+            # ignored.
+            if self._pending[k] or self.heard[k] != 1:
                 self._take_estimates(k, *values)
-            self._owed[k] = max(self._owed[k] - 1, 0)
+            self._pending[k] = max(self._pending[k] - 1, 0)
         elif message == Message.COUNT and self._counting[k]:
             self.q[k] = values[0] * math.tau / self.members[k].settings.cpr
             self.heard[k] = POSITION_ONLY
@@ -260,7 +263,7 @@ class OdriveGroup(CanGroup):
             self._counting[k] = False
 
     def explain(self, code: int) -> str:
-        return _CPR_WORDS if code == _WRONG_CPR else self._firmware.explain(code)
+        return _CPR_MESSAGE if code == _WRONG_CPR else self._firmware.explain(code)
 
     def notes(self) -> list[str]:
         if all(self._endpoints):

@@ -1,4 +1,4 @@
-"""Emulated ODrives, in torque control. They wake in position mode, with the watchdog off."""
+"""Emulated ODrives, in torque control. They start in position mode, with the watchdog off."""
 
 import math
 import struct
@@ -12,7 +12,7 @@ from .codec import Firmware, Message
 from .endpoints import Endpoints
 
 _TRIP = 120.0  # °C
-_MOST_TORQUE = 1000.0  # N·m. It stands for the current limit.
+_MAX_TORQUE = 1000.0  # N·m. It stands for the current limit.
 _CYCLIC = {Message.HEARTBEAT: 0.1, Message.ESTIMATES: 0.01}  # seconds
 _UNNUMBERED = Endpoints("0.6.10", "4.4.58", -1, -2, -3)
 _SPEED_LIMIT = 2.0  # rev/s, as shipped
@@ -78,7 +78,7 @@ class OdriveDevice(Device):
         shaft = self.shafts[k]
         match message:
             case Message.SET_TORQUE:
-                axis.torque = min(max(values[0], -_MOST_TORQUE), _MOST_TORQUE)
+                axis.torque = min(max(values[0], -_MAX_TORQUE), _MAX_TORQUE)
             case Message.SET_MODE:
                 axis.mode = values[0]
             case Message.SET_STATE:

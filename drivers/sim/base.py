@@ -19,14 +19,14 @@ from ..driver import Driver, DriverSettings, Rig
 from ..gripper import Jaws
 from .plant import Drives
 
-_LONGEST_CATCH_UP = 1.0  # seconds simulated after a stall, so that catching up cannot itself stall
+_MAX_CATCH_UP = 1.0  # seconds simulated after a stall, so that catching up cannot itself stall
 _EXPIRED = 1 << 16  # a fault code
 _ON = int(Power.ON)
 _DAMP = int(Power.DAMP)
 
 
 class PlantSettings(DriverSettings, PerJoint):
-    """Lists have an entry a joint, and a single number stands for all of them."""
+    """A list has one entry per joint, and a single number applies to all joints."""
 
     start: list[Coordinate] | None = None
     falls: Flag = False
@@ -48,7 +48,7 @@ class PlantSettings(DriverSettings, PerJoint):
         return True
 
     def mass_factors(self, n: int) -> Array:
-        """By how much each link is heavier in the plant than in the model."""
+        """The ratio of each link's mass in the plant to its mass in the model."""
         return 1 + self.mass_error * np.random.default_rng([self.seed, 0]).uniform(-1, 1, n)
 
     def armatures(self, chain: Chain) -> Array:
@@ -79,7 +79,7 @@ class _Wire(Record):
     newest: DriveCommand
     reports_velocity: bool
     step: Joints  # of the encoders, or 0
-    spread: Annotated[Array, 3]  # of the noise in position, velocity and torque
+    spread: Annotated[Array, 3]  # the standard deviations of the position, velocity and torque noise
     noise: Annotated[Array, 3, MAX_JOINTS]  # unit normal, drawn afresh for each tick
 
 
@@ -126,11 +126,11 @@ class SimulatedDriver(Driver):
 
     @abstractmethod
     def advance(self) -> None:
-        """Move the plant on by a period, under the command in `acting` and the disturbance in `pushes`."""
+        """Advance the plant by one period, under the command in `acting` and the disturbance in `pushes`."""
 
     @abstractmethod
     def carry(self, mass: float, com: Array) -> None:
-        """Replace the point mass that the bench has hung on the tool."""
+        """Replace the point mass, from the port's disturbance, that the tool carries."""
 
     def prepare(self) -> None:
         ports = allocate(Port)
@@ -141,7 +141,7 @@ class SimulatedDriver(Driver):
     def open(self, ports: Many[Port]) -> None:
         self._ports = ports
         self._periods = cell(ports, "inputs.timing.periods")
-        self._most_periods = math.ceil(_LONGEST_CATCH_UP / self.rig.period)
+        self._max_periods = math.ceil(_MAX_CATCH_UP / self.rig.period)
         self._watchdog = math.floor(round(self.rig.stall / self.rig.period, 6))  # in periods
         self._power = cell(self.acting, "power")
         self._faults = ports[0].inputs.feedback.fault
@@ -155,14 +155,14 @@ class SimulatedDriver(Driver):
 
     def read(self, deadline_ns: int) -> None:
         expired = False
-        for waited in range(min(self._periods[0], self._most_periods)):
+        for waited in range(min(self._periods[0], self._max_periods)):
             _deliver(self._wires, self._line, self._ports, self.acting, self.pushes)
             if expired := waited >= self._watchdog and self._power[0] == _ON:
                 self._power[0] = _DAMP
             if self._hung != self._carried:
-                push = self.pushes[0]
-                self._carried = np.array([push.payload_mass]).data, push.payload_com.copy().data
-                self.carry(push.payload_mass, push.payload_com)
+                disturbance = self.pushes[0]
+                self._carried = np.array([disturbance.payload_mass]).data, disturbance.payload_com.copy().data
+                self.carry(disturbance.payload_mass, disturbance.payload_com)
             if self._noise is not None:
                 self._random.standard_normal(out=self._noise)
                 np.multiply(self._noise[2], self._torque_noise, out=self._ripple)
@@ -172,7 +172,7 @@ class SimulatedDriver(Driver):
             self._faults[: len(self.has_pd)] = [0 if has_pd else _EXPIRED for has_pd in self.has_pd]
         _measure(self._wires, self.acting, self.q, self.dq, self.tau, self._ports)
         if self.jaws:
-            duration = min(self._periods[0], self._most_periods) * self.rig.period
+            duration = min(self._periods[0], self._max_periods) * self.rig.period
             self.jaws.serve(self.acting[0], self.rig.robot.chain.n, duration, self._ports[0].inputs.feedback)
 
     def write(self) -> None:
@@ -185,7 +185,7 @@ class SimulatedDriver(Driver):
         self._cut(Power.OFF)
 
     def _cut(self, power: Power) -> None:
-        """Also overtakes the commands that are still on their way."""
+        """Set the power at once, also in the delayed commands that have yet to arrive."""
         raw(self._line)["power"] = self._wires[0].newest.power = power
         self._faults[self._faults == _EXPIRED] = 0
 
@@ -205,12 +205,12 @@ def _deliver(
     line: Many[DriveCommand],
     ports: Many[Port],
     acting: Many[DriveCommand],
-    pushes: Many[Disturbance],
+    disturbances: Many[Disturbance],
 ) -> None:
     wire = wires[0]
     assign(line[(wire.sent + wire.ticks) % len(line)], wire.newest)
     assign(acting[0], line[wire.sent % len(line)])
-    assign(pushes[0], ports[0].disturbance)
+    assign(disturbances[0], ports[0].disturbance)
     wire.sent += 1
 
 

@@ -73,7 +73,7 @@ class SimulatedArm:
             self.carry(Body())
 
     def settle(self) -> None:
-        """Rest the arm with its encoders at `q_read`. Call it before the first `advance`."""
+        """Put the arm at rest with its encoders at `q_read`. Call it before the first `advance`."""
         if self.gears is not None:
             wind_up(self.plants, self.gears, allocate(Disturbance))
 
@@ -116,7 +116,7 @@ class SimDriver(SimulatedDriver):
     def advance(self) -> None:
         if not self._jitter:
             return self.arm.advance(self.acting, self.pushes, self.rig.period)
-        late = self._jitter * self._lateness.random()  # the command before this one acts for so long
+        late = self._jitter * self._lateness.random()  # the previous command acts for this long
         self.arm.advance(self._earlier, self.pushes, late)
         raw(self._earlier)[:] = raw(self.acting)
         return self.arm.advance(self.acting, self.pushes, self.rig.period - late)

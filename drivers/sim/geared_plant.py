@@ -14,8 +14,8 @@ from ...dynamics.friction import dry_friction
 from ...dynamics.newton_euler import along_joint, evaluate, factor_mass
 from .plant import Plant, drive_torque, find_mobility
 
-_LONGEST_STEP = 1e-4  # seconds, of the gears and the drives
-_SHORTEST_STEP = 2e-6
+_MAX_STEP = 1e-4  # seconds, of the gears and the drives
+_MIN_STEP = 2e-6
 _LINK_STEP = 5e-4  # between evaluations of the links' dynamics
 _STABLE_DAMPING = 0.3  # of the rotor's inertia over the current's lag
 _GEAR_ZETA = 0.05
@@ -31,7 +31,7 @@ class Gears(Record):
     backlash: Joints  # from one flank to the other
     stiction: Joints  # the fraction by which breakaway friction exceeds sliding friction
     stiction_speed: float  # over which that fades
-    bearing: Joints
+    bearing: Joints  # the dry friction of each link's own bearing
     torque_gain: Joints  # the true torque for each N·m that a drive believes it gives
     current_lag: float  # seconds. A drive's estimate of its speed lags by as much.
     output_encoder: Joints  # 1 where the encoder is on the link, and 0 where it is on the rotor
@@ -41,15 +41,15 @@ class Gears(Record):
     dq: Joints
     q_read: Joints  # what each drive measures
     dq_read: Joints
-    gravity: Joints  # scratch: gravity and all else from outside, on each link
+    gravity: Joints  # scratch: gravity and all other external torque on each link
     torque: Joints
 
 
 @inline
 def _gear_torque(plant: Plant, gears: Gears, i: int) -> float:
     twist = gears.q[i] - plant.q[i]
-    play = 0.5 * gears.backlash[i]
-    strain = twist - clamp(twist, -play, play)
+    half_backlash = 0.5 * gears.backlash[i]
+    strain = twist - clamp(twist, -half_backlash, half_backlash)
     damping = (
         2.0 * _GEAR_ZETA * math.sqrt(gears.stiffness[i] / (1.0 / gears.inertia[i] + plant.mobility[i, i]))
     )
@@ -63,8 +63,8 @@ def _turn_rotor(plant: Plant, gears: Gears, command: DriveCommand, i: int, load:
     gears.dq_read[i] += follows * (gears.dq[i] - gears.dq_read[i])
     wanted = drive_torque(plant.drives, command, i, gears.q_read[i], gears.dq_read[i])
     if command.power == Power.DAMP:  # no drive damps harder than is stable on its own rotor
-        most = _STABLE_DAMPING * gears.inertia[i] * abs(gears.dq_read[i]) / (h + gears.current_lag)
-        wanted = clamp(wanted, -most, most)
+        limit = _STABLE_DAMPING * gears.inertia[i] * abs(gears.dq_read[i]) / (h + gears.current_lag)
+        wanted = clamp(wanted, -limit, limit)
     plant.tau[i] += follows * (wanted - plant.tau[i])
     sticking = gears.stiction[i] * math.exp(-((gears.dq[i] / gears.stiction_speed) ** 2))
     friction = (1.0 + sticking) * dry_friction(plant.friction, i, gears.dq[i], load)
@@ -75,7 +75,7 @@ def _turn_rotor(plant: Plant, gears: Gears, command: DriveCommand, i: int, load:
 
 
 @inline
-def _push_links(plant: Plant, i: int, impulse: float) -> None:
+def _apply_impulse(plant: Plant, i: int, impulse: float) -> None:
     for j in range(plant.model.n):
         plant.dq[j] += plant.mobility[j, i] * impulse
 
@@ -92,20 +92,20 @@ def _step(plant: Plant, gears: Gears, command: DriveCommand, h: float) -> None:
         plant.dq[i] += row_dot(n, plant.mobility, i, gears.torque) * h
     for i in range(n):
         stopping = -plant.dq[i] / plant.mobility[i, i]
-        most = gears.bearing[i] * h
+        limit = gears.bearing[i] * h
         at_stop = plant.q[i] >= gears.upper[i] if plant.dq[i] > 0.0 else plant.q[i] <= gears.lower[i]
-        _push_links(plant, i, stopping if at_stop else clamp(stopping, -most, most))
+        _apply_impulse(plant, i, stopping if at_stop else clamp(stopping, -limit, limit))
     for i in range(n):
         plant.q[i] = clamp(plant.q[i] + plant.dq[i] * h, gears.lower[i], gears.upper[i])
         gears.q_read[i] = plant.q[i] if gears.output_encoder[i] else gears.q[i]
 
 
 @kernel
-def _weigh_links(plant: Plant, gears: Gears, push: Disturbance, ahead: float) -> float:
-    """Evaluate the links `ahead` seconds from now. Gives a step that is short enough for the gears."""
+def _evaluate_links(plant: Plant, gears: Gears, disturbance: Disturbance, ahead: float) -> float:
+    """Evaluate the links' dynamics `ahead` seconds from now. Returns a step short enough for the gears."""
     model = plant.model
     terms = plant.terms
-    wrench = push.wrench
+    wrench = disturbance.wrench
     squared = 0.0
     for i in range(model.n):
         plant.trial_q[i] = plant.q[i] + ahead * plant.dq[i]
@@ -115,9 +115,9 @@ def _weigh_links(plant: Plant, gears: Gears, push: Disturbance, ahead: float) ->
     force = vec(wrench)
     moment = add((wrench[3], wrench[4], wrench[5]), cross(vec(terms.frames.tool.origin), force))
     for i in range(model.n):
-        gears.gravity[i] = push.tau[i] + along_joint(terms.link[i], force, moment) - terms.bias[i]
+        gears.gravity[i] = disturbance.tau[i] + along_joint(terms.link[i], force, moment) - terms.bias[i]
         squared += gears.stiffness[i] * (1.0 / gears.inertia[i] + plant.mobility[i, i])
-    return clamp(0.8 / math.sqrt(squared), _SHORTEST_STEP, _LONGEST_STEP)
+    return clamp(0.8 / math.sqrt(squared), _MIN_STEP, _MAX_STEP)
 
 
 @kernel
@@ -128,7 +128,7 @@ def advance_geared(
     pushes: Many[Disturbance],
     duration: float,
 ) -> None:
-    """Move the arm on by `duration` seconds under one command."""
+    """Advance the arm by `duration` seconds under one command."""
     plant = plants[0]
     gears = all_gears[0]
     command = commands[0]
@@ -139,14 +139,14 @@ def advance_geared(
     parts = math.ceil(duration / _LINK_STEP * (1.0 - 1e-9))
     for _ in range(parts):
         span = duration / parts
-        steps = math.ceil(span / _weigh_links(plant, gears, pushes[0], 0.5 * span) * (1.0 - 1e-9))
+        steps = math.ceil(span / _evaluate_links(plant, gears, pushes[0], 0.5 * span) * (1.0 - 1e-9))
         for _ in range(steps):
             _step(plant, gears, command, span / steps)
 
 
 @kernel
 def wind_up(plants: Many[Plant], all_gears: Many[Gears], pushes: Many[Disturbance]) -> None:
-    """Rest the arm with its encoders at `q_read`, and its gears wound up by its weight."""
+    """Put the arm at rest with its encoders at `q_read`, and its gears wound up by its weight."""
     plant = plants[0]
     gears = all_gears[0]
     for i in range(plant.model.n):
@@ -155,7 +155,7 @@ def wind_up(plants: Many[Plant], all_gears: Many[Gears], pushes: Many[Disturbanc
         gears.dq[i] = 0.0
         gears.dq_read[i] = 0.0
     for _ in range(4):  # the weight changes a little as the links sag
-        _weigh_links(plant, gears, pushes[0], 0.0)
+        _evaluate_links(plant, gears, pushes[0], 0.0)
         for i in range(plant.model.n):
             weight = -gears.gravity[i]
             flank = math.copysign(0.5 * gears.backlash[i], weight) if abs(weight) > gears.bearing[i] else 0.0

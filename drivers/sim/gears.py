@@ -1,4 +1,4 @@
-"""The key `gears` of `sim` and of the emulators."""
+"""The `gears` key of `sim` and of the emulators."""
 
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -17,7 +17,8 @@ from .plant import Plant
 
 Fraction = Annotated[NotNegative, Field(le=1)]
 
-# Where a motor's model gives no figure, these are typical of geared actuators, for each N·m of peak torque.
+# Defaults for when a motor's model gives no value. They are typical of geared actuators, per N·m of peak
+# torque.
 _ROTOR = 1e-3
 _STIFFNESS = 60.0
 _COULOMB = 0.015
@@ -25,12 +26,12 @@ _VISCOUS = 0.01
 _BACKLASH = 0.003
 _LOAD_FRICTION = 0.08
 _STICTION = 0.3
-_BEARING = 0.05  # of the rotor's dry friction: that of the link's own bearing
+_BEARING = 0.05  # the friction of the link's own bearing, as a fraction of the rotor's dry friction
 _END_STOP = 0.05  # rad beyond each position limit
 
 
 class GearSettings(PerJoint):
-    """Lists have an entry a joint, and a single number stands for all of them."""
+    """A list has one entry per joint, and a single number applies to all joints."""
 
     stiffness: Positive | list[Positive] | None = None
     backlash: NotNegative | list[NotNegative] | None = None
@@ -74,7 +75,7 @@ def end_stops(chain: Chain, start: Array) -> tuple[Array, Array]:
 
 
 def peak_torques(rig: Rig, motors: list[MotorData]) -> Array:
-    """Of each motor, through its gear, or else the joint's limit."""
+    """Each motor's peak torque at the joint, or the joint's torque limit where that is unknown."""
     rated = np.array([motor.torque * own.ratio for motor, own in zip(motors, rig.gearing, strict=False)])
     return np.where(rated > 0, rated, rig.robot.limit("torque"))
 

@@ -43,7 +43,7 @@ class MujocoSettings(PlantSettings):
         return MujocoDriver(mujoco, rig, self)
 
     def compiled(self, mujoco: Any, rig: Rig) -> Any:
-        """MuJoCo's model of the arm and the walls. A URDF it reads for itself."""
+        """MuJoCo's model of the arm and the walls. MuJoCo parses a URDF itself."""
         chain = rig.robot.chain
         urdf = rig.urdf
         try:
@@ -102,10 +102,10 @@ class MujocoDriver(SimulatedDriver):
         self.tau = np.zeros(chain.n)
         self._applied = self._data.qfrc_applied
         self._outside = np.zeros(chain.n)
-        self._push_tau = self.pushes[0].tau[: chain.n]
-        self._push_wrench = self.pushes[0].wrench
+        self._disturbance_tau = self.pushes[0].tau[: chain.n]
+        self._disturbance_wrench = self.pushes[0].wrench
         self._power = cell(self.acting, "power")
-        self._rubs = any(wall.friction for wall in settings.walls)
+        self._has_wall_friction = any(wall.friction for wall in settings.walls)
         self._drag = np.zeros(3)
         self._jacobian = np.zeros((3, chain.n))
         self._mobile = np.zeros((3, chain.n))
@@ -122,21 +122,21 @@ class MujocoDriver(SimulatedDriver):
         if self._power[0] != _ON and self.brakes:
             self.dq[:] = self.tau[:] = 0.0
             return
-        outside[:] = self._push_tau
-        if self._push_wrench.any():
+        outside[:] = self._disturbance_tau
+        if self._disturbance_wrench.any():
             mujoco.mj_kinematics(model, data)
             mujoco.mj_comPos(model, data)
             last = data.body(self._last)
             tool = last.xpos + last.xmat.reshape(3, 3) @ self.rig.robot.chain.last_from_tool[:3, 3]
-            force, moment = self._push_wrench.reshape(2, 3) @ self._world_from_base.T
+            force, moment = self._disturbance_wrench.reshape(2, 3) @ self._world_from_base.T
             mujoco.mj_applyFT(model, data, force, moment, tool, self._last, outside)
         for _ in range(self._steps):
             _drive(self._drives, self.acting, self.q, self.dq, outside, self.tau, self._applied)
-            if self._rubs:
-                self._rub()
+            if self._has_wall_friction:
+                self._apply_wall_friction()
             mujoco.mj_step(model, data)
 
-    def _rub(self) -> None:
+    def _apply_wall_friction(self) -> None:
         """Add the walls' Coulomb friction, from the normal forces of the step before.
 
         In MuJoCo's own model a contact that slips also lifts off, so a sliding tool would hop.

@@ -124,7 +124,7 @@ def test_what_cannot_work_is_refused_by_its_key(rigs, driver, words):
 
 @pytest.mark.parametrize(
     ("target", "words"),
-    [("no_such_module:Settings", "cannot be loaded from"), ("json:loads", "which is no `DriverS")],
+    [("no_such_module:Settings", "cannot be loaded from"), ("json:loads", "which is not a `DriverS")],
 )
 def test_a_broken_entry_point_is_named(rigs, target, words):
     install_family(rigs.folder, "broken", target)

@@ -71,7 +71,7 @@ def test_unplugging_is_named(wire):
         bus.send(b"more")
 
 
-@pytest.mark.parametrize(("name", "words"), [("absent", "no such device"), ("file", "no serial port")])
+@pytest.mark.parametrize(("name", "words"), [("absent", "no such device"), ("file", "not a serial port")])
 def test_what_is_no_port_is_refused(tmp_path, name, words):
     (tmp_path / "file").write_text("keep")
     with pytest.raises(DriverError, match=words):

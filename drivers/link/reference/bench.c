@@ -1,4 +1,4 @@
-/* A board for a desk: link.c on a pseudo-terminal, with two flywheels for motors. It needs POSIX.
+/* A board for bench tests: link.c on a pseudo-terminal, with two flywheels for motors. It needs POSIX.
  *
  *     cc -std=c99 -o bench bench.c link.c && ./bench PATH
  *
@@ -26,7 +26,7 @@ static volatile sig_atomic_t ending;
 
 static void send_bytes(const uint8_t *bytes, size_t count) {
     ssize_t sent = write(port, bytes, count);
-    (void)sent; /* what finds no room is lost, as on a wire */
+    (void)sent; /* bytes that do not fit are lost, as on a wire */
 }
 
 static const link_rating ratings[AXES] = {{5, 20, 0, 0.5f}, {5, 20, 0, 0.5f}};

@@ -47,7 +47,7 @@ static uint32_t crc32(const uint8_t *bytes, size_t count) {
     return ~crc;
 }
 
-/* In place. Gives the length, or 0 if the frame is malformed. */
+/* In place. Returns the length, or 0 if the frame is malformed. */
 static size_t unstuff(uint8_t *bytes, size_t count) {
     size_t from = 0, to = 0;
     while (from < count) {
@@ -96,7 +96,7 @@ static void enter(link_state *link, link_mode mode, uint32_t now) {
     link->mode_since = now;
 }
 
-/* Ends control: through the brakes if there are any, and else straight to `unbraked`. */
+/* Ends control: through the brakes if there are any, otherwise straight to `unbraked`. */
 static void let_go(link_state *link, link_mode unbraked, uint32_t now) {
     if (link->mode != LINK_OFF && link->mode != LINK_CLOSING)
         enter(link, has(link, LINK_HAS_BRAKES) ? LINK_CLOSING : unbraked, now);

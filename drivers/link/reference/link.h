@@ -45,7 +45,7 @@ enum {
 typedef enum { LINK_OFF, LINK_OPENING, LINK_ON, LINK_CLOSING, LINK_DAMPING } link_mode;
 
 typedef struct {
-    float torque, speed; /* the most, in N m and rad/s, or N and m/s */
+    float torque, speed; /* the maxima, in N m and rad/s, or N and m/s */
     float turn;          /* after power-up the position is known only up to multiples of this; or 0 */
     float damping;       /* N m s/rad, for when control is lost */
 } link_rating;
@@ -71,12 +71,12 @@ typedef struct {
 } link_setpoint;
 
 typedef struct {
-    /* Yours to write. */
+    /* Written by your firmware. */
     link_axis axis[LINK_MOST_AXES];
     float volts; /* or 0, if not measured */
     bool power;  /* the motors have their supply */
 
-    /* The protocol's own. */
+    /* Private to the protocol. */
     const link_board *board;
     link_mode mode;
     link_setpoint setpoint[LINK_MOST_AXES];
