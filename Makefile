@@ -3,6 +3,7 @@ BIN := .venv/bin
 
 GUARD_TESTS := $(addprefix tests/safety/test_,guard.py modes.py yielding.py transitions.py \
 	commissioning.py oscillation.py gripper_guard.py braking_limits.py)
+UNCOMPILED := -W ignore::RuntimeWarning -p support.quick_records
 
 .PHONY: demo test quick lint bench coverage mutation
 
@@ -25,11 +26,11 @@ bench: .venv/dev
 
 # Of the guard, the mode machine, braking and the gripper, with the compiler off.
 coverage: .venv/dev
-	NUMBA_DISABLE_JIT=1 $(BIN)/python -m coverage run -m pytest -q -W ignore::RuntimeWarning $(GUARD_TESTS)
+	NUMBA_DISABLE_JIT=1 $(BIN)/python -m coverage run -m pytest -q $(UNCOMPILED) $(GUARD_TESTS)
 	$(BIN)/python -m coverage report
 
 mutation: .venv/dev
-	NUMBA_DISABLE_JIT=1 $(BIN)/python -m pytest -q -W ignore::RuntimeWarning -s -p support.mutation $(GUARD_TESTS)
+	NUMBA_DISABLE_JIT=1 $(BIN)/python -m pytest -q $(UNCOMPILED) -s -p support.mutation $(GUARD_TESTS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -27,6 +27,7 @@ from armd.control.braking import (
 from armd.control.setup import Reference, Setup
 from armd.core.records import allocate, raw
 from armd.kinematics import Body, Chain, Joint, transform
+from armd.kinematics.clearance import find_gaps
 
 PERIOD, RISE = 0.001, 0.01
 DELAY = PERIOD / 2 + 1.25 * RISE
@@ -61,9 +62,9 @@ class Machine:
     def with_wall(self, near, thickness=10.0, axis=0):
         """Its margin, across that axis, begins at `near`. The last joint carries the point that avoids it."""
         solids = self.setup.solids
-        solids.capsules, solids.count = 1, 2
-        point, wall = solids.solid[0], solids.solid[1]
-        point.link, point.avoids, point.frame.rotation = self.n - 1, 0b10, np.eye(3)
+        solids.capsules, solids.count = 1, max(1, solids.count) + 1
+        point, wall = solids.solid[0], solids.solid[solids.count - 1]
+        point.link, point.avoids, point.frame.rotation = self.n - 1, 0b110, np.eye(3)
         point.frame.origin = self.setup.model.tool.origin
         wall.link, wall.frame.rotation, wall.half = -1, np.eye(3), 100
         wall.half[axis], wall.frame.origin[axis] = thickness / 2, near + math.copysign(thickness / 2, near)
@@ -308,7 +309,7 @@ def test_an_arm_at_rest_needs_no_way_to_rest():
 
 @each_joint
 @each_side
-@pytest.mark.parametrize("speed", [0.5, 3, 8])
+@pytest.mark.parametrize("speed", [0.5, 2.008, 3, 8])
 @pytest.mark.parametrize(("torque", "braking"), [(1000, 10), (10, 0.8 * (9.5 - 2))])
 def test_the_way_to_rest_is_the_delay_and_a_constant_deceleration(joint, side, speed, torque, braking):
     """Of the force that gravity leaves, 80% is counted on. Here that is for each kilogram."""
@@ -339,13 +340,14 @@ def test_the_way_to_rest_counts_on_the_worst_gravity_within_a_fifth_of_a_radian(
     assert 0.95 * least[1] < machine.braking.duration < most[1]
 
 
-def test_viscous_friction_helps_only_as_long_as_the_speed_lasts():
+@pytest.mark.parametrize(("speed", "torque", "viscous"), [(5, 20, 4), (2, 50, 20)])
+def test_viscous_friction_helps_only_as_long_as_the_speed_lasts(speed, torque, viscous):
     """dv/dt = −(a + b v) comes to rest after v / b − a / b² · ln(1 + b v / a)."""
-    machine, speed, a, b = gantry(torque=20, acceleration=100), 5, 0.8 * 19 / 4, 0.8 * 4 / 4
-    machine.setup.friction.viscous[0] = 4
+    machine, a, b = gantry(torque=torque, acceleration=100), 0.8 * 0.95 * torque / 4, 0.8 * viscous / 4
+    machine.setup.friction.viscous[0] = viscous
     assert machine.can_rest(dq=[speed, 0])
     way = speed / b - a / b**2 * math.log(1 + b * speed / a)
-    assert way < (machine.braking.distance - DELAY) * speed < 1.1 * way
+    assert way < (machine.braking.distance - DELAY) * speed < min(way + 0.2, 1.001 * speed**2 / (2 * a))
 
 
 @pytest.mark.parametrize("q", [0.6, 0.7, 0.8, 0.9])
@@ -397,7 +399,18 @@ def test_a_weak_joint_that_gravity_helps_needs_only_the_room_of_the_line(side, r
 
 
 def test_position_limits_are_left_to_the_acceleration_limits_where_there_is_torque_for_those():
-    assert gantry().can_rest(q=[9.9, 0], dq=[2, 0])
+    """Friction takes 50 of the 95 N at this speed, and the acceleration limit 40."""
+    machine = gantry(torque=100)
+    machine.setup.friction.viscous[0] = 25
+    assert machine.can_rest(q=[9.9, 0], dq=[2, 0])
+
+
+@pytest.mark.parametrize("q", [0, math.pi - 0.35], ids=["at the end", "at the start"])
+def test_a_joint_counts_as_weak_if_it_is_so_anywhere_on_the_way(q):
+    """At its acceleration limit it needs 0.4 rad, and has the torque only within 0.24 rad of the vertical."""
+    machine = pendulum(torque=26, acceleration=20)
+    machine.setup.limits.upper[0] = q + 0.35
+    assert not machine.can_rest(q=q, dq=4)
 
 
 @pytest.mark.parametrize(("wall", "fits"), [(0.23, True), (0.22, False)])
@@ -439,15 +452,26 @@ def test_a_wall_is_not_jumped_over(side, speed, way, thickness):
         assert not machine.is_clear(way / speed, dq=[side * speed, 0])
 
 
+@pytest.mark.parametrize(
+    ("gap", "way", "counts"), [(1, 0.9, [5]), (0.05, 0.475, [10]), (0.001, 0.095, [10]), (0.001, 5, [24, 25])]
+)
+def test_the_arm_looks_again_after_its_narrowest_gap_but_not_so_often_that_the_tick_is_late(
+    monkeypatch, gap, way, counts
+):
+    """It sees 0.2 m far and steps a centimetre at least. Rounding may add a look at the start of the way."""
+    machine, looks = gantry().with_wall(gap, axis=1).with_wall(-gap - 0.1, axis=1), []
+    monkeypatch.setattr("armd.control.braking.find_gaps", lambda *given: looks.append(find_gaps(*given)))
+    uncompiled = getattr(is_clear, "py_func", is_clear)
+    assert uncompiled(machine.setup, reference(dq=[2, 0]), way / 2, machine.braking)
+    assert len(looks) in counts
+
+
 @each_joint
 @pytest.mark.parametrize(("spare", "open_"), [(1.01, True), (0.99, False)])
 def test_the_arm_is_in_the_open_if_its_joints_together_could_not_reach_anything(joint, spare, open_):
     """The wall is behind it, so the line itself is clear."""
-    state = {"q": [0.5, 0.5], "dq": [2, -1]}
-    reach = spare * (2 + 1) * (DELAY + 2 / 20)
-    machine = gantry().with_wall(0.5 + reach if joint else -1e-9, axis=joint)
-    state["q"][0] = 0.5 if joint else reach
-    assert machine.is_in_the_open(**state) == open_
+    machine = gantry().with_wall(spare * (2 + 1) * (DELAY + 2 / 20), axis=joint)
+    assert machine.is_in_the_open(dq=at(joint, -2, 1)) == open_
 
 
 @pytest.mark.parametrize(("spare", "open_"), [(1.01, True), (0.99, False)])

@@ -103,3 +103,22 @@ def test_only_a_fault_that_points_to_a_wrong_sign_has_the_driving_torque_cancell
     arm = puppet(safety=safety).enabled()
     assert arm.reads(**reading).mode == "fault"
     assert arm.inner.controller.compensates == cancels
+
+
+def test_after_reset_a_joint_may_not_go_back_to_where_it_was_before(puppet):
+    arm = puppet(safety=FIRST_RUN).enabled()
+    arm.reads(q=-0.05, ticks=2)
+    arm.reset()
+    assert "moved 0.04 rad away" in arm.reads(q=-0.01).fault
+
+
+def test_a_first_run_is_held_firmly_and_against_disturbances(puppet):
+    controller = puppet(safety=FIRST_RUN).enabled().inner.controller
+    assert controller.firm and controller.compensates
+
+
+def test_after_a_fault_control_ends_no_sooner_than_friction_may_hold_a_joint_back(puppet):
+    arm = puppet(safety=FIRST_RUN).enabled()
+    arm.estop()
+    assert arm.reads(q=0.119).tau != [0, 0]
+    assert arm.reads(q=0.121).tau == [0, 0]

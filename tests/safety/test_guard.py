@@ -10,7 +10,8 @@ from armd.control.guard import Guard, admit
 from armd.control.motion import Activity
 from armd.control.port import Command, Power
 from armd.control.setup import Sensed, Setup
-from armd.core.records import allocate
+from armd.control.watch import _watch_after_fault
+from armd.core.records import MAX_JOINTS, allocate
 from support.puppet import MASS, PERIOD, WEIGHT
 
 NAMES = ["shoulder", "elbow"]
@@ -364,3 +365,26 @@ def test_only_the_damping_in_a_geared_arms_drive_may_change_faster_than_the_torq
         admit(setup, guard, sensed, demand, command)
         assert guard.tau[0] == pytest.approx(tick + (4 * (1 - dq) if geared and has_pd else 0))
         assert command.kd[0] == (4 if has_pd else 0)
+
+
+@pytest.mark.parametrize("cause", ["estop", "tracking"])
+def test_a_speed_from_an_earlier_fault_does_not_make_a_joint_count_as_slowing(puppet, cause):
+    arm = puppet(safety={"tracking_error": 0.0625}).enabled()
+    arm.estop()
+    arm.step()
+    arm.reads(dq=2.0)
+    arm.reads(dq=0.0)
+    arm.reset()
+    if cause == "estop":
+        arm.estop()
+    assert arm.reads(q=0.07).mode == "fault"
+    arm.reads(q=0.3, dq=1.0)
+    assert arm.command.power == Power.DAMP
+
+
+def test_after_a_fault_no_joint_of_the_longest_arm_drags_its_reference_along(puppet):
+    arm = puppet().enabled()
+    inner = arm.inner
+    inner.setup.model.n, inner.guard.bounds.tracking[:], inner.report.sensed.q[:] = MAX_JOINTS, 0.2, 0.1
+    _watch_after_fault(inner, arm.shared.mails[0].notices)
+    assert not inner.motion.now.q.any()

@@ -412,3 +412,27 @@ def test_letting_go_brakes_releases_and_cannot_be_undone(puppet):
     assert arm.step(70).mode == "disabled"
     with pytest.raises(Refused, match="shutting down"):
         arm.enable()
+
+
+def test_a_stop_while_a_disable_is_braking_leaves_the_brake_on_its_path(puppet):
+    arm = puppet(brakes=False)
+    first, _ = moving(arm)
+    arm.disable(force=True)
+    arm.stop()
+    assert first.wait() == {"outcome": "stopped", "reason": "`disable` was requested"}
+
+
+def test_an_estop_under_a_fault_ends_the_travel_of_a_hot_gripper(puppet):
+    arm = puppet(gripper={"position": [0, 0.04], "velocity": 0.1, "effort": 10}).enabled()
+    arm.reads(2, temperature=90)
+    arm.gripper(0.04)
+    assert arm.step().gripper["target"] == 0.04
+    arm.estop()
+    assert arm.step().gripper["target"] == pytest.approx(0.1 * PERIOD)
+
+
+def test_a_driver_that_raises_while_disabled_counts_as_a_stop_as_every_fault_does(puppet):
+    arm = puppet()
+    stops, arm.driver.error = arm.inner.motion.stops, OSError("unplugged")
+    arm.step(2)
+    assert arm.inner.motion.stops == stops + 1

@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from armd.control.controller import derating
 from armd.control.oscillation import HalfCycles, sustained_frequency
 from armd.control.watch import _watch_for_oscillation
 from armd.core.records import allocate
@@ -62,6 +63,7 @@ def test_the_fault_names_the_joint_and_the_frequency(puppet, joint, signal, leas
     arm = puppet().enabled()
     assert shake(arm, joint, swing=1.01 * least, signal=signal) == 1
     assert f"{['shoulder', 'elbow'][joint]} oscillated at {1 / (10 * PERIOD):g} Hz" in arm.step().fault
+    assert derating(arm.inner.controller) == 0.5  # as that is far above the joint's natural frequency
 
 
 def test_missed_periods_count_toward_the_frequency(puppet):
@@ -101,7 +103,11 @@ def test_a_joint_that_follows_a_swinging_reference_does_not_oscillate(puppet):
     assert inner.machine.fault.cause == 0
 
 
-def test_the_gains_are_lowered_once_for_all_joints_and_again_in_the_hold_until_reset(puppet):
+def test_joints_that_oscillate_together_have_the_gains_lowered_once(puppet):
+    assert shake(puppet().enabled(), slice(2), swing=10, signal="torque") == 1
+
+
+def test_the_gains_are_lowered_again_in_the_hold_until_reset(puppet):
     arm = puppet().enabled()
     seen = []
     for k in range(36):

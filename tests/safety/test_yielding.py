@@ -273,3 +273,44 @@ def test_the_new_law_takes_over_once_the_arm_has_stopped_for_it(puppet):
     arm.set_controller(law="joint_impedance")
     assert (arm.step(2).mode, arm.inner.controller.firm) == ("stopping", True)
     assert (arm.step(6).mode, arm.inner.controller.firm) == ("holding", False)
+
+
+def test_a_change_of_law_at_rest_is_no_stop(puppet):
+    arm = puppet().enabled()
+    stops = arm.inner.motion.stops
+    arm.set_controller(law="gravity")
+    assert arm.inner.motion.stops == stops
+
+
+@pytest.mark.parametrize(
+    ("law", "strayed", "blocked", "taken_up"),
+    [
+        ("computed_torque", False, False, False),
+        ("computed_torque", True, False, True),
+        ("computed_torque", True, True, False),
+        ("joint_impedance", False, False, True),
+        ("joint_impedance", False, True, False),
+        ("joint_impedance", True, True, True),
+        ("gravity", False, True, True),
+    ],
+)
+def test_estop_leaves_the_reference_for_a_blocked_line_only_if_the_arm_is_not_bound_to_it(
+    puppet, law, strayed, blocked, taken_up
+):
+    """The spring outpulls the brake beyond 0.156 rad. From 2 rad/s the shoulder needs 0.245 rad."""
+    q, arm = 0.17 if strayed else 0.01, walled(puppet, 0.45 if not blocked else 0.1, controller={"law": law})
+    arm.inner.controller.tuning.firm.kp = 64.0
+    arm.inner.report.sensed.q[0], arm.inner.report.sensed.dq[0] = q, 2.0
+    arm.estop()
+    state = arm.state()
+    assert (state.q_ref[0], state.dq_ref[0]) == ((q, 2) if taken_up else (0, 0))
+
+
+@pytest.mark.parametrize("cause", ["heat", "overruns", "gripper", "overspeed"])
+def test_only_a_fault_in_the_arms_motion_brakes_from_where_it_is_along_a_blocked_line(puppet, cause):
+    arm = walled(puppet, 0.1, gripper={"position": [0, 0.04], "velocity": 0.1, "effort": 10})
+    arm.feedback.temperature[1] = 90 if cause == "heat" else 20
+    arm.inner.guard.late_share = 0.9 if cause == "overruns" else 0.0
+    arm.feedback.fault[2] = cause == "gripper"
+    state = arm.reads(q=0.01, dq=2.6 if cause == "overspeed" else 2.0)
+    assert (state.mode, state.q_ref[0]) == ("fault", 0.01 if cause == "overspeed" else 0)

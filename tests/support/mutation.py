@@ -1,7 +1,10 @@
-"""A pytest plugin that breaks the guard and the mode machine in small ways, and sees whether a test notices.
+"""A pytest plugin that breaks the safety code in small ways, and sees whether a test notices.
 
 `make mutation` runs it. It needs the compiler off: a mutant is then one function's code, swapped in a
 forked process, and only the tests that reach the changed line are run.
+
+To run only some mutants, set ARMD_MUTATE to a file of their names, or ARMD_MUTATE_MODULES to a list such
+as "gripper braking".
 """
 
 import ast
@@ -9,27 +12,20 @@ import copy
 import importlib
 import os
 import signal
+import tempfile
 import time
 import tomllib
 from collections import Counter
 from pathlib import Path
 
 import coverage
-import numpy as np
 from _pytest.runner import runtestprotocol
 
-MODULES = [importlib.import_module(f"armd.control.{name}") for name in ("guard", "modes", "watch")]
+MODULES = ("guard", "modes", "watch", "gripper", "braking")
 EXPLAINED = Path(__file__).parents[1] / "safety" / "survivors.toml"
 _PAIRS = [(ast.Lt, ast.LtE), (ast.Gt, ast.GtE), (ast.Eq, ast.NotEq), (ast.Add, ast.Sub), (ast.Mult, ast.Div)]
 _PAIRS += [(ast.And, ast.Or), (ast.In, ast.NotIn)]
 _OTHER = dict(_PAIRS) | {second: first for first, second in _PAIRS}
-
-
-def _hasten_records():
-    """NumPy's own way to a record's field takes most of an uncompiled tick's time."""
-    dtype, get, usual = np.generic.dtype.__get__, np.void.__getitem__, object.__getattribute__
-    np.record.__getattribute__ = lambda self, name: (get if name in dtype(self).fields else usual)(self, name)
-    np.record.__setattr__ = np.void.__setitem__
 
 
 def _changed(node, **fields):
@@ -98,53 +94,64 @@ def _passes(item):
     return not any(report.failed for report in runtestprotocol(item, log=False, nextitem=None))
 
 
-def _killer(function, code, items):
+def _killer(function, code, items, cost):
     """The first test that fails, or hangs, with this code in place."""
     progress, told = os.pipe()
-    if not (pid := os.fork()):
-        try:
-            function.__code__ = code
-            for item in items:
-                os.write(told, b".")
-                signal.alarm(60)
-                if not _passes(item):
-                    os._exit(1)
-            os._exit(0)
-        finally:
-            os._exit(1)
-    os.close(told)
-    failed = os.waitpid(pid, 0)[1]
+    with tempfile.TemporaryDirectory() as folder:
+        if not (pid := os.fork()):
+            try:
+                function.__code__ = code
+                for item in items:
+                    # pytest lists this folder for each test, so it must not fill up over the run.
+                    item.config._tmp_path_factory._basetemp = Path(folder).resolve()
+                    item.repr_failure = lambda _: os._exit(
+                        1
+                    )  # wording a failure takes longer than most tests
+                    os.write(told, b".")
+                    signal.alarm(60)
+                    signal.setitimer(signal.ITIMER_PROF, 3 + 3 * cost[item])
+                    if not _passes(item):
+                        os._exit(1)
+                os._exit(0)
+            finally:
+                os._exit(1)
+        os.close(told)
+        failed = os.waitpid(pid, 0)[1]
     with open(progress, "rb") as dots:
         return items[len(dots.read()) - 1] if failed else None
 
 
 def pytest_runtestloop(session):
-    _hasten_records()
-    tracer, cost = coverage.Coverage(data_file=None, include=[module.__file__ for module in MODULES]), {}
+    chosen, only = os.environ.get("ARMD_MUTATE_MODULES"), os.environ.get("ARMD_MUTATE")
+    wanted = set(Path(only).read_text().splitlines()) if only else None
+    modules = [importlib.import_module(f"armd.control.{m}") for m in (chosen.split() if chosen else MODULES)]
+    tracer, cost = coverage.Coverage(data_file=None, include=[module.__file__ for module in modules]), {}
     with tracer.collect():
         for item in session.items:
             tracer.switch_context(item.nodeid)
             began = time.process_time()
             assert _passes(item), f"{item.nodeid} fails with no mutation"
             cost[item] = time.process_time() - began
-    explained, only = tomllib.loads(EXPLAINED.read_text()), os.environ.get("ARMD_MUTATE")
-    count, survivors, kills = 0, [], Counter()
-    for module in MODULES:
+    explained = tomllib.loads(EXPLAINED.read_text())
+    tried, survivors, kills = [], [], Counter()
+    for module in modules:
         reaching = tracer.get_data().contexts_by_lineno(module.__file__)
         for name, lines, function, code in _mutants(module):
-            if only and name not in Path(only).read_text().splitlines():
+            if only and name not in wanted:
                 continue
             reached = {test for line in lines for test in reaching.get(line, ())}
             items = [item for item in session.items if item.nodeid in reached]
-            items.sort(key=lambda item: (-kills[function, item], -kills[item], cost[item]))
-            count += 1
-            if killer := _killer(function, code, items):
+            items.sort(key=lambda item: cost[item] / (1 + 10 * kills[function, item] + kills[item]))
+            tried.append(name)
+            if killer := _killer(function, code, items, cost):
                 kills.update([(function, killer), killer])
             else:
                 survivors.append(name)
                 print(f"\n{'explained' if name in explained else 'SURVIVED'} {name}", end="", flush=True)
-    unexplained, stale = set(survivors) - set(explained), set() if only else set(explained) - set(survivors)
-    print(f"\n{count} mutants, {len(survivors)} survivors, {len(unexplained)} of them unexplained")
+    unexplained, stale = set(survivors) - set(explained), set(explained) - set(survivors)
+    if only or chosen:
+        stale &= set(tried)
+    print(f"\n{len(tried)} mutants, {len(survivors)} survivors, {len(unexplained)} of them unexplained")
     print(*(f"explained, but no survivor: {name}\n" for name in sorted(stale)), sep="", end="")
     session.testsfailed = len(unexplained | stale)
     return True
