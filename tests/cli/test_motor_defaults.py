@@ -35,7 +35,10 @@ def test_init_chooses_damiao_motors_for_the_weight_and_their_models_fill_in_the_
     assert [own["model"] for own in config.settings.driver["motors"].values()] == ["DM4340", "DM4310"]
     assert config.robot.limit("torque") == pytest.approx([27, 7])
     assert [joint.armature for joint in config.chain.joints] == pytest.approx([0.032, 0.0018])
-    assert config.plant.drivetrain.drive_kp.min() > 0 and config.plant.drivetrain.drive_kd.min() > 0
+    assert (
+        config.design_model.drivetrain.drive_kp.min() > 0
+        and config.design_model.drivetrain.drive_kd.min() > 0
+    )
     assert not [warning for warning in config.warnings if "park" not in warning]
 
 

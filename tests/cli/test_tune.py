@@ -30,7 +30,7 @@ def test_the_command_shows_asks_tunes_and_writes(served, tmp_path):
     assert float(rows["after"][0]) < 0.7 * float(rows["before"][0])
     assert arm.state().mode == "holding" and arm.state().q == pytest.approx(HOME, abs=0.005)
     config = load_config(write_config(tmp_path, "geared6", identified=json.loads(rows["identified:"][0])))
-    assert config.plant.drivetrain.drive_kd == pytest.approx(arm.request("model").drives["kd"])
+    assert config.design_model.drivetrain.drive_kd == pytest.approx(arm.request("model").drives["kd"])
 
 
 def test_json_is_all_that_goes_to_standard_output(served, tmp_path):

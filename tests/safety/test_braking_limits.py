@@ -27,7 +27,7 @@ from armd.control.reference.braking import (
 from armd.control.setup import Reference, Setup
 from armd.core.records import allocate, raw
 from armd.kinematics import Body, Chain, Joint, transform
-from armd.kinematics.clearance import find_gaps
+from armd.kinematics.collision.clearance import find_gaps
 
 PERIOD, RISE = 0.001, 0.01
 DELAY = PERIOD / 2 + 1.25 * RISE

@@ -164,7 +164,7 @@ def test_once_enabled_it_holds_where_it_is_with_its_whole_effort_and_no_earlier_
 
 
 @pytest.mark.parametrize(
-    ("order", "goal"),
+    ("command", "goal"),
     [
         ((0.05, 10, 0.02), (0.05, 10, 0.02)),
         ((1, 100, 1), (OPEN, EFFORT, VELOCITY)),
@@ -219,7 +219,7 @@ def test_the_damping_brakes_jaws_that_slip_and_keeps_within_the_effort(side, spe
 
 
 @each_side
-@pytest.mark.parametrize(("share", "status"), [(0.94, Grasp.STILL), (0.96, Grasp.GRIPPING)])
+@pytest.mark.parametrize(("fraction", "status"), [(0.94, Grasp.STILL), (0.96, Grasp.GRIPPING)])
 def test_it_grips_only_with_nearly_the_whole_effort(side, fraction, status):
     hand = Hand().told(START + side * fraction * EFFORT / KP).step(14)
     assert (hand.now.status, hand.effort()) == (status, approx(side * fraction * EFFORT))

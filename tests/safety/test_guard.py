@@ -9,8 +9,8 @@ from armd.client import Refused
 from armd.control.io.port import DriveCommand, Power
 from armd.control.reference.generator import Activity
 from armd.control.safety.guard import Guard, admit
+from armd.control.safety.monitor import _monitor_after_fault
 from armd.control.setup import Sensed, Setup
-from armd.control.watch import _watch_after_fault
 from armd.core.records import MAX_JOINTS, allocate
 from support.puppet import MASS, PERIOD, WEIGHT
 
@@ -386,5 +386,5 @@ def test_after_a_fault_no_joint_of_the_longest_arm_drags_its_reference_along(pup
     arm = puppet().enabled()
     inner = arm.inner
     inner.setup.model.n, inner.guard.bounds.tracking[:], inner.report.sensed.q[:] = MAX_JOINTS, 0.2, 0.1
-    _watch_after_fault(inner, arm.shared.mails[0].notices)
+    _monitor_after_fault(inner, arm.shared.queues[0].notices)
     assert not inner.motion.now.q.any()

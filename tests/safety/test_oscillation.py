@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from armd.control.controller import derating
-from armd.control.oscillation import HalfCycles, sustained_frequency
-from armd.control.watch import _watch_for_oscillation
+from armd.control.laws.controller import derating
+from armd.control.safety.monitor import _monitor_oscillation
+from armd.control.safety.oscillation import HalfCycles, sustained_frequency
 from armd.core.records import allocate
 from support.puppet import PERIOD
 

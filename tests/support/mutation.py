@@ -21,7 +21,7 @@ from pathlib import Path
 import coverage
 from _pytest.runner import runtestprotocol
 
-MODULES = ("guard", "modes", "watch", "gripper", "braking")
+MODULES = ("safety.guard", "safety.modes", "safety.monitor", "laws.gripper", "reference.braking")
 EXPLAINED = Path(__file__).parents[1] / "safety" / "survivors.toml"
 _PAIRS = [(ast.Lt, ast.LtE), (ast.Gt, ast.GtE), (ast.Eq, ast.NotEq), (ast.Add, ast.Sub), (ast.Mult, ast.Div)]
 _PAIRS += [(ast.And, ast.Or), (ast.In, ast.NotIn)]
