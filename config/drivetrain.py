@@ -87,7 +87,7 @@ def build_drivetrain(
         velocity_lag=timed.velocity_lag if timed else 0.0,
         velocity_bandwidth=timed.velocity_bandwidth if timed else None,
         rotor=rotor,
-        least_rotor=derated,
+        min_rotor=derated,
         rattles=_rattles(rig, np.array(driver.output_encoder[:n]) | np.isfinite(stiffness)),
         stiffness=stiffness,
         resolution=np.maximum(column(lambda joint: joint.resolution, 0.0), driver.resolution[:n]),
@@ -123,7 +123,7 @@ def _drive_kd(
     default = np.minimum(
         design.default_drive_kd(derated), [maximum[1] for maximum in driver.most_gains[: len(joints)]]
     )
-    return _given_or_default("kd", rig, driver, joints, default, design.most_drive_kd(rotor), warn)
+    return _given_or_default("kd", rig, driver, joints, default, design.max_drive_kd(rotor), warn)
 
 
 def _drive_kp(

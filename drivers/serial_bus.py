@@ -14,7 +14,7 @@ from ..core.errors import DriverError
 from .bus import Bus
 from .emulation.ends import End, PtyEnd
 
-BITS_A_BYTE = 10  # with the start and stop bits
+BITS_PER_BYTE = 10  # with the start and stop bits
 TTYS = Path("/sys/class/tty")
 
 _USB_SLACK = 0.005  # seconds
@@ -124,7 +124,7 @@ class SerialBus(Bus):
 
     def seconds(self, count: int) -> float:
         """How long that many bytes take on the wire."""
-        return count * BITS_A_BYTE / self.baud
+        return count * BITS_PER_BYTE / self.baud
 
     def latency_file(self) -> Path:
         return TTYS / self.path.resolve().name / "device" / "latency_timer"

@@ -15,7 +15,7 @@ from .body import Body
 from .rotations import transform
 
 GRAVITY = (0.0, 0.0, -9.81)
-METRES_A_RADIAN = 0.25  # m/rad: scales a revolute joint's default to a prismatic joint's
+METRES_PER_RADIAN = 0.25  # m/rad: scales a revolute joint's default to a prismatic joint's
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +134,7 @@ class Chain:
         self.links = dict(links or {})
         self.lower = np.array([joint.lower for joint in joints], dtype=float)
         self.upper = np.array([joint.upper for joint in joints], dtype=float)
-        self.scale = np.array([METRES_A_RADIAN if joint.slides else 1.0 for joint in joints])
+        self.scale = np.array([METRES_PER_RADIAN if joint.slides else 1.0 for joint in joints])
         self.model = _pack(self)
 
     def __repr__(self) -> str:

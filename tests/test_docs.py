@@ -20,9 +20,9 @@ from armd.cli.main import app
 from armd.client import launch
 from armd.config import load_config
 from armd.config.document import Document
-from support.bench import run_pytest
 from support.configs import write_config
 from support.pages import PAGES, ROOT, anchors, blocks, program, prose, save_files
+from support.programs.bench import run_pytest
 
 _NEEDS_DAEMON = re.compile(r"\b(Arm|Subscriber)\((?!\w+\.(command|state))|\b(zmq|subprocess)\b")
 _RUN = "import sys; exec(compile(sys.stdin.read(), sys.argv[1], 'exec'))"

@@ -14,7 +14,7 @@ from ..core.records import Array
 from ..drivers.driver import Actuator
 from ..drivers.motors import MotorDriver
 from ..drivers.motors.gearing import SILENCE
-from ..drivers.motors.probe import PATIENCE_NS
+from ..drivers.motors.probe import ANSWER_TIMEOUT_NS
 from ..kinematics.forward import jacobian
 from .drive_reader import DriveReader
 
@@ -49,7 +49,7 @@ class Calibration:
         end = time.monotonic() + _LONGEST_SILENCE
         while True:
             self.listener.ask()
-            self.listener.hear(time.monotonic_ns() + PATIENCE_NS)
+            self.listener.hear(time.monotonic_ns() + ANSWER_TIMEOUT_NS)
             if any(group.restarted for group in self._driver.groups):
                 raise DriverError("a drive has restarted, and may have lost its position. Begin again.")
             if not age.any():

@@ -36,7 +36,7 @@ _GENTLE = 0.25  # the fraction of the acceleration limit that such a fade should
 _STILL = 1e-7
 
 
-class Manner(NamedTuple):
+class FollowOptions(NamedTuple):
     """How points become a curve. None is the default that fits the points and the arm's state."""
 
     interpolation: Interpolation | None = None
@@ -50,10 +50,14 @@ class Candidate(NamedTuple):
 
 
 def through(
-    robot: Robot, start: JointState, points: TimedPoints, manner: Manner | None = None, elapsed: float = 0.0
+    robot: Robot,
+    start: JointState,
+    points: TimedPoints,
+    manner: FollowOptions | None = None,
+    elapsed: float = 0.0,
 ) -> Plan:
     """A verified plan from `start`, which is the state at the time `elapsed` on the points' clock."""
-    plan, slack = nearest_curve(robot, start, points, manner or Manner(), elapsed)
+    plan, slack = nearest_curve(robot, start, points, manner or FollowOptions(), elapsed)
     with np.errstate(all="ignore"):
         plan = _with_tail(robot, plan)
     verify(robot, plan, slack)
@@ -61,7 +65,7 @@ def through(
 
 
 def nearest_curve(
-    robot: Robot, start: JointState, points: TimedPoints, manner: Manner, elapsed: float = 0.0
+    robot: Robot, start: JointState, points: TimedPoints, manner: FollowOptions, elapsed: float = 0.0
 ) -> Candidate:
     """The most faithful curve within the limits, or else the one that comes nearest. It is not verified."""
     check_size(points.times[-1], 0)

@@ -13,7 +13,7 @@ from .timed_trajectory import JOIN_AT_REST
 from .timing.time_optimal import TimingLimits, fastest_along, grid_over
 
 MAX_WAYPOINTS = 10_000
-TORQUE_SHARE = 0.99
+TORQUE_FRACTION = 0.99
 
 _SAME = 1e-6  # waypoints this close together are merged
 # With this many grid points, the duration is within about 1% of that on an infinitely fine grid.
@@ -34,7 +34,7 @@ def along_waypoints(
     start: JointState,
     waypoints: Array,
     speed: float = 1.0,
-    torque_fraction: float = TORQUE_SHARE,
+    torque_fraction: float = TORQUE_FRACTION,
     rise_time: float = 0.0,
 ) -> Plan:
     """A verified plan from `start` through the rows of `waypoints`. An arm that is moving brakes first."""

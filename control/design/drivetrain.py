@@ -54,7 +54,7 @@ class Drivetrain:
     velocity_lag: float  # seconds by which a reported speed is late
     velocity_bandwidth: float | None  # rad/s: the one that suits the encoders, if it has been determined
     rotor: Array  # the rotor's inertia
-    least_rotor: Array  # that inertia, lowered by one standard deviation
+    min_rotor: Array  # that inertia, lowered by one standard deviation
     rattles: NDArray[np.bool_]  # the encoder is beyond the gear, and no weight keeps the backlash closed
     stiffness: Array  # of the gear, or infinite where it is not known
     resolution: Array  # of the encoder, or 0
@@ -74,7 +74,7 @@ def derated_rotor(loop: Loop, drivetrain: Drivetrain, heaviest: Array, torque: A
     the drive's own loop damps it. A servo gets less margin if its rotor's inertia is comparable to its link's
     and its loop is weak compared with its friction, because being too soft is then the greater risk.
     """
-    rotor = drivetrain.least_rotor
+    rotor = drivetrain.min_rotor
     max_damping = 2 * loop.largest_omega(1.0)
     link_fraction = 1 - drivetrain.rotor / np.maximum(heaviest, drivetrain.rotor)
     resonance = loop.resonance_margin() * link_fraction * (drivetrain.drive_kd < max_damping * rotor)
@@ -105,7 +105,7 @@ def default_drive_kd(rotor: Array) -> Array:
     return _DRIVE_KD_RATE * rotor
 
 
-def most_drive_kd(rotor: Array) -> Array:
+def max_drive_kd(rotor: Array) -> Array:
     """The largest kd that a drive's own loop tolerates on this rotor inertia."""
     return _MAX_DRIVE_KD_RATE * rotor
 

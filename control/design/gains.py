@@ -11,7 +11,7 @@ from ...core.records import Array
 from ...kinematics.body import Body
 from ...kinematics.chain import Chain
 from ...trajectory.robot import Robot
-from ..estimation.observer import MEMORY
+from ..estimation.observer import HISTORY_PERIODS
 from ..laws.catalog import LAWS, Law
 from ..laws.parameters import Gains, LawParameters, Reflex
 from . import drivetrain as geared
@@ -153,7 +153,7 @@ class _Design:
         params.collision_torque[: params.n] = settings.per_joint("collision_torque", default)
         if params.reflex != Reflex.NONE and not self._observer_reaches:
             raise ConfigError(
-                f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`.", ("reflex",)
+                f"needs a delay of at most {HISTORY_PERIODS - 3} periods. Lower the `rate`.", ("reflex",)
             )
         delay = drivetrain.delay + (0.0 if estimated else drivetrain.velocity_lag)
         if drivetrain.geared and not drivetrain.tuned:
@@ -168,7 +168,7 @@ class _Design:
     @property
     def _observer_reaches(self) -> bool:
         """Does the momentum observer remember torques for as long as they take to act?"""
-        return self.drivetrain.delay <= (MEMORY - 3) * self.design_model.period
+        return self.drivetrain.delay <= (HISTORY_PERIODS - 3) * self.design_model.period
 
     @property
     def _observes(self) -> bool:
@@ -318,7 +318,7 @@ class _Design:
             params.dead_band[:n] = settings.per_joint("dead_band", _DEAD_BAND * scale)
             return
         if not self._observer_reaches:
-            problem = f"needs a delay of at most {MEMORY - 3} periods. Lower the `rate`."
+            problem = f"needs a delay of at most {HISTORY_PERIODS - 3} periods. Lower the `rate`."
             raise ConfigError(problem, ("disturbance_bandwidth",))
         gains = params.firm if self.law.compliant else params.loop
         sized = self.design_model.heaviest

@@ -12,7 +12,7 @@ from ..io.events import Cause, Status, failure_at, ok
 from ..laws.parameters import LawParameters
 from ..setup import Reference, Sensed, Setup
 
-MEMORY = 64  # periods of torque history, and so roughly the longest delay that can be compensated
+HISTORY_PERIODS = 64  # periods of torque history, and so roughly the longest delay that can be compensated
 
 # Below these speeds (rad/s or m/s) the direction of dry friction is uncertain.
 _STICKING_REPORTED = 0.02
@@ -35,7 +35,7 @@ class Observer(Record):
 
     age: float  # seconds for which it has run
     spent: Joints  # the part of the last torque that, according to the model, causes no acceleration
-    net: Annotated[Array, MEMORY, MAX_JOINTS]  # the rest of that torque, one row per period
+    net: Annotated[Array, HISTORY_PERIODS, MAX_JOINTS]  # the rest of that torque, one row per period
     periods: int
     dq: Joints  # the last unfiltered speed
     change: Joints  # of that speed, per second
@@ -82,7 +82,7 @@ def forget(n: int, observer: Observer, tracker: Tracker) -> None:
         for i in range(n):
             observer.first[i] = observer.second[i] = observer.torque[i] = observer.doubt[i] = 0.0
             observer.residual[0, i] = observer.residual[1, i] = observer.residual[2, i] = 0.0
-            for row in range(MEMORY):
+            for row in range(HISTORY_PERIODS):
                 observer.net[row, i] = 0.0
     observer.age = 0.0
     for i in range(n):
@@ -124,20 +124,20 @@ def observe(
     residual = observer.residual
     residual_gain = 1.0 - params.residual_pole
     # A finite difference of positions gives the speed of half a period ago.
-    delay = min(setup.lead / setup.period - (0.0 if estimated else 0.5), MEMORY - 2.0)
+    delay = min(setup.lead / setup.period - (0.0 if estimated else 0.5), HISTORY_PERIODS - 2.0)
     whole = int(delay)
     for i in range(n):
         observer.change[i] = (tracker.plain[i] - observer.dq[i]) / (max(periods, 1) * setup.period)
         observer.dq[i] = tracker.plain[i]
-    for _ in range(min(periods, MEMORY)):
+    for _ in range(min(periods, HISTORY_PERIODS)):
         observer.periods += 1
         observer.age += setup.period
-        newest = observer.periods % MEMORY
-        acted = (observer.periods - whole) % MEMORY
+        newest = observer.periods % HISTORY_PERIODS
+        acted = (observer.periods - whole) % HISTORY_PERIODS
         for i in range(n):
             observer.net[newest, i] = last_tau[i] - observer.spent[i]
             net = observer.net[acted, i]
-            net += (delay - whole) * (observer.net[(acted - 1) % MEMORY, i] - net)
+            net += (delay - whole) * (observer.net[(acted - 1) % HISTORY_PERIODS, i] - net)
             lost, uncertainty = _friction(setup, i, tracker.dq[i], terms.bias[i], sticking)
             unexplained = row_dot(n, terms.mass, i, observer.change) - net
             observer.first[i] += (gain if estimated else 1.0) * (unexplained + lost - observer.first[i])

@@ -21,7 +21,7 @@ from ..estimation.disturbance import (
 )
 from ..estimation.observer import Observer, Tracker, disturbance, forget, observe, track
 from ..io.port import DriveCommand
-from ..safety.guard import Bounds, Guard, most_drive_kp
+from ..safety.guard import Bounds, Guard, max_drive_kp
 from ..setup import ClientEffort, Payload, Reference, Sensed, Setup
 from .catalog import Law, guides_by_hand, has_joint_spring, omits_gravity, run_law
 from .inertia_limit import factor_inertia, limit_inertia
@@ -508,7 +508,7 @@ def _split_torque(setup: Setup, controller: Controller, sensed: Sensed, bounds: 
         moved = context.q[i] - sensed.q[i]
         gained = context.dq[i] - sensed.dq[i]
         counted = abs(controller.tau[i]) + abs(demand.kp[i] * moved) + abs(demand.kd[i] * gained)
-        max_kp = most_drive_kp(setup, bounds, i, counted, demand.position[i] - sensed.q[i])
+        max_kp = max_drive_kp(setup, bounds, i, counted, demand.position[i] - sensed.q[i])
         demand.kp[i] = min(demand.kp[i], max_kp)
         error = demand.position[i] - context.q[i] if setup.geared else context.error[i]
         demand.torque[i] = controller.tau[i] - demand.kp[i] * error - demand.kd[i] * context.rate[i]

@@ -42,7 +42,7 @@ _MAX_CHECKS = 24
 
 
 class Braking(Record):
-    """Scratch space, and the results of `has_way_to_rest`."""
+    """Scratch space, and the results of `has_stopping_trajectory`."""
 
     distance: float  # along the line, in seconds at the initial velocity
     duration: float  # seconds
@@ -305,7 +305,7 @@ def _ramp_at(setup: Setup, start: Reference, distance: float, rate: float, braki
 
 
 @kernel
-def has_way_to_rest(setup: Setup, start: Reference, max_load: float, braking: Braking) -> bool:
+def has_stopping_trajectory(setup: Setup, start: Reference, max_load: float, braking: Braking) -> bool:
     """Does this state have a stopping trajectory? Fills `braking.distance` and `braking.duration`.
 
     It has one if `halt` would stop it within the limits of torque and position, and clear of obstacles. On
@@ -354,11 +354,11 @@ def has_way_to_rest(setup: Setup, start: Reference, max_load: float, braking: Br
 
 
 @kernel
-def is_in_the_open(setup: Setup, start: Reference, braking: Braking) -> bool:
+def is_far_from_obstacles(setup: Setup, start: Reference, braking: Braking) -> bool:
     """Is every obstacle too far away to be reached while braking, even if the arm leaves the line?"""
     if setup.solids.count == 0:
         return True
-    if not has_way_to_rest(setup, start, math.inf, braking):
+    if not has_stopping_trajectory(setup, start, math.inf, braking):
         return False
     place(setup.model, start.q, braking.terms.frames)
     within = braking.distance * _max_point_speed(setup, start.dq)

@@ -31,15 +31,15 @@ from .braking import (
     can_halt_each,
     halt,
     halt_each,
-    has_way_to_rest,
-    is_in_the_open,
+    has_stopping_trajectory,
+    is_far_from_obstacles,
     slow_down,
 )
 from .effort_stream import EffortStream, clear_efforts, fade_efforts
 from .probe import advance_probe
 from .rate_limiter import integrate
 from .stream import (
-    MOST_PERIODS,
+    MAX_PERIODS,
     Stream,
     Target,
     TargetType,
@@ -197,7 +197,7 @@ def _hand_over(setup: Setup, motion: ReferenceGenerator) -> None:
     timeline = motion.line
     stream = motion.stream
     on_path = follows_plan(motion) and timeline.slot[0].rows > 0 and timeline.rate > 0.0
-    if on_path and not has_way_to_rest(setup, motion.now, BRAKING_TORQUE, stream.braking):
+    if on_path and not has_stopping_trajectory(setup, motion.now, BRAKING_TORQUE, stream.braking):
         return
     motion.departing = False
     timeline.waiting = False
@@ -275,11 +275,11 @@ def brake(motion: ReferenceGenerator, status: Status, events: EventQueue) -> Non
 @inline
 def _may_leave_path(setup: Setup, pool: Pool, motion: ReferenceGenerator) -> bool:
     braking = motion.stream.braking
-    if not has_way_to_rest(setup, motion.now, 1.0, braking):
+    if not has_stopping_trajectory(setup, motion.now, 1.0, braking):
         return False
     if braking.duration == 0.0:
         return True
-    if is_in_the_open(setup, motion.now, braking) and can_halt_each(setup, motion.now, braking):
+    if is_far_from_obstacles(setup, motion.now, braking) and can_halt_each(setup, motion.now, braking):
         return True
     return not stops_within(setup, pool, motion.line, _PATH_STOP_FACTOR * braking.duration)
 
@@ -303,8 +303,8 @@ def _follow_brake(setup: Setup, motion: ReferenceGenerator, dt: float) -> None:
     n = setup.model.n
     now = motion.now
     braking = motion.stream.braking
-    for _ in range(min(int(dt / setup.period + 0.5), MOST_PERIODS)):
-        motion.in_the_open = motion.in_the_open or is_in_the_open(setup, now, braking)
+    for _ in range(min(int(dt / setup.period + 0.5), MAX_PERIODS)):
+        motion.in_the_open = motion.in_the_open or is_far_from_obstacles(setup, now, braking)
         if motion.in_the_open:
             halt_each(setup, now, braking)
         else:

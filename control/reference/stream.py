@@ -12,7 +12,7 @@ from ...kinematics.frames import pose_error
 from ...kinematics.rotations import rotation_of
 from ..io.events import Cause, Status, failure_at, ok
 from ..setup import Reference, Setup
-from .braking import BRAKING_TORQUE, Braking, halt, has_way_to_rest, heaviest_load
+from .braking import BRAKING_TORQUE, Braking, halt, has_stopping_trajectory, heaviest_load
 from .differential_ik import DifferentialIk, look_ahead, resolve_rates
 from .obstacle_braking import track_velocity_safely
 from .rate_limiter import (
@@ -29,8 +29,8 @@ from .rate_limiter import (
     update_accel_limits,
 )
 
-MOST_PERIODS = 1000  # the maximum number of missed periods that one tick catches up on
-LINGER = 0.2  # seconds: targets further apart than this are not samples of one curve
+MAX_PERIODS = 1000  # the maximum number of missed periods that one tick catches up on
+MAX_TARGET_GAP = 0.2  # seconds: targets further apart than this are not samples of one curve
 _SMOOTHING = 0.25  # the weight of the newest gap in the estimate of the interval between targets
 _ARRIVED = 1e-7  # rad or m from the target
 _NEAR_ENOUGH = 1e-4  # the same, for a stream that can get no closer
@@ -122,7 +122,7 @@ def retarget(setup: Setup, stream: Stream, now: Reference, target: Target) -> No
     stream.has_posture = moves_tool(target.feed)
 
     gap = stream.quiet + setup.period
-    if target.feed != stream.target.feed or _is_rate(target.feed) or gap > LINGER:
+    if target.feed != stream.target.feed or _is_rate(target.feed) or gap > MAX_TARGET_GAP:
         stream.interval = 0.0
         copy_first(MAX_JOINTS, target.values, stream.aim)
     elif not stream.fresh:
@@ -179,7 +179,7 @@ def _limit_step(setup: Setup, stream: Stream, now: Reference, together: bool) ->
     clamp_to_limits(setup, now)
     integrate(setup, now, setup.period, stream.after)
     max_load = max(BRAKING_TORQUE, heaviest_load(setup, limiter.terms))
-    return has_way_to_rest(setup, stream.after, max_load, stream.braking)
+    return has_stopping_trajectory(setup, stream.after, max_load, stream.braking)
 
 
 @inline
@@ -284,7 +284,7 @@ def _is_stuck(setup: Setup, stream: Stream, now: Reference, speed: float) -> boo
     for i in range(setup.model.n):
         crawling = crawling and abs(now.dq[i]) <= _CRAWL_SPEED * speed * setup.limits.velocity[i]
     turning = 0.0 if crawling else 1.0 + 3.0 * stopping_time(setup.model.n, setup.limits.velocity, limiter)
-    return stream.idle > LINGER + 5.0 * limiter.rise + turning
+    return stream.idle > MAX_TARGET_GAP + 5.0 * limiter.rise + turning
 
 
 @inline
@@ -309,7 +309,7 @@ def advance_stream(
     limiter = stream.steering
     target = stream.target
     period = setup.period
-    periods = min(int(dt / period + 0.5), MOST_PERIODS)
+    periods = min(int(dt / period + 0.5), MAX_PERIODS)
     for _ in range(periods):
         integrate(setup, now, period, now)
         copy_first(setup.model.n, now.ddq, stream.last_ddq)
@@ -344,4 +344,4 @@ def advance_stream(
     if stream.idle == math.inf:
         cause = Cause.NONE if shortfall <= _NEAR_ENOUGH else Cause.STREAM_BLOCKED
         return True, failure_at(cause, -1, shortfall, _NEAR_ENOUGH)
-    return stream.quiet > LINGER and not _is_rate(target.feed) and has_arrived(stream), ok()
+    return stream.quiet > MAX_TARGET_GAP and not _is_rate(target.feed) and has_arrived(stream), ok()

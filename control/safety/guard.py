@@ -186,7 +186,7 @@ def _pd(demand: DriveCommand, sensed: Sensed, i: int) -> float:
 
 
 @inline
-def most_drive_kp(setup: Setup, bounds: Bounds, i: int, tau: float, error: float) -> float:
+def max_drive_kp(setup: Setup, bounds: Bounds, i: int, tau: float, error: float) -> float:
     """The maximum kp for drive i while it produces `tau`, at the distance `error` from its setpoint.
 
     The drive's loop runs between ticks, and after the host dies. Its spring must stay within the torque limit
@@ -222,7 +222,7 @@ def admit(setup: Setup, guard: Guard, sensed: Sensed, demand: DriveCommand, comm
         command.position[i], command.velocity[i] = demand.position[i], demand.velocity[i]
         command.kp[i] = command.kd[i] = 0.0
         if setup.has_pd[i]:
-            max_kp = most_drive_kp(setup, bounds, i, tau, demand.position[i] - sensed.q[i])
+            max_kp = max_drive_kp(setup, bounds, i, tau, demand.position[i] - sensed.q[i])
             command.kp[i], command.kd[i] = min(demand.kp[i], max_kp), demand.kd[i]
         command.torque[i] = tau - _pd(command, sensed, i)
     command.power = Power.ON

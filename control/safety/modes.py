@@ -38,7 +38,7 @@ from ..laws.controller import (
 )
 from ..laws.gripper import check_grip
 from ..laws.parameters import LawParameters
-from ..reference.braking import has_way_to_rest, is_clear
+from ..reference.braking import has_stopping_trajectory, is_clear
 from ..reference.generator import Activity, brake, brake_soonest, rest_at, stop
 from ..reference.timeline import Pool
 from ..setup import Reference
@@ -130,7 +130,7 @@ def _brakes_from_measured(state: State, kp: float) -> bool:
     if not (far_from_reference or compliant):
         return False
     _measured_state(state, motion.start)
-    return has_way_to_rest(setup, motion.start, math.inf, motion.stream.braking)
+    return has_stopping_trajectory(setup, motion.start, math.inf, motion.stream.braking)
 
 
 @kernel
@@ -159,7 +159,7 @@ def _has_room_to_coast(state: State) -> bool:
     braking = state.motion.stream.braking
     if setup.solids.count == 0:
         return True
-    if not has_way_to_rest(setup, now, 1.0, braking):
+    if not has_stopping_trajectory(setup, now, 1.0, braking):
         return False
     return is_clear(setup, now, _COASTING * braking.distance + _COASTING_TIME, braking)
 

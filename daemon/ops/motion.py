@@ -18,9 +18,9 @@ from ...trajectory.pieces import still
 from ...trajectory.plan import JointState, Plan
 from ...trajectory.point_to_point import Profile, move_to
 from ...trajectory.timed_points import Interpolation, TimedPoints
-from ...trajectory.timed_trajectory import SMOOTHING, Manner, is_sampled, nearest_curve, through
+from ...trajectory.timed_trajectory import SMOOTHING, FollowOptions, is_sampled, nearest_curve, through
 from ...trajectory.timing.time_optimal import warm_up_timing
-from ...trajectory.waypoints import MAX_WAYPOINTS, TORQUE_SHARE, along_waypoints
+from ...trajectory.waypoints import MAX_WAYPOINTS, TORQUE_FRACTION, along_waypoints
 from ..gateway.request import Context, Request, joint_vector, op
 from ..ipc.servo_channel import Steps
 from ..planner.jobs import MotionRequest
@@ -185,8 +185,8 @@ class Follow(_Trajectory):
             )
         return TimedPoints(np.array([point.time_from_start for point in self.points]), q, dq, ddq)
 
-    def _manner(self) -> Manner:
-        return Manner(self.interpolation, self.smoothing, self.join_tolerance)
+    def _manner(self) -> FollowOptions:
+        return FollowOptions(self.interpolation, self.smoothing, self.join_tolerance)
 
 
 @op("follow_path")
@@ -196,7 +196,7 @@ class FollowPath(_Trajectory):
     waypoints: Annotated[list[Vector], Field(min_length=1, fail_fast=True)]
     joint_names: Annotated[list[Text], Field(fail_fast=True)] | None = None
     speed: Fraction = 1.0
-    torque_share: Fraction = TORQUE_SHARE
+    torque_share: Fraction = TORQUE_FRACTION
 
     def first_point(self, config: Config) -> Array:
         return _table(self.waypoints[:1], _joint_order(config, self.joint_names), "waypoints[{}]")[0]

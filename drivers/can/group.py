@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from time import monotonic_ns
 
 from ..motors import Group, Member
-from ..motors.probe import PATIENCE_NS
+from ..motors.probe import ANSWER_TIMEOUT_NS
 from .bus import CanBus, Frame
 
 _TRIES = 2
@@ -54,7 +54,7 @@ class CanGroup(Group):
         answer = None
         for _ in range(_TRIES):
             self.bus.send(question)
-            deadline = monotonic_ns() + PATIENCE_NS // _TRIES
+            deadline = monotonic_ns() + ANSWER_TIMEOUT_NS // _TRIES
             while True:
                 late = monotonic_ns() >= deadline  # then read once more, in case it was the host that stalled
                 for frame in self.bus.receive(deadline):

@@ -11,7 +11,7 @@ from random import Random
 from typing import Any
 
 from ..emulation.ends import End, PtyEnd
-from ..serial_bus import BITS_A_BYTE, SerialBus
+from ..serial_bus import BITS_PER_BYTE, SerialBus
 from .bus import EXTENDED, FD_LENGTHS, REMOTE, CanBus, Frame
 
 BITRATES = {
@@ -113,7 +113,7 @@ class Slcan(CanBus):
         if not self.baud:
             return on_can
         text = max(sum((11 if extended else 6) + 2 * length for length in way) for way in (out, back))
-        return max(on_can, text * BITS_A_BYTE / self.baud)
+        return max(on_can, text * BITS_PER_BYTE / self.baud)
 
     def latency_advice(self) -> str:
         return self.port.latency_advice()

@@ -186,11 +186,11 @@ class CanopenGroup(CanGroup):
                 f"its encoder has {increments / revolutions:.10g} counts per turn, "
                 f"but `counts_per_turn` is {motor.counts_per_turn:.10g}"
             )
-        if (maximum := self._get(k, codec.MOST_TORQUE)) is not None:
+        if (maximum := self._get(k, codec.MAX_TORQUE)) is not None:
             gives = maximum * motor.rated_torque / 1000 / abs(member.scale)
             if gives < 0.999 * min(member.axis.torque, member.rating.torque / abs(member.scale)):
                 raise DriverError(
-                    f"{codec.MOST_TORQUE} lets it give the joint only {gives:.4g}. Lower its `torque`."
+                    f"{codec.MAX_TORQUE} lets it give the joint only {gives:.4g}. Lower its `torque`."
                 )
 
     def arm_watchdog(self, k: int) -> str | None:

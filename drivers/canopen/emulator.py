@@ -138,7 +138,7 @@ class _Drive:
             self.last_controlword = values[codec.CONTROLWORD]
         step = shaft.member.settings.rated_torque / 1000
         shaft.on = self.state == State.OPERATION_ENABLED
-        shaft.limit = values[codec.MOST_TORQUE] * step
+        shaft.limit = values[codec.MAX_TORQUE] * step
         thousandths = values[codec.TARGET_TORQUE] + values.get(codec.TORQUE_OFFSET, 0)
         shaft.torque = thousandths * step if values[codec.MODE] == codec.CYCLIC_TORQUE else 0.0
         shaft.braked = shaft.member.rating.brake and bool(values[codec.OUTPUTS] & codec.SET_BRAKE)
@@ -258,7 +258,7 @@ def _writable(shaft: Shaft) -> dict[Entry, int | None]:
         codec.MODE,
     )
     values: dict[Entry, int | None] = dict.fromkeys((*zeros, codec.TARGET_TORQUE, codec.TORQUE_OFFSET), 0)
-    values |= {codec.MOST_TORQUE: 0x7FFF, codec.CYCLE: 1, codec.CYCLE_EXPONENT: -3}
+    values |= {codec.MAX_TORQUE: 0x7FFF, codec.CYCLE: 1, codec.CYCLE_EXPONENT: -3}
     values |= {codec.OUTPUTS: codec.SET_BRAKE, codec.OUTPUT_MASK: 0}
     for settings, first_id in ((codec.RPDO_SETTINGS, codec.RPDO), (codec.TPDO_SETTINGS, codec.TPDO)):
         for number in range(_PDOS):

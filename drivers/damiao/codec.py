@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 from ...core.errors import InputError
 from ...core.jit.compile import inline
 
-MOST_KP = 500.0
-MOST_KD = 5.0
+MAX_KP = 500.0
+MAX_KD = 5.0
 REGISTER_ID = 0x7FF  # register requests go here; commands go to the motor's own id
 TIMEOUT_COUNT = 50e-6  # seconds
 MIT_MODE = 1
@@ -95,7 +95,7 @@ def pack_command(ranges: Any, command: tuple[float, float, float, float, float],
         return False
     position = _count(command[0], -ranges[0], ranges[0], 0xFFFF)
     velocity = _count(command[1], -ranges[1], ranges[1], 0xFFF)
-    kp, kd = _count(command[2], 0.0, MOST_KP, 0xFFF), _count(command[3], 0.0, MOST_KD, 0xFFF)
+    kp, kd = _count(command[2], 0.0, MAX_KP, 0xFFF), _count(command[3], 0.0, MAX_KD, 0xFFF)
     torque = _count(command[4], -ranges[2], ranges[2], 0xFFF)
     if position == 0xFFFF and velocity & kp & kd == 0xFFF and 0xFFB <= torque <= 0xFFE:
         kd -= 1  # or these would be the bytes of a special command
@@ -119,8 +119,8 @@ def decode_command(ranges: Ranges, data: bytes) -> tuple[float, float, float, fl
     return (
         _value(word >> 48, ranges.position, 0xFFFF),
         _value(word >> 36 & 0xFFF, ranges.velocity, 0xFFF),
-        (word >> 24 & 0xFFF) * MOST_KP / 0xFFF,
-        (word >> 12 & 0xFFF) * MOST_KD / 0xFFF,
+        (word >> 24 & 0xFFF) * MAX_KP / 0xFFF,
+        (word >> 12 & 0xFFF) * MAX_KD / 0xFFF,
         _value(word & 0xFFF, ranges.torque, 0xFFF),
     )
 

@@ -13,12 +13,12 @@ from ..driver import MotorData, Rig, Starter
 from ..motors import Group, Member, MotorSettings, Rating
 from ..motors.limits import advised_rate
 from ..motors.settings import suggested_models
-from ..serial_bus import BITS_A_BYTE, SerialBus
+from ..serial_bus import BITS_PER_BYTE, SerialBus
 from ..serial_settings import SerialSettings
 from . import codec, table
 from .codec import Instruction
 from .servo import Dynamixel, format_errors
-from .table import BLOCK, RADIANS_A_COUNT, SPEED_A_COUNT, VOLTS_A_COUNT, WATCHDOG_EXPIRED, Address
+from .table import BLOCK, RADIANS_PER_COUNT, SPEED_PER_COUNT, VOLTS_PER_COUNT, WATCHDOG_EXPIRED, Address
 
 if TYPE_CHECKING:
     from ..emulation.device import Device, Shaft
@@ -60,7 +60,7 @@ class DynamixelMotor(MotorSettings):
             turn=math.tau,
             wrap=math.tau,
             coarse_velocity=True,
-            resolution=RADIANS_A_COUNT,
+            resolution=RADIANS_PER_COUNT,
         )
 
     def data(self) -> MotorData:
@@ -87,7 +87,7 @@ class DynamixelSettings(SerialSettings):
             f"\n    {joint}: {{id: {k + 1}, model: {models[k][0]}}}" for k, joint in enumerate(joints)
         )
         remark = "# Set each servo's id and model. The model gives its joint's rotor inertia and friction."
-        rate = advised_rate(_cycle_bytes(len(joints)) * BITS_A_BYTE / 1e6 + _USB_TIME)
+        rate = advised_rate(_cycle_bytes(len(joints)) * BITS_PER_BYTE / 1e6 + _USB_TIME)
         section = (
             f"driver:\n  type: {name}\n  port: /dev/ttyUSB0\n  baud: 1000000\n  {remark}\n  motors:{motors}"
         )
@@ -101,7 +101,7 @@ def _cycle_bytes(count: int) -> int:
 
 class DynamixelGroup(Group):
     family = "Dynamixel"
-    watchdog_step = table.WATCHDOG_A_COUNT
+    watchdog_step = table.WATCHDOG_PER_COUNT
     bus: SerialBus
 
     def __init__(self, bus: SerialBus, members: list[Member]) -> None:
@@ -152,7 +152,7 @@ class DynamixelGroup(Group):
                 f"its firmware, {servo.firmware}, is older than the Bus Watchdog ({table.WATCHDOG_FIRMWARE})"
             )
         servo.set(Address.WATCHDOG, 0)
-        servo.set(Address.WATCHDOG, math.ceil(round(self.watchdog / table.WATCHDOG_A_COUNT, 6)))
+        servo.set(Address.WATCHDOG, math.ceil(round(self.watchdog / table.WATCHDOG_PER_COUNT, 6)))
         return None
 
     def make_ready(self) -> None:
@@ -238,9 +238,9 @@ class DynamixelGroup(Group):
                 self.fault[k] = _RESTARTED
                 self.enabled[k] = 0
                 continue
-            self.q[k], self.dq[k] = position * RADIANS_A_COUNT, speed * SPEED_A_COUNT
+            self.q[k], self.dq[k] = position * RADIANS_PER_COUNT, speed * SPEED_PER_COUNT
             self.tau[k] = current * self._servos[k].torque_a_count
-            self.voltage[k] = volts * VOLTS_A_COUNT
+            self.voltage[k] = volts * VOLTS_PER_COUNT
             self.fault[k] = errors | _EXPIRED if watchdog == WATCHDOG_EXPIRED else errors
             self.temperature[k] = heat
             self.enabled[k] = enabled

@@ -65,10 +65,10 @@ class EmulatedServo:
         _SHORT.pack_into(self.registers, Address.GOAL_CURRENT, self._short(Address.CURRENT_LIMIT))
 
     def _counts(self) -> int:
-        return round(self.shaft.q / table.RADIANS_A_COUNT)
+        return round(self.shaft.q / table.RADIANS_PER_COUNT)
 
     def _forget_turns(self) -> None:
-        self.lost_counts = self._counts() - self._counts() % table.COUNTS_A_TURN
+        self.lost_counts = self._counts() - self._counts() % table.COUNTS_PER_TURN
 
     def _resolve(self, address: int) -> int:
         slot = address - self._block
@@ -82,9 +82,9 @@ class EmulatedServo:
         registers = self.registers
         position = self._counts() - self.lost_counts + _LONG.unpack_from(registers, Address.HOMING_OFFSET)[0]
         current = round(shaft.tau / self.torque_a_count)
-        speed = math.trunc(shaft.dq / table.SPEED_A_COUNT)
+        speed = math.trunc(shaft.dq / table.SPEED_PER_COUNT)
         struct.pack_into("<hiI", registers, Address.CURRENT, current, speed, position % 2**32)
-        volts = round(self.model.volts / table.VOLTS_A_COUNT)
+        volts = round(self.model.volts / table.VOLTS_PER_COUNT)
         heat = min(max(round(shaft.temperature), 0), 255)
         struct.pack_into("<HB", registers, Address.VOLTAGE, volts, heat)
         if address + length <= self._block:
@@ -132,7 +132,7 @@ class EmulatedServo:
 
     def run(self, now: float) -> None:
         registers = self.registers
-        timeout = registers[Address.WATCHDOG] * table.WATCHDOG_A_COUNT
+        timeout = registers[Address.WATCHDOG] * table.WATCHDOG_PER_COUNT
         if self.shaft.on and 0 < timeout < now - self.heard_at:
             registers[Address.WATCHDOG] = table.WATCHDOG_EXPIRED
         self._drive()

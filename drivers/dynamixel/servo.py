@@ -6,7 +6,7 @@ from time import monotonic_ns
 
 from ...core.errors import DriverError
 from ..motors import Member
-from ..motors.probe import PATIENCE_NS
+from ..motors.probe import ANSWER_TIMEOUT_NS
 from ..serial_bus import SerialBus
 from . import codec, table
 from .codec import Instruction, Refusal
@@ -39,7 +39,7 @@ class Dynamixel:
         """Send a packet, and return its answer's data, or None. Late feedback is told apart by its length."""
         for _ in range(tries):
             decoder = codec.Decoder()
-            deadline = monotonic_ns() + PATIENCE_NS
+            deadline = monotonic_ns() + ANSWER_TIMEOUT_NS
             self._bus.send(packet)
             while not decoder.bad and monotonic_ns() < deadline:
                 for servo, instruction, answer in decoder.feed(self._bus.receive(deadline)):

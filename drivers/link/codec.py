@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 VERSION = 1
-MOST_AXES = 16
+MAX_AXES = 16
 NO_TEMPERATURE = -128
 LONGEST_FRAME = 400
 
@@ -141,7 +141,7 @@ def pack_description(board: Description) -> bytes:
 
 def unpack_description(body: bytes) -> Description | None:
     """None if it is malformed."""
-    if not body or not 0 < body[0] <= MOST_AXES or len(body) != _BOARD.size + body[0] * _AXIS.size:
+    if not body or not 0 < body[0] <= MAX_AXES or len(body) != _BOARD.size + body[0] * _AXIS.size:
         return None
     _, features, brake_ms, name = _BOARD.unpack_from(body)
     axes = [BoardAxis(*values) for values in _AXIS.iter_unpack(body[_BOARD.size :])]

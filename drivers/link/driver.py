@@ -12,8 +12,8 @@ from ...core.schema import Flag, NotNegative, Whole
 from ..driver import Rig
 from ..motors import Group, Member, MotorSettings, Rating
 from ..motors.limits import advised_rate
-from ..motors.probe import PATIENCE_NS
-from ..serial_bus import BITS_A_BYTE, SerialBus
+from ..motors.probe import ANSWER_TIMEOUT_NS
+from ..serial_bus import BITS_PER_BYTE, SerialBus
 from ..serial_settings import SerialSettings
 from . import codec
 from .codec import AXIS_STATE, STATE, Description, MessageType, Mode, Refusal
@@ -34,7 +34,7 @@ _BOARD_FAULTS = {  # in a fault code, these bits are above the axis's own byte
 
 
 class LinkMotor(MotorSettings):
-    id: Annotated[Whole, Field(ge=0, lt=codec.MOST_AXES)]
+    id: Annotated[Whole, Field(ge=0, lt=codec.MAX_AXES)]
     turn: NotNegative = 0.0
     _board: tuple[bool, bool, bool] = (False, False, False)  # the keys that all axes of a board share
 
@@ -67,7 +67,7 @@ class LinkSettings(SerialSettings):
     @classmethod
     def starter(cls, name: str, joints: list[str]) -> tuple[float, str]:
         motors = "".join(f"\n    {joint}: {{id: {k}}}" for k, joint in enumerate(joints))
-        rate = min(500, advised_rate(_cycle_bytes(len(joints), False) * BITS_A_BYTE / 1e6 + 0.001))
+        rate = min(500, advised_rate(_cycle_bytes(len(joints), False) * BITS_PER_BYTE / 1e6 + 0.001))
         return rate, f"driver:\n  type: {name}\n  port: /dev/ttyACM0\n  baud: 1000000\n  motors:{motors}"
 
 
@@ -112,7 +112,7 @@ class LinkGroup(Group):
         """Send a request. Returns a list of its answer, or an empty list."""
         for _ in range(tries):
             self._send(kind)
-            deadline = monotonic_ns() + PATIENCE_NS
+            deadline = monotonic_ns() + ANSWER_TIMEOUT_NS
             while monotonic_ns() < deadline:
                 for message in self._decode(self.bus.receive(deadline)):
                     if message[1] >= MessageType.DESCRIPTION and message[2] == self._sequence:
@@ -168,7 +168,7 @@ class LinkGroup(Group):
 
     def make_ready(self) -> None:
         """Wait for the brakes to close, or enabling is refused. The enable request carries the setpoints."""
-        end = monotonic_ns() + round(1e9 * self.brake_time) + PATIENCE_NS
+        end = monotonic_ns() + round(1e9 * self.brake_time) + ANSWER_TIMEOUT_NS
         while self._mode == Mode.CLOSING and monotonic_ns() < end:
             self._take(self._ask(MessageType.POLL, 1))
 

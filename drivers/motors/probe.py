@@ -8,7 +8,7 @@ from ..member import Member
 from .group import Group
 from .limits import time_allowed
 
-PATIENCE_NS = 250_000_000  # the timeout for an answer, outside the cycle
+ANSWER_TIMEOUT_NS = 250_000_000  # the timeout for an answer, outside the cycle
 _ROUNDS = 8
 # how far beyond a limit a joint may be found: rad, or m if prismatic
 _PAST_A_LIMIT = {False: 0.2, True: 0.05}
@@ -46,7 +46,7 @@ def round_trip(group: Group) -> float:
     for k in range(len(group.members)):
         group.heard[k] = k not in group.found
     began = monotonic_ns()
-    group.exchange(began + PATIENCE_NS)
+    group.exchange(began + ANSWER_TIMEOUT_NS)
     took = (monotonic_ns() - began) / 1e9
     whole = all(group.heard)
     for k in range(len(group.members)):
@@ -58,7 +58,7 @@ def _time(group: Group) -> list[str]:
     """Time the bus by its second fastest round trip: a busy host slows only some, but a slow adapter all."""
     times: list[float] = []
     allowed = time_allowed(group)
-    end = monotonic_ns() + PATIENCE_NS
+    end = monotonic_ns() + ANSWER_TIMEOUT_NS
     while times.count(math.inf) < 2:
         times.append(round_trip(group))
         if len(times) >= _ROUNDS and (sorted(times)[1] <= allowed or monotonic_ns() > end):

@@ -8,7 +8,7 @@ from matplotlib.image import imread
 from armd.cli.workspace_plot import plot_workspace
 from armd.core import ArmdError
 from support.arms import chain_of
-from support.command import armd
+from support.programs.command import armd
 
 
 def test_check_draws_the_reachable_and_the_dextrous_workspace(tmp_path):

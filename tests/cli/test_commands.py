@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from armd.cli.main import app
 from armd.client import Arm
-from support.command import armd
+from support.programs.command import armd
 
 pytestmark = pytest.mark.quick
 

@@ -18,7 +18,7 @@ from armd.config.load import find_config
 from armd.config.simulated import merged
 from armd.daemon.gateway.request import OPS
 from armd.daemon.gateway.schemas import configuration_schema, request_schema
-from support.command import armd
+from support.programs.command import armd
 
 ROOT = Path(__file__).parents[2]
 ARMD = [sys.executable, "-P", "-m", "armd.cli"]

@@ -12,10 +12,10 @@ from armd.core.errors import ArmdError, InputError
 from armd.dynamics.identification import identify
 from armd.tools.identification import require_better, warnings
 from armd.tools.recorded_motion import recorded_motion
-from support.command import armd
 from support.configs import write_config
-from support.identified import measure
+from support.programs.command import armd
 from support.recordings import PATIENT, files, recorder_of
+from support.rigs.identified import measure
 from support.traces import arrive
 
 WORN = {"mass_error": 0.2, "viscous": 0.5, "coulomb": [1.5, 1.0, 0.3], "torque_offset": [0.4, -0.3, 0.1]}

@@ -18,8 +18,8 @@ from armd.cli.main import app
 from armd.cli.play.playing import Show, perform
 from armd.core import ArmdError
 from armd.tools.trajectory_files.units import Assumed
-from support.command import armd
 from support.motions import assert_smooth, ready, reference
+from support.programs.command import armd
 
 pytestmark = pytest.mark.quick
 

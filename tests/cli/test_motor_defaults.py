@@ -7,10 +7,10 @@ import pytest
 from armd.config import load_config
 from armd.config.simulated import merged, simulated
 from armd.config.starter import starter
-from support.command import armd
 from support.configs import write_config
-from support.geared import exercise
 from support.inline import InlineArm
+from support.programs.command import armd
+from support.rigs.geared import exercise
 
 
 def urdf(folder, mass):

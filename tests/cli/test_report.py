@@ -11,9 +11,9 @@ from armd.config import load_config
 from armd.daemon.recording import read_recording
 from armd.daemon.recording.charts import Chart
 from armd.daemon.recording.report import report_page
-from support.browser import open_page
-from support.command import armd
 from support.inline import InlineArm
+from support.programs.browser import open_page
+from support.programs.command import armd
 from support.recordings import files, recorder_of
 
 ARM = "</title><script>document.title='run'</script>"

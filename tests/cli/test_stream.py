@@ -10,7 +10,7 @@ import pytest
 from armd.cli.app import app
 from armd.cli.commands.motion import stream as module
 from armd.core.errors import ArmdError
-from support.command import armd
+from support.programs.command import armd
 from support.streaming import TASK_LAW, enabled, trace
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from armd.config import load_config
-from support.command import armd
 from support.configs import write_config
+from support.programs.command import armd
 
 HOME = [0, 1.6, -1.6, 0, 0, 0]
 

@@ -18,9 +18,9 @@ from armd.config.load import find_config
 from armd.core.errors import InputError
 from armd.kinematics import load_urdf
 from armd.kinematics.rotations import transform
-from support.browser import browser_command
-from support.cells import CLUTTER, PANDA_CAPSULES
 from support.configs import write_config
+from support.programs.browser import browser_command
+from support.rigs.cells import CLUTTER, PANDA_CAPSULES
 
 pytest.importorskip("viser")
 import trimesh

@@ -9,10 +9,10 @@ import pytest
 from armd.config import load_config
 from armd.tools import tune
 from support.configs import write_config
-from support.emulated import Bench, EmulatedArm
-from support.geared import KINDS, buzz, exercise, geared_arm, watched
 from support.inline import InlineArm
 from support.pages import ROOT
+from support.rigs.emulated import Bench, EmulatedArm
+from support.rigs.geared import KINDS, buzz, exercise, geared_arm, watched
 
 THOROUGH = bool(os.environ.get("ARMD_THOROUGH"))
 UNTUNED, TUNED = (range(200), range(200)) if THOROUGH else (range(12), (0, 1))

@@ -10,8 +10,8 @@ import pytest
 
 from armd.config import load_config
 from armd.tools.identification import warnings
-from support.identified import HOME, identified_config, measure, unidentified_config
 from support.inline import InlineArm
+from support.rigs.identified import HOME, identified_config, measure, unidentified_config
 from support.traces import arrive, enabled, trace
 
 pytest.importorskip("mujoco")

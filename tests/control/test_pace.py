@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from armd.client import Refused
-from support.command import armd
+from support.programs.command import armd
 from support.streaming import assert_within_limits, enabled, trace
 
 SHIFT = np.array([1.2, 0.6, -0.8, 0.9, 1.0, 0.7, -1.1])

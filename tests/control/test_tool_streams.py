@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from armd.client import Refused
 from armd.kinematics import pose
 from armd.kinematics.collision.scene import clearances
-from support.cells import CLUTTER, PANDA_CAPSULES
+from support.rigs.cells import CLUTTER, PANDA_CAPSULES
 from support.streaming import TASK_LAW, assert_within_limits, enabled, feed, trace
 
 WANDERS = 200 if os.environ.get("ARMD_THOROUGH") == "1" else 6

@@ -5,9 +5,9 @@ import pytest
 import zmq
 
 from armd.client import Subscriber, launch
-from support.bare import ask, bare_socket
-from support.command import armd
 from support.data import data_file
+from support.programs.bare import ask, bare_socket
+from support.programs.command import armd
 
 
 @pytest.mark.parametrize("file", ["ur5e.urdf", "franka_panda.urdf"])

@@ -17,8 +17,8 @@ from armd.core.errors import InputError
 from armd.daemon.ipc.journal import RingBuffer
 from armd.daemon.recording import contents, read_recording, recorder
 from armd.daemon.recording.replay import replay
+from support.programs.waiting import eventually
 from support.recordings import PATIENT, files, recorder_of, recorder_pid, replays_whole, shut_down
-from support.waiting import eventually
 
 GOAL, BACK = [0.6, -0.4, 0.9], [-0.3, 0.5, 0.2]
 

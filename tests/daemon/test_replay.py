@@ -11,10 +11,10 @@ from armd.core.errors import InputError
 from armd.daemon.recording import read_recording, recorder
 from armd.daemon.recording.replay import replay
 from armd.dynamics import mass_matrix
-from support.command import armd
 from support.configs import write_config
+from support.programs.command import armd
+from support.programs.waiting import eventually
 from support.recordings import PATIENT, files, recorder_of, replays_whole, shut_down
-from support.waiting import eventually
 
 GOAL = [0.6, -0.4, 0.9]
 

@@ -1,6 +1,6 @@
 import pytest
 
-from support.motors import Rigs
+from support.rigs.motors import Rigs
 
 
 @pytest.fixture

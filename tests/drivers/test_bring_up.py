@@ -12,7 +12,7 @@ from armd.cli.commands.motion import gripper, jog, modes, move
 from armd.cli.main import app
 from armd.core.errors import ArmdError
 from support.pages import ROOT, blocks
-from support.serial_arms import arm_on, bench_for
+from support.rigs.serial_arms import arm_on, bench_for
 
 PARK = [0, 2.7, -2.6, -1.6]
 

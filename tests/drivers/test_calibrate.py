@@ -13,9 +13,9 @@ from armd.config import load_config
 from armd.core.errors import ConfigError, DriverError, InputError
 from armd.tools.calibration import Calibration, reference_pose
 from support.configs import write_config
-from support.emulated import Bench
-from support.motors import JOINTS, OFFSETS, SIGNS, every_family
-from support.serial_arms import bench_for, example
+from support.rigs.emulated import Bench
+from support.rigs.motors import JOINTS, OFFSETS, SIGNS, every_family
+from support.rigs.serial_arms import bench_for, example
 
 UNKNOWN = {name: {"sign": 1, "offset": 0} for name in JOINTS}
 POSE = np.array([0.2, -0.4, 1.0])

@@ -16,7 +16,7 @@ from armd.config import load_config
 from armd.core.errors import ConfigError, DriverError
 from armd.drivers.can import EXTENDED, REMOTE, CanSettings, socketcan
 from support.configs import write_config
-from support.motors import FAMILIES, GOAL, harmless, motors, until_fault
+from support.rigs.motors import FAMILIES, GOAL, harmless, motors, until_fault
 
 pytestmark = pytest.mark.quick
 

@@ -9,8 +9,8 @@ from armd.client import Refused
 from armd.core.errors import ConfigError
 from armd.drivers.canopen import codec
 from support.configs import merged
-from support.motors import GOAL, HOME, JOINTS, energised, until_fault
-from support.waiting import eventually
+from support.programs.waiting import eventually
+from support.rigs.motors import GOAL, HOME, JOINTS, energised, until_fault
 
 
 def bench_with(rigs, objects, **changes):
@@ -28,7 +28,7 @@ def bench_with(rigs, objects, **changes):
         ({codec.DEVICE_TYPE: 401}, "it is not a CiA 402 drive"),
         ({codec.RATED_TORQUE: 2500}, "its rated torque is 2.5 N·m, but `rated_torque` is 2"),
         ({codec.INCREMENTS: 4096}, "its encoder has 4096 counts per turn"),
-        ({codec.MOST_TORQUE: 1000}, "object 6072 lets it give the joint only 20"),
+        ({codec.MAX_TORQUE: 1000}, "object 6072 lets it give the joint only 20"),
         ({codec.ON_LOST_CONNECTION: None}, "it does not keep object 6007.* `no_watchdog`"),
     ],
 )

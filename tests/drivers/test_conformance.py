@@ -1,4 +1,4 @@
-"""What every family of motors must do, against its own emulator. `support.motors` lists the families."""
+"""What every family of motors must do, against its own emulator. `support.rigs.motors` lists the families."""
 
 import re
 import time
@@ -9,7 +9,7 @@ import pytest
 from armd.client import Refused
 from armd.config import load_config
 from armd.core.errors import ConfigError, DriverError
-from support.motors import FAMILIES, GOAL, HOME, energised, every_family, harmless, until_fault
+from support.rigs.motors import FAMILIES, GOAL, HOME, energised, every_family, harmless, until_fault
 
 pytestmark = every_family
 

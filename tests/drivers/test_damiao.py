@@ -8,8 +8,8 @@ from damiao_motor import DaMiaoController
 from armd.client import Refused
 from armd.drivers.damiao import codec
 from armd.drivers.damiao.codec import Register
-from support.motors import GOAL, HOME, energised, until_fault
-from support.waiting import eventually
+from support.programs.waiting import eventually
+from support.rigs.motors import GOAL, HOME, energised, until_fault
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import pytest
 from armd.drivers import serial_bus
 from armd.drivers.motors import probe
 from armd.tools import doctor
-from support.command import armd
-from support.motors import HOME, JOINTS, every_family, motor_config
+from support.programs.command import armd
+from support.rigs.motors import HOME, JOINTS, every_family, motor_config
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from armd.core.errors import ConfigError, Refused
 from armd.drivers import serial_bus
 from armd.drivers.dynamixel import codec
 from armd.drivers.dynamixel.table import Address
-from support.serial_arms import arm_on, bench_for, example
+from support.rigs.serial_arms import arm_on, bench_for, example
 
 HOME = [0, 1.57, -1.57, 0]
 GOAL = [0.6, 1.1, -0.9, 0.5]

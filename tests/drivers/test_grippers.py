@@ -3,7 +3,7 @@
 import pytest
 
 from armd.core.errors import ConfigError
-from support.motors import FAMILIES, GOAL, HOME, JOINTS
+from support.rigs.motors import FAMILIES, GOAL, HOME, JOINTS
 
 RATIO, SLOT = 40, 3
 HAND = {

@@ -10,8 +10,8 @@ from armd.config.simulated import merged
 from armd.core.errors import ConfigError, Refused
 from armd.drivers.link import codec
 from armd.drivers.link.codec import MessageType, Mode
-from support.motors import RIGID
-from support.serial_arms import arm_on, bench_for, example
+from support.rigs.motors import RIGID
+from support.rigs.serial_arms import arm_on, bench_for, example
 
 GOAL = [0.8, -0.5]
 TORQUE_ONLY = {"driver": {"pd": False}, "joints": {name: {"kp": 0, "kd": 0} for name in ("pan", "tilt")}}

@@ -21,7 +21,7 @@ from armd.drivers.link.codec import MessageType, Mode, Refusal
 from armd.drivers.link.driver import LinkMotor
 from armd.drivers.link.emulator import LinkDevice
 from armd.drivers.motors import Member, Rating
-from support.serial_arms import PATIENT, ROOT, example
+from support.rigs.serial_arms import PATIENT, ROOT, example
 
 SOURCE = ROOT / "drivers" / "link" / "reference"
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror", f"-I{SOURCE}"]

@@ -9,8 +9,8 @@ from armd.client import Refused
 from armd.config import load_config
 from armd.core.errors import ConfigError, DriverError
 from support.configs import write_config
-from support.emulated import Bench, EmulatedArm
-from support.motors import HOME, canopen, damiao, energised, harmless, install_family, slcan, until_fault
+from support.rigs.emulated import Bench, EmulatedArm
+from support.rigs.motors import HOME, canopen, damiao, energised, harmless, install_family, slcan, until_fault
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "configs"
 

@@ -10,8 +10,8 @@ import pytest
 
 from armd.client import Refused
 from armd.core.errors import ConfigError
-from support.motors import HOME, endpoints_file, energised, odrive, until_fault
-from support.waiting import eventually
+from support.programs.waiting import eventually
+from support.rigs.motors import HOME, endpoints_file, energised, odrive, until_fault
 
 
 def refusal(arm):

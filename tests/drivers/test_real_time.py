@@ -8,12 +8,12 @@ import pytest
 
 from armd.config import load_config
 from armd.config.simulated import merged
-from support import motors
-from support.command import armd
 from support.configs import write_config
-from support.emulated import Bench, emulating
-from support.motors import FAMILIES, GOAL, PATIENT, RIGID, energised, harmless, motor_config
-from support.waiting import eventually
+from support.programs.command import armd
+from support.programs.waiting import eventually
+from support.rigs import motors
+from support.rigs.emulated import Bench, emulating
+from support.rigs.motors import FAMILIES, GOAL, PATIENT, RIGID, energised, harmless, motor_config
 
 thorough = pytest.mark.skipif(not os.environ.get("ARMD_THOROUGH"), reason="needs ARMD_THOROUGH=1")
 

@@ -66,8 +66,8 @@ def test_dynamixel_replies_read_as_the_sdk_reads_them(vectors):
             for (servo, _, data), one in zip(packets, expected, strict=True):
                 current, speed, position = table.BLOCK.unpack(data[1:] + bytes(6))[:3]
                 assert (servo, current) == (one["id"], one["current_raw"])
-                assert speed * table.SPEED_A_COUNT == pytest.approx(one["velocity_rad_s"], rel=1e-12)
-                assert position * table.RADIANS_A_COUNT == pytest.approx(one["position_rad"], rel=1e-12)
+                assert speed * table.SPEED_PER_COUNT == pytest.approx(one["velocity_rad_s"], rel=1e-12)
+                assert position * table.RADIANS_PER_COUNT == pytest.approx(one["position_rad"], rel=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,10 @@ from pathlib import Path
 
 from armd.config import load_config
 from armd.daemon.supervisor.warmup import warm_up
-from support import motors
 from support.configs import write_config
-from support.emulated import Bench
-from support.guest import VCAN, require_guest, run_in_guest
+from support.programs.guest import VCAN, require_guest, run_in_guest
+from support.rigs import motors
+from support.rigs.emulated import Bench
 
 
 def test_the_can_families_run_on_a_real_kernel_in_classic_and_fd(tmp_path):

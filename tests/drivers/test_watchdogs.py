@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.motors import JOINTS, energised
+from support.rigs.motors import JOINTS, energised
 
 TORQUE_ONLY = ["odrive-0.6", "canopen", "dynamixel"]
 

@@ -11,7 +11,7 @@ import can
 from armd.config import load_config
 from armd.core.errors import DriverError
 from armd.drivers.can import CanSettings
-from support.emulated import Bench, EmulatedArm
+from support.rigs.emulated import Bench, EmulatedArm
 
 GOAL = [0.2, -0.6, 0.2, -2.1, 0.2, 1.8, 1.0]
 

@@ -10,8 +10,8 @@ import sys
 import pytest
 
 from armd.config.simulated import simulated
-from support.bench import run_pytest
 from support.pages import ROOT
+from support.programs.bench import run_pytest
 from support.recordings import PATIENT
 
 EXAMPLES = ROOT / "examples"

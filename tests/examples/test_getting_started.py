@@ -8,7 +8,7 @@ from pathlib import Path
 
 from armd.client import Arm
 from support.pages import ROOT, blocks
-from support.waiting import eventually
+from support.programs.waiting import eventually
 
 PAGE = ROOT / "docs" / "getting-started.md"
 

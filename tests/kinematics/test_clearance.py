@@ -11,10 +11,10 @@ from armd.core.records import allocate
 from armd.kinematics.collision.clearance import MAX_GAPS, Gaps, find_gaps
 from armd.kinematics.collision.scene import clearances
 from armd.kinematics.frames import Frames, place
-from support.cells import CLUTTER, PANDA_CAPSULES, TABLE
 from support.configs import write_config
 from support.data import real_arm
 from support.judge import Judge
+from support.rigs.cells import CLUTTER, PANDA_CAPSULES, TABLE
 
 
 def _robot(tmp_path, *arm, **changes):

@@ -1,7 +1,7 @@
 import pytest
 
 from armd.daemon.ops.motion import MoveJoint
-from support.puppet import PuppetArm
+from support.rigs.puppet import PuppetArm
 
 _plans = {}
 

@@ -15,10 +15,10 @@ from armd.control.reference.braking import (
     Braking,
     halt,
     halt_each,
-    has_way_to_rest,
+    has_stopping_trajectory,
     heaviest_load,
     is_clear,
-    is_in_the_open,
+    is_far_from_obstacles,
     ramp_within_acceleration,
     ramp_within_torque,
     slow_down,
@@ -87,14 +87,14 @@ class Machine:
         how(self.setup, now, self.braking)
         return list(now.ddq[: self.n])
 
-    def can_rest(self, most_load=1.0, **state):
-        return has_way_to_rest(self.setup, reference(**state), most_load, self.braking)
+    def can_rest(self, max_load=1.0, **state):
+        return has_stopping_trajectory(self.setup, reference(**state), max_load, self.braking)
 
     def is_clear(self, distance, **state):
         return is_clear(self.setup, reference(**state), distance, self.braking)
 
-    def is_in_the_open(self, **state):
-        return is_in_the_open(self.setup, reference(**state), self.braking)
+    def is_far_from_obstacles(self, **state):
+        return is_far_from_obstacles(self.setup, reference(**state), self.braking)
 
 
 @functools.cache
@@ -302,7 +302,7 @@ def test_a_braking_reference_comes_to_rest_and_never_turns_back(joint, side, dt,
 
 def test_an_arm_at_rest_needs_no_way_to_rest():
     machine = gantry(gravity=[1000, 0]).with_wall(1)
-    assert machine.can_rest(most_load=INF, dq=[-1, 0]) and machine.braking.distance > 0
+    assert machine.can_rest(max_load=INF, dq=[-1, 0]) and machine.braking.distance > 0
     assert machine.can_rest(q=2)
     assert (machine.braking.distance, machine.braking.duration) == (0, 0)
 
@@ -354,12 +354,12 @@ def test_viscous_friction_helps_only_as_long_as_the_speed_lasts(speed, torque, v
 def test_a_pose_on_the_way_that_takes_too_much_of_the_torque_is_not_missed(q):
     """The weight is above 19.85 N·m only within 0.12 rad of level."""
     machine = pendulum(torque=100)
-    assert machine.can_rest(most_load=0.201, q=q, dq=6)
-    assert not machine.can_rest(most_load=0.1985, q=q, dq=6)
+    assert machine.can_rest(max_load=0.201, q=q, dq=6)
+    assert not machine.can_rest(max_load=0.1985, q=q, dq=6)
 
 
 def test_an_arm_that_gravity_overpowers_has_no_way_to_rest():
-    assert not pendulum(torque=4).can_rest(most_load=INF, dq=2.5)
+    assert not pendulum(torque=4).can_rest(max_load=INF, dq=2.5)
 
 
 @each_side
@@ -368,8 +368,8 @@ def test_no_load_is_counted_beyond_the_position_limit_at_which_a_joint_stops(sid
     machine.setup.limits.lower[0], machine.setup.limits.upper[0] = -0.5, 0.5
     for q, stops_at in ((0.4, 0.5), (0.6, 0.6)):
         weight = 20 * math.sin(stops_at) / 100
-        assert machine.can_rest(most_load=1.01 * weight, q=side * q, dq=side * 2)
-        assert not machine.can_rest(most_load=0.99 * weight, q=side * q, dq=side * 2)
+        assert machine.can_rest(max_load=1.01 * weight, q=side * q, dq=side * 2)
+        assert not machine.can_rest(max_load=0.99 * weight, q=side * q, dq=side * 2)
 
 
 @each_joint
@@ -471,16 +471,16 @@ def test_the_arm_looks_again_after_its_narrowest_gap_but_not_so_often_that_the_t
 def test_the_arm_is_in_the_open_if_its_joints_together_could_not_reach_anything(joint, spare, open_):
     """The wall is behind it, so the line itself is clear."""
     machine = gantry().with_wall(spare * (2 + 1) * (DELAY + 2 / 20), axis=joint)
-    assert machine.is_in_the_open(dq=at(joint, -2, 1)) == open_
+    assert machine.is_far_from_obstacles(dq=at(joint, -2, 1)) == open_
 
 
 @pytest.mark.parametrize(("spare", "open_"), [(1.01, True), (0.99, False)])
 def test_a_turning_joint_moves_the_arm_by_its_whole_length(spare, open_):
     machine = pendulum().with_wall(0.5 + spare * 0.5 * 2 * (DELAY + 2 / 20), axis=1)
-    assert machine.is_in_the_open(dq=2) == open_
+    assert machine.is_far_from_obstacles(dq=2) == open_
 
 
 def test_an_arm_with_no_way_to_rest_is_in_the_open_only_if_there_is_nothing_to_meet():
     machine = pendulum(torque=4)
-    assert machine.is_in_the_open(dq=2.5)
-    assert not machine.with_wall(50).is_in_the_open(dq=2.5)
+    assert machine.is_far_from_obstacles(dq=2.5)
+    assert not machine.with_wall(50).is_far_from_obstacles(dq=2.5)

@@ -15,10 +15,10 @@ from armd.client import Arm, Keys, NoReply, Refused, Subscriber
 from armd.config import load_config
 from armd.core.errors import ConfigError
 from armd.daemon.gateway.endpoints import choose_endpoints
-from support.bare import ask, bare_socket
-from support.command import armd
 from support.configs import write_config
-from support.waiting import FORGIVING, eventually
+from support.programs.bare import ask, bare_socket
+from support.programs.command import armd
+from support.programs.waiting import FORGIVING, eventually
 
 GOAL = [0.5, -0.3, 0.2, -2.0, 0.3, 2.0, 1.0]
 

@@ -11,7 +11,7 @@ import msgpack
 
 from armd.daemon import ops  # noqa: F401 (enters the ops in their table)
 from armd.daemon.gateway.request import OPS
-from support.bare import ask, bare_socket
+from support.programs.bare import ask, bare_socket
 
 MESSAGES = 100_000 if os.environ.get("ARMD_THOROUGH") else 6000
 HEADROOM = 600 * 2**20

@@ -12,7 +12,7 @@ from armd.control.safety.guard import Guard, admit
 from armd.control.safety.monitor import _monitor_after_fault
 from armd.control.setup import Sensed, Setup
 from armd.core.records import MAX_JOINTS, allocate
-from support.puppet import MASS, PERIOD, WEIGHT
+from support.rigs.puppet import MASS, PERIOD, WEIGHT
 
 NAMES = ["shoulder", "elbow"]
 each_joint = pytest.mark.parametrize("joint", [0, 1])

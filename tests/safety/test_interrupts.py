@@ -16,7 +16,7 @@ from armd.client.wire import decode, encode
 from armd.daemon.gateway.request import OPS
 from armd.daemon.planner.jobs import MotionRequest
 from support.configs import write_config
-from support.waiting import eventually
+from support.programs.waiting import eventually
 
 HOME, FAR = [0.0, 0.2, 0.2], [2.5, 0.2, 0.2]
 SETTINGS = {

@@ -6,7 +6,7 @@ import pytest
 
 from armd.client import Refused
 from armd.control.io.port import Power
-from support.puppet import MASS, PERIOD, WEIGHT, moving
+from support.rigs.puppet import MASS, PERIOD, WEIGHT, moving
 
 HANGING = [-math.pi / 2, 0]
 

@@ -11,7 +11,7 @@ from armd.daemon.supervisor import process
 from armd.daemon.supervisor.process import ChildProcess
 from support.configs import write_config
 from support.inline import InlineArm
-from support.waiting import eventually, running
+from support.programs.waiting import eventually, running
 
 
 @pytest.mark.parametrize("lockstep", [True, False])

@@ -8,7 +8,7 @@ from armd.control.laws.controller import derating
 from armd.control.safety.monitor import _monitor_oscillation
 from armd.control.safety.oscillation import HalfCycles, sustained_frequency
 from armd.core.records import allocate
-from support.puppet import PERIOD
+from support.rigs.puppet import PERIOD
 
 SOFT = {"law": "joint_impedance"}
 each_joint = pytest.mark.parametrize("joint", [0, 1])

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 from armd.client import Arm, NoReply, Refused, launch
-from support.command import armd
 from support.configs import merged, write_config
-from support.waiting import FORGIVING, eventually, running
-from support.witness import calls, install_witness
+from support.programs.command import armd
+from support.programs.waiting import FORGIVING, eventually, running
+from support.rigs.witness import calls, install_witness
 
 LEVEL, FAR, PARK = [0.0, 0.0, 0.0], [1.0, 0.5, 0.5], [-np.pi / 2, 0.0, 0.0]  # parked, it hangs straight down
 

@@ -1,4 +1,4 @@
-"""Random sequences of every op and event, on arms that fall. See `support.safety_model`."""
+"""Random sequences of every op and event, on arms that fall. See `support.stateful.safety_model`."""
 
 import os
 from collections import Counter
@@ -9,9 +9,9 @@ from hypothesis.stateful import run_state_machine_as_test
 
 from armd.daemon import ops  # noqa: F401 (enters the ops in their table)
 from armd.daemon.gateway.request import OPS
-from support.loaded_cells import BUNDLED, REAL, cell
-from support.requests import REQUESTS
-from support.safety_model import SafetyModel
+from support.stateful.loaded_cells import BUNDLED, REAL, cell
+from support.stateful.requests import REQUESTS
+from support.stateful.safety_model import SafetyModel
 
 CELLS = [(arm, geared, "hold") for arm in BUNDLED + REAL for geared in (False, True)]
 CELLS += [("planar3r", False, "release"), ("geared6", True, "release")]

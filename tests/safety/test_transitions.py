@@ -9,7 +9,7 @@ import pytest
 
 from armd.client import Refused
 from armd.control.io.port import Power
-from support.puppet import WEIGHT
+from support.rigs.puppet import WEIGHT
 
 REFUSALS = {
     "!disabled": "the arm is disabled",

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from armd.client import Refused
-from support.puppet import MASS, PERIOD, moving
+from support.rigs.puppet import MASS, PERIOD, moving
 
 SOFT = {"law": "joint_impedance"}
 LEVEL = [0, 0, -9.81]  # gravity that asks nothing of the joints

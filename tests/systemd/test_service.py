@@ -7,9 +7,9 @@ from pathlib import Path
 import armd.core
 from armd.config import load_config
 from armd.daemon.supervisor.warmup import warm_up
-from support.command import armd as run_armd
 from support.configs import write_config
-from support.guest import require_guest, run_in_guest
+from support.programs.command import armd as run_armd
+from support.programs.guest import require_guest, run_in_guest
 
 UNIT = "etc/systemd/system/armd@.service"
 PATIENCE = 12  # the guest is slow, and on a busy host it stalls for seconds

@@ -11,8 +11,8 @@ from armd.kinematics.forward import wire_poses
 from armd.tools import plan_tuning, run_tuning, tune
 from armd.tools.session import Interrupted
 from support.configs import write_config
-from support.geared import exercise, watched
 from support.inline import InlineArm
+from support.rigs.geared import exercise, watched
 
 HOME = [0, 1.6, -1.6, 0, 0, 0]
 ROTORS = [0.032] * 3 + [0.002] * 3

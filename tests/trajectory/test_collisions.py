@@ -12,8 +12,8 @@ from armd.kinematics.forward import wire_poses
 from armd.trajectory.checks.collisions import STRIDE, check_clear
 from armd.trajectory.plan import Plan
 from armd.trajectory.polynomials import quintics
-from support.cells import CLUTTER, PANDA_CAPSULES, TABLE
 from support.configs import write_config
+from support.rigs.cells import CLUTTER, PANDA_CAPSULES, TABLE
 
 HOME = np.array([0, -0.785, 0, -2.356, 0, 1.571, 0.785])
 

@@ -6,8 +6,8 @@ from armd.config.load import bundled_arms
 from armd.core.errors import Refused
 from armd.kinematics.collision.scene import clearances
 from armd.trajectory.excitation import as_plan, excitation
-from support.cells import CLUTTER, PANDA_CAPSULES
 from support.configs import write_config
+from support.rigs.cells import CLUTTER, PANDA_CAPSULES
 
 
 def _sampled(points):

@@ -39,7 +39,7 @@ class Corners(NamedTuple):
     last: float = 0.0
 
 
-class Stroke(NamedTuple):
+class ToolMove(NamedTuple):
     """A verified plan along a tool path."""
 
     plan: Plan
@@ -75,7 +75,7 @@ def move_along(
     via: Array | None = None,
     posture: Array | None = None,
     corners: Corners = Corners(),  # noqa: B008 (a tuple cannot change)
-) -> Stroke:
+) -> ToolMove:
     """Along a line, or along an arc if there is a `via`. An arm that is moving brakes first."""
     chain = robot.chain
     # an unreachable goal is reported before any problem on the way
@@ -88,7 +88,7 @@ def move_along(
         goal = np.append(goal[:3], tracer.pose[3:])
     tool = line(tracer.pose, goal) if via is None else arc(tracer.pose, via, goal)
     if max(tool.length, tool.angle) < _NEGLIGIBLE:
-        return Stroke(braking, tracer.posture)
+        return ToolMove(braking, tracer.posture)
     slowest = max(tool.length / limits.linear, tool.angle / limits.angular)
     check_size(slowest, 0)
     path = tracer.trace(tool)
@@ -109,7 +109,7 @@ def move_along(
     if start.moving:
         verify(robot, plan := braking.then(plan))
     entered, left = np.interp([first, 1 - last], grid, times)
-    return Stroke(plan, tracer.posture, float(entered), float(times[-1] - left))
+    return ToolMove(plan, tracer.posture, float(entered), float(times[-1] - left))
 
 
 def round_corner(robot: Robot, before: Plan, after: Plan, overlap: float) -> tuple[float, Plan] | None:

@@ -9,9 +9,9 @@ import pytest
 from armd.config import load_config
 from armd.config.simulated import merged
 from support.configs import write_config
-from support.emulated import Bench, EmulatedArm
 from support.pages import ROOT, program
-from support.waiting import FORGIVING
+from support.programs.waiting import FORGIVING
+from support.rigs.emulated import Bench, EmulatedArm
 
 JOINTS = ["shoulder", "elbow", "wrist"]
 HOME, GOAL = [0.5, 0.8, -0.6], [0.9, 0.4, -0.1]

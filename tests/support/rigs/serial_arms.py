@@ -4,9 +4,9 @@ from pathlib import Path
 
 from armd.config import load_config
 from support.configs import write_config
-from support.emulated import Bench, EmulatedArm
+from support.rigs.emulated import Bench, EmulatedArm
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 PATIENT = {"feedback_age": 2.0, "stall": 5.0, "late_share": 1.0, "tracking_error": 1.0, "gateway_timeout": 30}
 
 

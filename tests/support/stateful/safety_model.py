@@ -18,8 +18,8 @@ from armd.daemon.gateway.shutdown import shut_down
 from armd.drivers.sim.driver import SimDriver
 from armd.kinematics.collision.scene import clearances
 from support.inline import InlineArm
-from support.loaded_cells import RATE
-from support.requests import REQUESTS
+from support.stateful.loaded_cells import RATE
+from support.stateful.requests import REQUESTS
 
 SEEDS = st.integers(0, 2**32 - 1)
 CLIENTS = Sender(b"first"), Sender(b"second")

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from armd.control.laws.catalog import Law
 from armd.kinematics import pose
-from support.loaded_cells import spread
+from support.stateful.loaded_cells import spread
 
 LAWS = [law.name.lower() for law in Law]
 

@@ -81,5 +81,7 @@ def install_witness(folder, monkeypatch):
     package = Path(folder, "witness-1.dist-info")
     package.mkdir()
     (package / "METADATA").write_text("Metadata-Version: 2.1\nName: witness\nVersion: 1\n")
-    (package / "entry_points.txt").write_text("[armd.drivers]\nwitness = support.witness:WitnessSettings\n")
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(folder), str(Path(__file__).parents[1])]))
+    (package / "entry_points.txt").write_text(
+        "[armd.drivers]\nwitness = support.rigs.witness:WitnessSettings\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(folder), str(Path(__file__).parents[2])]))

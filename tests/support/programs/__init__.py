@@ -1,0 +1,1 @@
+"""Running and reaching other programs: the command, a browser, a guest kernel."""

@@ -1,0 +1,1 @@
+"""Arms to test on: simulated, geared, emulated or scripted."""

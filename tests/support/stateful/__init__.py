@@ -1,0 +1,1 @@
+"""The stateful safety model, with its arms and requests."""
