@@ -1,8 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-GUARD_TESTS := $(addprefix tests/safety/test_,guard.py modes.py yielding.py transitions.py \
-	commissioning.py oscillation.py gripper_guard.py braking_limits.py)
+GUARD_TESTS := tests/control/safety
 UNCOMPILED := -W ignore::RuntimeWarning -p support.quick_records
 
 .PHONY: demo test quick lint bench coverage mutation

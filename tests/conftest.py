@@ -37,6 +37,15 @@ def inline(tmp_path, stack):
 
 
 @pytest.fixture
+def rigs(tmp_path, stack, monkeypatch):
+    """Makes arms on each family's emulated motors."""
+    from support.rigs.motors import Rigs
+
+    monkeypatch.syspath_prepend(tmp_path)
+    return Rigs(tmp_path, stack)
+
+
+@pytest.fixture
 def served(tmp_path, stack):
     """Makes a real daemon, and gives a client of it. `arm.daemon` has its process and endpoints."""
 

@@ -1,6 +1,6 @@
 """All that rests on Numba's internals, which is why its version range is narrow.
 
-No other file may import from `numba.core` or `llvmlite`. `tests/core/test_numba_internals.py` enforces
+No other file may import from `numba.core` or `llvmlite`. `tests/core/jit/test_numba_internals.py` enforces
 that, and fails if a new Numba changes what this file uses.
 
 Numba optimises and assembles every function together with all that it calls, so a leaf five levels down

@@ -22,7 +22,7 @@ import coverage
 from _pytest.runner import runtestprotocol
 
 MODULES = ("safety.guard", "safety.modes", "safety.monitor", "laws.gripper", "reference.braking")
-EXPLAINED = Path(__file__).parents[1] / "safety" / "survivors.toml"
+EXPLAINED = Path(__file__).parents[1] / "control" / "safety" / "survivors.toml"
 _PAIRS = [(ast.Lt, ast.LtE), (ast.Gt, ast.GtE), (ast.Eq, ast.NotEq), (ast.Add, ast.Sub), (ast.Mult, ast.Div)]
 _PAIRS += [(ast.And, ast.Or), (ast.In, ast.NotIn)]
 _OTHER = dict(_PAIRS) | {second: first for first, second in _PAIRS}

@@ -1,6 +1,6 @@
 """The source tree, for the tests of its shape."""
 
-from .pages import ROOT
+from support.pages import ROOT
 
 LAYERS = "core kinematics dynamics trajectory control drivers config client daemon tools cli".split()  # noqa: SIM905
 

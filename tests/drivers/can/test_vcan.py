@@ -35,7 +35,7 @@ def test_the_can_families_run_on_a_real_kernel_in_classic_and_fd(tmp_path):
         f"""{VCAN}
         for k in 1 2 3 4; do ip link add vcan$k type vcan; ip link set vcan$k mtu 16; done
         for k in 1 2 3; do ip link set vcan$k up; done
-        PYTHONPATH={Path(__file__).parents[1]} $PYTHON -u {Path(__file__).with_name("vcan_bench.py")} {path}
+        PYTHONPATH={Path(__file__).parents[2]} $PYTHON -u {Path(__file__).with_name("vcan_bench.py")} {path}
         """,
     )
     saw = dict(re.findall(r"^SAW ([\w ]+): (.*)", log, re.MULTILINE))

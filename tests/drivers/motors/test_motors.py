@@ -12,7 +12,7 @@ from support.configs import write_config
 from support.rigs.emulated import Bench, EmulatedArm
 from support.rigs.motors import HOME, canopen, damiao, energised, harmless, install_family, slcan, until_fault
 
-EXAMPLES = Path(__file__).parents[2] / "examples" / "configs"
+EXAMPLES = Path(__file__).parents[3] / "examples" / "configs"
 
 
 @pytest.mark.parametrize("family", ["damiao", "odrive", "canopen"])
