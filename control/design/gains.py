@@ -90,7 +90,7 @@ class _Design:
         self, settings: ControllerSettings, design_model: DesignModel, params: LawParameters, lower: bool
     ) -> None:
         self.settings = settings
-        self.design_model = plant
+        self.design_model = design_model
         self.params = params
         self.lower = lower
         self.robot = design_model.robot

@@ -37,7 +37,7 @@ def _compile(*arguments):
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
     path = tmp_path_factory.mktemp("link") / "link.so"
-    _compile("-shared", "-fPIC", "-o", path, ROOT / "tests" / "drivers" / "link_harness.c")
+    _compile("-shared", "-fPIC", "-o", path, ROOT / "tests" / "drivers" / "link" / "link_harness.c")
     library = ctypes.CDLL(str(path))
     library.torque.restype = c_float
     return library
