@@ -30,15 +30,13 @@ _MIN_TORQUE = 0.02
 _RISE_FRACTION = 0.8  # of the torque rate that the guard allows
 _STEP_TIME = 0.008  # seconds in which the torque must be able to follow a step in acceleration
 _STEP_TORQUE = 0.85  # of the limit: the maximum torque after such a step
-_MAX_BRAKING_FACTOR = (
-    2.0  # times its acceleration limit: how hard a joint may brake to stay within a position limit
-)
+_MAX_BRAKING_FACTOR = 2.0  # times its acceleration limit, that a joint may use to stop at a position limit
 _SPACING = 0.2  # rad or m between the poses at which the torque is checked
 _MAX_POSES = 16
-_MIN_CHECK_SPACING = (
-    0.01  # m: the minimum travel of a point of the arm between the poses at which clearance is checked
-)
-_MAX_CHECKS = 24
+# The minimum travel of a point of the arm, in m, between the poses at which clearance is checked
+_MIN_CHECK_SPACING = 0.01
+_USUAL_CHECKS = 24  # of clearance, along a line where no gap closes
+_OVERSTEP = 0.0005  # m inside a margin that a step aims at. The thinnest margin is twice that.
 
 
 class Braking(Record):
@@ -267,29 +265,38 @@ def _max_point_speed(setup: Setup, dq: Array) -> float:
 
 @kernel
 def is_clear(setup: Setup, start: Reference, distance: float, braking: Braking) -> bool:
-    """Can the arm go `distance` along the line without approaching anything inside its margin?"""
-    n = setup.model.n
+    """Can the arm go `distance` along the line without approaching anything inside its margin?
+
+    A step ends where a gap that goes on closing as it does would be just inside its margin. So a thin wall is
+    not stepped over, while a path along a surface needs few steps. A line that needs too many is not clear.
+    """
     gaps = braking.gaps
     frames = braking.terms.frames
     speed = _max_point_speed(setup, start.dq)
-    if setup.solids.count == 0:
+    if setup.solids.count == 0 or distance * speed == 0.0:
         return True
-    along = distance  # start from the far end, which is the most likely to be blocked
-    while along > 0.0 and speed > 0.0:
+    along = 0.0
+    for _ in range(2 * _USUAL_CHECKS):
         _go_along(setup, start, along, braking.path.q)
         place(setup.model, braking.path.q, frames)
         find_gaps(setup.model, setup.solids, frames, MAX_GAP, gaps)
         nearest = MAX_GAP
+        step = MAX_GAP / speed
         for k in range(gaps.count):
             gap = gaps.gap[k]
-            opening = 0.0
-            for i in range(n):
-                opening += gap.gradient[i] * start.dq[i]
-            if gap.clearance < 0.0 and opening < -NOT_CLOSING:
-                return False
+            closing = 0.0
+            for i in range(setup.model.n):
+                closing -= gap.gradient[i] * start.dq[i]
+            if closing > NOT_CLOSING:
+                if gap.clearance < 0.0:
+                    return False
+                step = min(step, (gap.clearance + _OVERSTEP) / closing)
             nearest = min(nearest, gap.clearance)
-        along -= max(max(nearest, _MIN_CHECK_SPACING) / speed, distance / _MAX_CHECKS)
-    return True
+        if along == distance:
+            return True
+        step = min(step, max(max(nearest, _MIN_CHECK_SPACING) / speed, distance / _USUAL_CHECKS))
+        along = min(along + step, distance)
+    return False
 
 
 @kernel

@@ -444,26 +444,34 @@ def test_an_arm_that_goes_nowhere_closes_on_nothing():
 
 @each_side
 @pytest.mark.parametrize("speed", [0.25, 4])
-@pytest.mark.parametrize(("way", "thickness"), [(0.2, 0.021), (1.2, 0.101)])
+@pytest.mark.parametrize(("way", "thickness"), [(0.2, 0.002), (1.2, 0.002), (4, 0.02)])
 def test_a_wall_is_not_jumped_over(side, speed, way, thickness):
-    """The arm closes on its near half, which is a centimetre thick, or a 24th of a long way."""
+    """The thinnest is two margins of a millimetre."""
     for near in np.linspace(0.01, way - thickness, 7):
         machine = gantry().with_wall(side * near, thickness)
         assert not machine.is_clear(way / speed, dq=[side * speed, 0])
 
 
 @pytest.mark.parametrize(
-    ("gap", "way", "counts"), [(1, 0.9, [5]), (0.05, 0.475, [10]), (0.001, 0.095, [10]), (0.001, 5, [24, 25])]
+    ("gap", "way", "counts"), [(1, 0.9, [6]), (0.05, 0.475, [11]), (0.001, 0.095, [11]), (0.001, 4, [25, 26])]
 )
 def test_the_arm_looks_again_after_its_narrowest_gap_but_not_so_often_that_the_tick_is_late(
     monkeypatch, gap, way, counts
 ):
-    """It sees 0.2 m far and steps a centimetre at least. Rounding may add a look at the start of the way."""
+    """It sees 0.2 m far and steps a centimetre at least. Rounding may add a look at the end of the way."""
     machine, looks = gantry().with_wall(gap, axis=1).with_wall(-gap - 0.1, axis=1), []
-    monkeypatch.setattr("armd.control.braking.find_gaps", lambda *given: looks.append(find_gaps(*given)))
+    monkeypatch.setattr(
+        "armd.control.reference.braking.find_gaps", lambda *given: looks.append(find_gaps(*given))
+    )
     uncompiled = getattr(is_clear, "py_func", is_clear)
     assert uncompiled(machine.setup, reference(dq=[2, 0]), way / 2, machine.braking)
     assert len(looks) in counts
+
+
+@pytest.mark.parametrize(("way", "clear"), [(9.3, True), (9.5, False)])
+def test_a_line_that_is_too_long_to_check_is_not_clear(way, clear):
+    """48 looks, 0.2 m apart, reach 9.4 m."""
+    assert gantry().with_wall(1, axis=1).is_clear(way / 2, dq=[2, 0]) == clear
 
 
 @each_joint
