@@ -27,9 +27,8 @@ _UNMEASURED_JITTER = 0.5  # periods
 _ZETA = 0.35
 _MIN_ZETA = 0.15
 _NEEDED_STIFFNESS = 0.6  # of the torque limit, per radian
-_MAX_OMEGA_FRACTION = (
-    0.7  # of the largest allowed ω: any closer, and a loop gains no stiffness and loses damping
-)
+# Of the largest allowed ω: any closer, and a loop gains no stiffness and loses damping
+_MAX_OMEGA_FRACTION = 0.7
 
 # A drive's own loop is taken to lag by about 1 ms.
 _DRIVE_KD_RATE = 380.0  # per second: its default kd is this times the rotor's inertia

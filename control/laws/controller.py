@@ -42,9 +42,8 @@ _MAX_SPRING_TORQUE = 1.2  # times a joint's torque limit: the maximum spring tor
 _WALL_HEADROOM = 0.5
 _DAMPING_TIME = 0.5  # seconds of extra damping for a hand-guided arm
 _REFLEX_DAMPING = 20.0  # per second: a collision may come at full speed, and the arm must not coast on
-_SLIDING_SPEED = (
-    0.05  # rad/s or m/s over which friction compensation builds up, when it uses the measured speed
-)
+# The speed, in rad/s or m/s, over which friction compensation builds up, when it uses the measured speed
+_SLIDING_SPEED = 0.05
 
 
 class Regime(IntEnum):

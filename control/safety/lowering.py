@@ -11,9 +11,8 @@ from ..setup import Sensed, Setup
 _RAMP_TIME = 1.0  # seconds in which the holding torque fades, if the arm does not move
 _STILL_TIME = 0.5
 _NO_FEEDBACK_TIME = 5.0  # seconds for which the drives are left to damp when there is no valid feedback
-_MAX_DURATION = (
-    45.0  # seconds in all, in case the arm never stops sinking, or noise keeps it from seeming still
-)
+# Seconds in all, in case the arm never stops sinking, or noise keeps it from seeming still
+_MAX_DURATION = 45.0
 
 
 class RestSettings(Record):

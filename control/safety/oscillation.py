@@ -25,7 +25,7 @@ class HalfCycles(Record):
     input_low: float  # the range of the input that could drive it
     input_high: float
     count: int  # of large half-cycles in a row
-    lasted: float  # their total duration, in seconds
+    lasted: float  # seconds since the first of them ended
     largest: float  # the largest of their swings
 
 
@@ -74,10 +74,11 @@ def sustained_frequency(
         return 0.0
     cycles.count += 1
     cycles.largest = max(cycles.largest, swing)
-    cycles.lasted += age
+    if cycles.count > 1:  # the first may include quiet time from before the oscillation
+        cycles.lasted += age
     if cycles.count < _HALF_CYCLES or cycles.lasted < _MIN_DURATION:
         return 0.0
-    frequency = 0.5 * cycles.count / cycles.lasted
+    frequency = 0.5 * (cycles.count - 1) / cycles.lasted
     cycles.count = 0
     return frequency if swing >= _SUSTAINED * cycles.largest else 0.0
 

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from armd.control.laws.controller import derating
@@ -14,9 +15,11 @@ SOFT = {"law": "joint_impedance"}
 each_joint = pytest.mark.parametrize("joint", [0, 1])
 
 
-def first_alarm(hertz, swing, seconds=2.0, decay=0.0, forced=0.0):
+def first_alarm(hertz, swing, seconds=2.0, decay=0.0, forced=0.0, quiet=0.0):
     """When a sine with this swing from peak to peak is first found, and at what frequency."""
     cycles, dt = allocate(HalfCycles)[0], 1 / (40 * hertz)
+    for _ in range(round(quiet / dt)):
+        sustained_frequency(cycles, 0.0, 0.0, 0.02, 0.5, dt)
     for k in range(round(seconds / dt)):
         value = 0.5 * swing * math.exp(-decay * k * dt) * math.sin(2 * math.pi * hertz * k * dt)
         if frequency := sustained_frequency(cycles, value, forced * value, 0.02, 0.5, dt):
@@ -29,6 +32,19 @@ def test_an_oscillation_is_found_after_three_cycles_and_a_quarter_of_a_second(he
     when, frequency = first_alarm(hertz, 0.021, seconds=4)
     assert 0 <= when - max(3 / hertz, 0.25) < 1 / hertz
     assert frequency == pytest.approx(hertz, rel=0.02)
+
+
+@pytest.mark.parametrize("quiet", [0.2, 0.45])
+def test_quiet_time_before_an_oscillation_is_not_part_of_it(quiet):
+    when, frequency = first_alarm(20, 0.1, quiet=quiet)
+    assert when > 0.25 and frequency == pytest.approx(20, rel=0.02)
+
+
+def test_ringing_that_starts_with_a_small_swing_is_judged_by_its_largest():
+    cycles = allocate(HalfCycles)[0]
+    peaks = [0.03, -0.1, 0.08, -0.06, 0.05, -0.04, 0.03, -0.02, 0]
+    signal = np.interp(np.arange(0, 0.9, 0.001), 0.1 * np.arange(10), [0, *peaks])
+    assert not any(sustained_frequency(cycles, value, 0.0, 0.02, 0.5, 0.001) for value in signal)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +99,7 @@ def test_swings_count_down_to_1_hz_or_to_8_hz_where_a_hand_may_shake_the_arm(
     puppet, controller, half_cycle, found
 ):
     arm = puppet(controller=controller).enabled()
-    assert shake(arm, 0, half_cycle, ticks=9 * half_cycle) == found
+    assert shake(arm, 0, half_cycle, ticks=10 * half_cycle) == found
 
 
 @pytest.mark.parametrize("cause", ["pushed", "probe"])
@@ -110,7 +126,7 @@ def test_joints_that_oscillate_together_have_the_gains_lowered_once(puppet):
 def test_the_gains_are_lowered_again_in_the_hold_until_reset(puppet):
     arm = puppet().enabled()
     seen = []
-    for k in range(36):
+    for k in range(42):
         arm.feedback.q[:2] = 0.018 * (-1) ** (k // 2)
         arm.reads()
         seen.append(arm.inner.controller.deratings)
