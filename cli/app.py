@@ -5,9 +5,11 @@ from typing import Annotated
 import typer
 
 from .completion import configurations
+from .help import GroupedCommands
 
 app = typer.Typer(
     name="armd",
+    cls=GroupedCommands,
     help="A real-time control daemon for robot arms.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,

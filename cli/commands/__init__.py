@@ -1,4 +1,7 @@
-"""The commands. Importing this package enters every module's commands in the application."""
+"""The commands. Importing this package registers every module's commands with the application.
+
+Each folder is a section of `armd --help`: see `cli/help.py`.
+"""
 
 import importlib
 import pkgutil
