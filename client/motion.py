@@ -91,11 +91,11 @@ class MotionOps(Connection):
         speed: float | None = None,
         *,
         joint_names: Sequence[str] | None = None,
-        torque_fraction: float | None = None,
+        torque_share: float | None = None,
         **options: Unpack[Options],
     ) -> Motion:
         """Along a smooth path through joint waypoints, as fast as the limits allow."""
-        fields = {"speed": speed, "joint_names": joint_names, "torque_share": torque_fraction}
+        fields = {"speed": speed, "joint_names": joint_names, "torque_share": torque_share}
         return self._start("follow_path", waypoints=waypoints, **fields, **options)
 
     def wait(self, motion: int | Motion, timeout: float | None = None) -> Reply:

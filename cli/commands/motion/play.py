@@ -30,9 +30,7 @@ def play(
         float | None, typer.Option(help="How far a joint may stray on the way.")
     ] = None,
     goal_tolerance: Annotated[float | None, typer.Option(help="How far a joint may miss the goal.")] = None,
-    torque_fraction: Annotated[
-        float | None, typer.Option(help="Of the limits, that --fastest may use.")
-    ] = None,
+    torque_share: Annotated[float | None, typer.Option(help="Of the limits, that --fastest may use.")] = None,
     degrees: Annotated[bool, typer.Option("--degrees", help="Angles with no unit are in degrees.")] = False,
     millimetres: Annotated[
         bool, typer.Option("--millimetres", help="Lengths with no unit are in mm.")
@@ -63,14 +61,14 @@ def play(
         raise InputError(
             "--fastest follows a spline of its own, so it takes no --interpolation or --smoothing"
         )
-    if torque_fraction is not None and not fastest:
+    if torque_share is not None and not fastest:
         raise InputError("--torque-share goes with --fastest")
     if not dry_run and (config or plot or as_json):
         raise InputError("--config, --plot and --json go with --dry-run. Without it the daemon's arm moves.")
     options = {
         "interpolation": interpolation,
         "smoothing": smoothing,
-        "torque_share": torque_fraction,
+        "torque_share": torque_share,
         "path_tolerance": path_tolerance,
         "goal_tolerance": goal_tolerance,
     }
