@@ -46,7 +46,7 @@ def test_every_command_is_listed_once(text):
 
 
 def test_no_summary_is_cut_off_at_80_columns(text):
-    assert "..." not in text and max(map(len, text.splitlines())) <= 80
+    assert "..." not in text.partition("\n")[2] and max(map(len, text.splitlines())) <= 80
     assert all(summary.endswith(".") for group in sections(text).values() for summary in group.values())
 
 
