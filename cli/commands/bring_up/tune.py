@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from ....client.arm import Arm
+from ....tools.files import check_writable
 from ...app import CommandOption, ForceOption, JsonOption, SeedOption, SpanOption, YesOption, app
+from ...arm import Arm
 from ...moving import ask_to_move, interruptible
 from ...output import print_json, printable
 
@@ -27,12 +28,11 @@ def tune(
     command: CommandOption = None,
 ) -> None:
     """Measure a running arm, set its gains, and write a file for the key `identified`."""
-    from ....tools import plan_tuning, run_tuning
-    from ....tools.files import check_writable
-    from ... import tuning
-
     check_writable(output, force)
     with interruptible(Arm(command, timeout=30)) as arm:
+        from ....tools import plan_tuning, run_tuning  # slow, so only once a daemon has been found
+        from ... import tuning
+
         plan = plan_tuning(arm, duration, speed, span, seed)
         print(tuning.preview(plan, disabled=arm.state().mode == "disabled"), file=sys.stderr)
         if not yes:

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from ....client.arm import Arm
 from ....client.connection import Reply
 from ...app import CommandOption, JsonOption, app
+from ...arm import Arm
 from ...output import print_json, printable, table, timing
 
 _REFRESH = 0.1  # seconds

@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from ....client.arm import Arm
 from ....core.errors import ArmdError, InputError
 from ...app import CommandOption, app
+from ...arm import Arm
 
 
 @app.command()
@@ -29,7 +29,7 @@ def view(
     if urdf and not urdf.is_file():
         raise InputError(f"{urdf}: is not a file")
     with Arm(command) as arm, contextlib.suppress(KeyboardInterrupt):
-        arm.describe()  # before the slow imports, so that a missing daemon is told at once
+        arm.describe()  # before the slow imports, so that a daemon that does not answer is reported first
         from ...view.page import serve
         from ...view.watching import draw, watch
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from ....client.arm import Arm
 from ....core.errors import ArmdError
 from ...app import CommandOption, JsonOption, app
+from ...arm import Arm
 from ...moving import interruptible
 from ...output import print_json
 

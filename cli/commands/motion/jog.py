@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from ....client.arm import Arm
 from ....core.errors import ArmdError, InputError
 from ...app import CommandOption, app
+from ...arm import Arm
 from ...output import printable
 from .move import move
 

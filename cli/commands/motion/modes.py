@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from ....client.arm import Arm
 from ....core.errors import ArmdError
 from ...app import CommandOption, app
+from ...arm import Arm, arm_to_stop
 from ...moving import interruptible
 
 
@@ -52,14 +52,14 @@ def park(command: CommandOption = None) -> None:
 @app.command()
 def stop(command: CommandOption = None) -> None:
     """Come to rest along the path."""
-    with Arm(command) as arm:
+    with arm_to_stop(command) as arm:
         arm.stop()
 
 
 @app.command()
 def estop(command: CommandOption = None) -> None:
     """Brake as hard as the limits allow, and latch a fault."""
-    with Arm(command) as arm:
+    with arm_to_stop(command) as arm:
         arm.estop()
 
 

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ....client.arm import Arm
 from ...app import CommandOption, app
+from ...arm import Arm
 
 
 @app.command()

@@ -11,9 +11,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ....client.arm import Arm
 from ....core.errors import ArmdError, InputError
 from ...app import CommandOption, app
+from ...arm import Arm
 from ...moving import interruptible
 
 _RESEND = 0.02  # seconds
