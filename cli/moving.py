@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -13,6 +13,8 @@ from ..client.arm import Arm
 from ..client.motion import Motion
 from ..core.errors import ArmdError
 from .output import printable
+
+_Arm = TypeVar("_Arm", bound=Arm)
 
 _REFRESH = 0.05  # seconds
 _ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT
@@ -33,7 +35,7 @@ def ask_to_move() -> None:
 
 
 @contextmanager
-def interruptible(arm: Arm) -> Iterator[Arm]:
+def interruptible(arm: _Arm) -> Iterator[_Arm]:
     """`with arm`, in which SIGTERM, SIGHUP and SIGQUIT act as Ctrl-C does, and so stop its motion too.
 
     A script's background job inherits an ignored SIGINT, and still must stop. Only `nohup` is respected.
@@ -51,7 +53,7 @@ def interruptible(arm: Arm) -> Iterator[Arm]:
             signal.signal(number, handler)
 
 
-def see_through(
+def wait_for_arrival(
     arm: Arm, motion: Motion, label: str, no_wait: bool = False, start_at: float | None = None
 ) -> None:
     """Wait until the arm has arrived, with a progress bar on a terminal. Any other outcome is an error."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..tools import TuningPlan, TuningResult
-from ..tools.tuning.procedure import Progress
+from ..tools.session import Progress
 from .identifying import format_reach
 from .output import printable, table
 
@@ -33,7 +33,7 @@ def preview(plan: TuningPlan, disabled: bool) -> str:
             f"Tuning takes about {plan.seconds / 60:.1f} minutes, and leaves the arm holding.\n",
             *(f"{k}. {step}" for k, step in enumerate(steps, 1)),
             f"\n{table(['joint', 'now', 'from', 'to'], zip(*columns, strict=True))}\n",
-            *format_reach(plan.model, poses),
+            *format_reach(plan.model, plan.reach()),
         ]
     )
 

@@ -1,17 +1,20 @@
 """The steps of `armd calibrate`: each joint's sign and offset, from an arm that is moved by hand."""
 
 import math
+import os
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import yaml
 
-from ..config.load import Config
+from ..config.load import Config, load_config
 from ..config.poses import joint_vector
 from ..core.errors import ConfigError, DriverError, InputError
 from ..core.records import Array
 from ..drivers.driver import Actuator
+from ..drivers.gripper import GRIPPER
 from ..drivers.motors import MotorDriver
 from ..drivers.motors.gearing import SILENCE
 from ..drivers.motors.probe import PATIENCE_NS
@@ -22,6 +25,68 @@ _ASKED = {False: 0.3, True: 0.03}  # rad, or m for a joint that slides
 _LEEWAY = 3  # a hand may move a joint this many times less than was asked, or more
 _LONGEST_SILENCE = 2.0
 _STROKE_TOLERANCE = 0.1
+
+
+@dataclass(frozen=True)
+class CalibrationResult:
+    """Each motor's sign and offset, such that joint position = sign × motor angle / gear ratio + offset.
+
+    Attributes:
+        joints: for each joint's name, its sign (1 or -1) and its offset in rad or m.
+        gripper: the same pair for the gripper, or None if the arm has none.
+        warnings: reasons to distrust the result, as messages.
+    """
+
+    joints: dict[str, tuple[int, float]]
+    gripper: tuple[int, float] | None
+    warnings: list[str]
+
+    def text(self) -> str:
+        """Return the signs and offsets as YAML, under the keys that they have in a configuration."""
+
+        def keys(sign: int, offset: float) -> dict[str, float]:
+            return {"sign": sign, "offset": round(offset, 5) + 0.0}
+
+        document: dict[str, object] = {"joints": {name: keys(*pair) for name, pair in self.joints.items()}}
+        if self.gripper:
+            document[GRIPPER] = keys(*self.gripper)
+        return yaml.safe_dump(document, default_flow_style=None, sort_keys=False, allow_unicode=True)
+
+
+def calibrate(
+    config: Config | str | os.PathLike[str],
+    prompt: Callable[[str, Callable[[], None]], None],
+    pose: str | Sequence[float] | Array = "zero",
+) -> CalibrationResult:
+    """Find each joint's sign and offset while an operator moves the arm by hand, as `armd calibrate` does.
+
+    **This releases the motors**, once the first prompt has returned. No daemon may be using the buses.
+
+    Args:
+        config: a loaded configuration, a YAML file, or the name of a bundled arm.
+        prompt: called as `prompt(instruction, poll)` for each step. It shows the instruction, and returns
+            when the operator has carried it out. Meanwhile it must call `poll()` about every 10 ms, so that
+            no wrap of an encoder is missed. It may raise an exception to give up.
+        pose: the pose to measure at: "zero", "home", "park", or one position per joint in rad or m.
+
+    Returns:
+        The signs and offsets. Nothing is written to the configuration or to the drives.
+
+    Raises:
+        InputError: the pose is malformed, is outside the limits, or is not in the configuration.
+        ConfigError: the configuration cannot be loaded, or its driver has no motors.
+        DriverError: a bus cannot be opened, or a drive is missing, falls silent or restarts.
+    """
+    config = config if isinstance(config, Config) else load_config(config)
+    text = pose if isinstance(pose, str) else ",".join(map(str, pose))
+    calibration = Calibration(config, reference_pose(config, text, "pose"))
+    prompt("The motors will be released. Support the arm.", lambda: None)
+    with calibration.listener:
+        for instruction in calibration.steps():
+            prompt(instruction, calibration.listen)
+    joints = {name: calibration.results[name] for name in config.chain.joint_names}
+    gripper = None if GRIPPER in joints else calibration.results.get(GRIPPER)
+    return CalibrationResult(joints, gripper, calibration.remarks)
 
 
 class Calibration:
@@ -101,17 +166,6 @@ class Calibration:
         if len(axes) > n:
             yield from self._gripper(n)
 
-    def as_yaml(self) -> str:
-        """The results, under the keys that they have in a configuration."""
-        keys = {
-            name: {"sign": sign, "offset": round(offset, 5) + 0.0}
-            for name, (sign, offset) in self.results.items()
-        }
-        joints = {name: keys.pop(name) for name in self._chain.joint_names}
-        return yaml.safe_dump(
-            {"joints": joints, **keys}, default_flow_style=None, sort_keys=False, allow_unicode=True
-        )
-
     def _gripper(self, slot: int) -> Iterator[str]:
         axis = self.listener.axes[slot]
         yield "Close the gripper fully."
@@ -172,20 +226,20 @@ def _direction(vector: Array) -> str:
     return f"the base's {'+' if vector[k] > 0 else '-'}{'xyz'[k]}"
 
 
-def reference_pose(config: Config, text: str) -> Array:
+def reference_pose(config: Config, text: str, label: str = "--pose") -> Array:
     """The pose that `--pose` names."""
     named = {"zero": [0.0] * config.chain.n, "home": config.settings.home, "park": config.settings.park}
     try:
         values = named[text] if text in named else [float(value) for value in text.split(",")]
     except ValueError:
         raise InputError(
-            f"--pose: {text!r} is not zero, home, park, or numbers with commas between"
+            f"{label}: {text!r} is not zero, home, park, or numbers with commas between"
         ) from None
     if values is None:
-        raise InputError(f"--pose: the configuration has no `{text}`")
+        raise InputError(f"{label}: the configuration has no `{text}`")
     if not all(map(math.isfinite, values)):
-        raise InputError("--pose: has a value that is not finite")
+        raise InputError(f"{label}: has a value that is not finite")
     try:
-        return joint_vector(config.chain, "--pose", values)
+        return joint_vector(config.chain, label, values)
     except ConfigError as error:
-        raise InputError(f"--pose {text}: {error}") from None
+        raise InputError(f"{label} {text}: {error}") from None

@@ -1,6 +1,7 @@
 """The tests of `armd doctor`: the buses, the motors and the host, with nothing energised."""
 
 import math
+import os
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -8,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..config.load import Config
+from ..config.load import Config, load_config
 from ..core.errors import DriverError
 from ..core.records import Array
 from ..daemon.linux import become_realtime
@@ -20,6 +21,7 @@ from ..drivers.motors import Group, MotorDriver
 from ..drivers.motors.limits import time_allowed
 from ..drivers.serial_bus import SerialBus
 from .drive_reader import DriveReader
+from .options import check_test_duration
 
 _MOST_LOSS = 0.01  # of the answers
 _MOST_LATENESS = 0.25  # of the period, in 99 wake-ups of 100
@@ -41,6 +43,29 @@ class _Trial(NamedTuple):
     lateness: list[float]  # of each wake-up
     silence: Array  # the longest, for each motor
     failure: str | None  # of a bus
+
+
+def run_doctor(config: Config | str | os.PathLike[str], seconds: float = 3.0) -> list[CheckResult]:
+    """Test the buses, the motors and this computer, as `armd doctor` does. No daemon may be using the buses.
+
+    **This releases the motors**, so support an arm without brakes. It never energises them.
+
+    The calling process takes the servo's real-time priority, CPU core and locked memory, as far as the
+    configuration asks for them, and keeps them. Call this in a process of its own if that matters.
+
+    Args:
+        config: a loaded configuration, a YAML file, or the name of a bundled arm.
+        seconds: how long to run the bus and the clock, above 0 and at most 3600.
+
+    Returns:
+        One result per check. A bus or a motor that fails is a result with the level "problem", not an error.
+
+    Raises:
+        InputError: `seconds` is out of range.
+        ConfigError: the configuration cannot be loaded.
+    """
+    check_test_duration(seconds)
+    return list(examine(config if isinstance(config, Config) else load_config(config), seconds))
 
 
 def examine(config: Config, seconds: float) -> Iterator[CheckResult]:

@@ -12,6 +12,7 @@ from ..core.errors import ArmdError, Refused
 from ..core.records import Array
 from ..trajectory.timed_points import TimedPoints
 
+Progress = Callable[[str, float], None]  # takes the stage's name, and the seconds that have passed
 Ticks = dict[str, Array]  # fields of `history`, with a row a tick
 
 _POLL = 2.0  # seconds between readings of the history, which holds ten

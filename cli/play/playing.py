@@ -1,60 +1,45 @@
-"""A trajectory file as a request, and that request carried out."""
+"""Playing a trajectory file on the daemon's arm, with its notes and a progress bar on the terminal."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...client.arm import Arm
-from ...client.motion import Motion
-from ...core.errors import Refused
-from ...tools.trajectory_files.reading import read_trajectory
-from ...tools.trajectory_files.trajectory import Trajectory, joint_units
-from ...tools.trajectory_files.units import Assumed
-from ..moving import see_through
+from ..moving import wait_for_arrival
 from ..output import printable
 
-_APPROACH_SPEED = 0.25
-_PLANNING = 5e-4  # seconds a point that the daemon is given, beyond the client's usual timeout
+if TYPE_CHECKING:
+    from ...tools.trajectory_files.playback import Playback
 
 
-class Show(NamedTuple):
-    """A file, and how to play it."""
+class PlayOptions(NamedTuple):
+    """A file, and how to read and play it."""
 
     file: Path
-    assumed: Assumed
-    message: int | None
-    speed: float
-    fastest: bool
-    approach: bool
-    options: dict[str, Any]  # further fields of the request
+    degrees: bool = False
+    millimetres: bool = False
+    message: int | None = None
+    speed: float = 1.0
+    fastest: bool = False
+    approach: bool = False
+    fields: Mapping[str, Any] = {}  # further fields of the request
 
-    def read(self, arm: dict[str, Any]) -> Trajectory:
-        trajectory = read_trajectory(self.file, joint_units(arm), self.assumed, self.message)
+    def load(self, arm: Arm | Mapping[str, Any]) -> "Playback":
+        """Read the file for this arm, print the reader's notes, and build the request."""
+        from ...tools import load_trajectory  # slow, so only once a daemon has been found
+        from ...tools.trajectory_files.playback import Playback
+
+        trajectory = load_trajectory(
+            self.file, arm, degrees=self.degrees, millimetres=self.millimetres, message=self.message
+        )
         for note in trajectory.notes:
             print(printable(f"armd: {self.file}: {note}"), file=sys.stderr)
-        return trajectory
-
-    def request(self, trajectory: Trajectory) -> tuple[str, dict[str, Any]]:
-        """The op and its fields."""
-        fields = {name: value for name, value in self.options.items() if value is not None}
-        if self.fastest:
-            return "follow_path", {"waypoints": trajectory.q.tolist(), "speed": self.speed, **fields}
-        trajectory.check_order()
-        return "follow", {"points": trajectory.points(self.speed), **fields}
+        return Playback(trajectory, self.speed, self.fastest, self.fields)
 
 
-def perform(arm: Arm, show: Show, queue: bool, start_at: float | None, no_wait: bool) -> None:
-    trajectory = show.read(arm.describe())
-    op, fields = show.request(trajectory)
-    arm.timeout += _PLANNING * len(trajectory.q)
-
-    def start(**options: Any) -> Motion:
-        try:
-            reply = arm.request(op, **fields, queue=queue, **options)
-        except Refused as refusal:
-            raise trajectory.placed(refusal) from None
-        return Motion(reply.motion, reply.duration, arm)
-
-    if show.approach:
-        see_through(arm, start(approach_only=_APPROACH_SPEED), "approach")
-    see_through(arm, start(start_at=start_at), show.file.name, no_wait, start_at)
+def play_file(arm: Arm, options: PlayOptions, queue: bool, start_at: float | None, no_wait: bool) -> None:
+    playback = options.load(arm)
+    if options.approach:
+        wait_for_arrival(arm, playback.approach(arm, queue), "approach")
+    wait_for_arrival(arm, playback.start(arm, queue, start_at), options.file.name, no_wait, start_at)

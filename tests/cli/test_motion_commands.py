@@ -15,9 +15,8 @@ import pytest
 from typer.testing import CliRunner
 
 from armd.cli.main import app
-from armd.cli.play.playing import Show, perform
+from armd.cli.play.playing import PlayOptions, play_file
 from armd.core import ArmdError
-from armd.tools.trajectory_files.units import Assumed
 from support.command import armd
 from support.motions import assert_smooth, ready, reference
 
@@ -177,7 +176,7 @@ def test_an_approach_begins_only_if_the_whole_file_can_be_played(inline, tmp_pat
         "\n".join([",".join(["time", *arm.describe().joint_names]), *rows])
     )
     options = {"path_tolerance": -1.0} if flaw == "bad option" else {}
-    show = Show(file, Assumed(False, False), None, 1.0, flaw == "beyond a limit", True, options)
+    how = PlayOptions(file, fastest=flaw == "beyond a limit", approach=True, fields=options)
     with pytest.raises(ArmdError) if flaw else contextlib.nullcontext():
-        perform(arm, show, False, None, False)
+        play_file(arm, how, False, None, False)
     assert arm.step(100).q[0] == pytest.approx(0 if flaw else 2, abs=0.01)

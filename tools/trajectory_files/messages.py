@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from ...core.joint_vectors import check_length, joint_order
 from ...core.schema import suggest
 from .documents import Map, documents
-from .trajectory import Array, JointUnits, Trajectory
+from .trajectory import Array, JointUnits, Trajectory, check_range
 from .units import QUANTITIES, Assumed, joint_value, not_a_number, plain_number
 
 _WRAPPERS = ("trajectory", "joint_trajectory")  # of FollowJointTrajectory's goal, and of MoveIt's plan
@@ -30,7 +30,7 @@ def read_message(
     if number is not None and number > len(found):
         raise InputError(f"{path}: has no message {number}; it holds {len(found)}")
     trajectory = _Reader(path, axes, assumed).course(found[(number or 1) - 1])
-    trajectory.check_range(axes, [not assumed.covers(axis) for axis in axes])
+    check_range(trajectory, axes, [not assumed.covers(axis) for axis in axes])
     return trajectory
 
 

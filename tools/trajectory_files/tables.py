@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from .headings import TIME, Column, Vocabulary
-from .trajectory import Array, JointUnits, Trajectory
+from .trajectory import Array, JointUnits, Trajectory, check_range
 from .units import Assumed, joint_value, not_a_number, plain_number, unit_named
 
 _SEPARATORS = ",;\t| "
@@ -58,7 +58,7 @@ def read_table(path: Path, text: str, axes: list[JointUnits], assumed: Assumed) 
     if unused := [repr(cell[:40]) for k, cell in enumerate(header.cells) if cell and k not in used]:
         more = f" and {len(unused) - 5} more" if len(unused) > 5 else ""
         trajectory.notes.append(f"these columns are not used: {', '.join(unused[:5])}{more}")
-    trajectory.check_range(axes, [not (columns[i, 0].unit or assumed.covers(a)) for i, a in enumerate(axes)])
+    check_range(trajectory, axes, [not (columns[i, 0].unit or assumed.covers(a)) for i, a in enumerate(axes)])
     return trajectory
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,7 +34,7 @@ class JointUnits(NamedTuple):
         return "m" if self.slides else "rad"
 
 
-def joint_units(arm: dict[str, Any]) -> list[JointUnits]:
+def joint_units(arm: Mapping[str, Any]) -> list[JointUnits]:
     """From the reply to `describe`, or from a configuration's summary."""
     rows = zip(arm["joint_names"], arm["joint_types"], arm["limits"]["position"], strict=True)
     return [
@@ -61,6 +62,9 @@ class Trajectory:
         """For `follow`, played at this share of its own speed."""
         if self.times is None:
             raise InputError(f"{self.path}: has no times. Add them, or let --fastest choose them.")
+        if not 0 < speed < math.inf:
+            raise InputError(f"speed must be above 0 and finite, not {speed:g}")
+        self.check_order()
         with np.errstate(over="ignore"):  # the daemon refuses what is not finite
             columns = {"time_from_start": self.times / speed, "positions": self.q}
         if self.dq is not None:
@@ -80,28 +84,30 @@ class Trajectory:
             before = f"the {then:.15g} s of the point before"
             raise InputError(f"{self.places[k]}: its time, {now:.15g} s, is not after {before}")
 
-    def check_range(self, axes: list[JointUnits], unmarked: list[bool]) -> None:
-        """Call out degrees and millimetres. `unmarked` says of each joint that no unit was given."""
-        for axis, q, bare in zip(axes, self.q.T, unmarked, strict=True):
-            other, cure = (1e-3, "millimetres") if axis.slides else (math.pi / 180, "degrees")
-            advice = ""
-            if bare and np.all((axis.lower <= q * other) & (q * other <= axis.upper)):
-                advice = f". If the file is in {cure}, add --{cure}."
-            for k in np.flatnonzero((q < axis.lower - _FAR_OUTSIDE) | (q > axis.upper + _FAR_OUTSIDE)):
-                raise InputError(
-                    f"{self.places[k]}: {axis.name}: {q[k]:.6g} {axis.unit} is outside its limits of "
-                    f"{axis.lower:.6g} to {axis.upper:.6g}{advice}"
-                )
-            if advice and (most := np.abs(q).max()) > _MANY_TURNS:
-                self.notes.append(f"{axis.name} goes as far as {most:.6g} {axis.unit}{advice}")
 
-    def placed(self, refusal: Refused) -> Refused:
-        """If it names a point, the same refusal with that point's place in the file."""
-        if not (row := _ROW_IN_A_REFUSAL.match(refusal.message)):
-            return refusal
-        rest = refusal.message[row.end() :]
-        if _NOT_THERE in rest:
-            rest = rest.partition(_NOT_THERE)[0] + "Add --approach to move there first."
-            if 0 < self.shift < _LONGEST_APPROACH:
-                rest += f" If {self.shift:g} s is the time to get there, name the column time_from_start."
-        return Refused(refusal.code, f"{self.places[int(row[1])]}: {rest}")
+def check_range(trajectory: Trajectory, axes: list[JointUnits], unmarked: list[bool]) -> None:
+    """Call out degrees and millimetres. `unmarked` says of each joint that no unit was given."""
+    for axis, q, bare in zip(axes, trajectory.q.T, unmarked, strict=True):
+        other, cure = (1e-3, "millimetres") if axis.slides else (math.pi / 180, "degrees")
+        advice = ""
+        if bare and np.all((axis.lower <= q * other) & (q * other <= axis.upper)):
+            advice = f". If the file is in {cure}, add --{cure}."
+        for k in np.flatnonzero((q < axis.lower - _FAR_OUTSIDE) | (q > axis.upper + _FAR_OUTSIDE)):
+            raise InputError(
+                f"{trajectory.places[k]}: {axis.name}: {q[k]:.6g} {axis.unit} is outside its limits of "
+                f"{axis.lower:.6g} to {axis.upper:.6g}{advice}"
+            )
+        if advice and (most := np.abs(q).max()) > _MANY_TURNS:
+            trajectory.notes.append(f"{axis.name} goes as far as {most:.6g} {axis.unit}{advice}")
+
+
+def locate_refusal(trajectory: Trajectory, refusal: Refused) -> Refused:
+    """If it names a point, the same refusal with that point's place in the file."""
+    if not (row := _ROW_IN_A_REFUSAL.match(refusal.message)):
+        return refusal
+    rest = refusal.message[row.end() :]
+    if _NOT_THERE in rest:
+        rest = rest.partition(_NOT_THERE)[0] + "Add --approach to move there first."
+        if 0 < trajectory.shift < _LONGEST_APPROACH:
+            rest += f" If {trajectory.shift:g} s is the time to get there, name the column time_from_start."
+    return Refused(refusal.code, f"{trajectory.places[int(row[1])]}: {rest}")

@@ -7,7 +7,7 @@ import numpy as np
 from ...client.arm import Arm
 from ...client.connection import Reply
 from ...config.description import Description, read_description
-from ...core.errors import ArmdError, InputError, Refused
+from ...core.errors import ArmdError, Refused
 from ...core.records import Array
 from ...dynamics.identification import HELD_OUT
 from ...trajectory.checks.verify import verify
@@ -16,6 +16,8 @@ from ...trajectory.plan import JointState, Plan
 from ...trajectory.point_to_point import move_to
 from ...trajectory.robot import Robot
 from ...trajectory.timed_points import TimedPoints
+from ..options import check_excitation_options
+from ..reach import Reach, find_reach
 from ..session import resting_pose
 
 SWEEP_TIME = 1.4  # seconds
@@ -42,7 +44,7 @@ class TuningPlan:
     """What `run_tuning` will do. Poses are joint vectors, in rad or m."""
 
     model: Description
-    told: Reply  # the daemon's reply to `model`
+    model_reply: Reply  # the daemon's reply to `model`
     start: Array
     base: Array  # where the probes are made: the start, moved clear of the position limits
     slides: list[TimedPoints]  # each joint's slow way out from there, during which it is swept
@@ -60,6 +62,10 @@ class TuningPlan:
             [self.start, self.base, *slides, *self.excitation.q, *self.test_poses, *self.brisk_poses]
         )
 
+    def reach(self) -> Reach:
+        """Return the space that the tool will sweep, and the smallest clearance on the way."""
+        return find_reach(self.model.robot, self.poses())
+
 
 def plan_tuning(
     arm: Arm, duration: float = 60.0, speed: float = 0.5, span: float = 0.8, seed: int = 0
@@ -70,25 +76,17 @@ def plan_tuning(
     and acceleration limits that it uses. No joint goes further than `span` from where the probes are made:
     in rad, or a quarter as many metres. Another `seed` gives other motions.
     """
-    for name, value, least, most in (
-        ("duration", duration, 10, 600),
-        ("speed", speed, 0.05, 1),
-        ("span", span, 0.2, 3.2),
-    ):
-        if not least <= value <= most:
-            raise InputError(f"{name} must be from {least} to {most}, not {value:g}")
-    if seed < 0:
-        raise InputError(f"seed must be 0 or more, not {seed}")
+    check_excitation_options(duration, speed, span, seed, min_span=0.2)
     state = arm.state()
-    told = arm.request("model")
+    model_reply = arm.request("model")
     start = np.array(state.q_ref) if state.cause == "oscillation" else resting_pose(arm)
-    if told.safety["commissioning"]:
+    if model_reply.safety["commissioning"]:
         raise ArmdError(
             "tuning moves all joints at once. Finish commissioning, and remove `safety.commissioning`."
         )
     if state.speed != 1:
         raise ArmdError(f"the speed override is {state.speed:g}. Set it to 1 with `armd speed 1`.")
-    model = read_description(told)
+    model = read_description(model_reply)
     robot = model.robot
     chain = model.robot.chain
     inset = np.minimum(_INSET * chain.scale, (chain.upper - chain.lower) / 4)
@@ -104,7 +102,7 @@ def plan_tuning(
     brisk, brisk_time = _round_trip(careful, base, _BRISK_MOVES, min(span, _BRISK_SPAN), 1.0, random)
     probing = sum(4 * slide.times[-1] + _PROBE_TIME for slide in slides)
     seconds = approach.duration + probing + points.times[-1] + 2 * test_time + brisk_time
-    return TuningPlan(model, told, start, base, slides, points, tests, brisk, speed, float(seconds))
+    return TuningPlan(model, model_reply, start, base, slides, points, tests, brisk, speed, float(seconds))
 
 
 def reversed_points(points: TimedPoints) -> TimedPoints:

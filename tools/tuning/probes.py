@@ -54,7 +54,7 @@ def breakaway(session: Session, plan: TuningPlan, i: int) -> tuple[float, float]
     name = plan.model.robot.chain.joint_names[i]
     limit = robot.limit("torque")[i]
     ends = []
-    travel = min(_RAMP_TRAVEL * robot.chain.scale[i], plan.told.safety["tracking_error"][i] / 2)
+    travel = min(_RAMP_TRAVEL * robot.chain.scale[i], plan.model_reply.safety["tracking_error"][i] / 2)
     for sign in (1, -1):
         since = session.state().tick
         torque = [sign * limit * fraction for fraction in _RAMP]
@@ -96,7 +96,7 @@ def sweep(session: Session, plan: TuningPlan, i: int, belief: Belief) -> SweptJo
     inertia = [belief.rotor + belief.link, belief.rotor]
     damping = max(belief.kd, 0.05 * belief.rotor / belief.lead)
     most = np.minimum(
-        _MOST_SWEEP * robot.limit("torque")[i], 0.5 * plan.told.safety["torque_rate"][i] / omega
+        _MOST_SWEEP * robot.limit("torque")[i], 0.5 * plan.model_reply.safety["torque_rate"][i] / omega
     )
     torque = np.minimum(_RIPPLE * abs(speed) * np.hypot(omega * inertia, damping), most)
     runs: list[Ticks] = []
@@ -139,7 +139,7 @@ def _sweep_once(
     session: Session, plan: TuningPlan, i: int, way: TimedPoints, torque: Array, band: tuple[float, float]
 ) -> Ticks:
     chain = plan.model.robot.chain
-    travel = plan.told.safety["tracking_error"][i] / 2
+    travel = plan.model_reply.safety["tracking_error"][i] / 2
     since = session.state().tick
     started = session.follow(way, path_tolerance=0)
     session.wait(float(way.times[1]) + SLIDE_SLACK / 2)

@@ -22,14 +22,13 @@ from ...dynamics.identification import Fit, identify
 from ...dynamics.joint_space import gravity, mass_matrix
 from .. import identification
 from ..files import write_whole
-from ..session import Interrupted, Session
+from ..session import Interrupted, Progress, Session
 from .joint_fit import Belief
 from .plan import PAUSE, TuningPlan, plan_tuning
 from .probes import SweptJoint, breakaway, refitted, sweep
 from .timing import choose_timing
 
 T = TypeVar("T")
-Progress = Callable[[str, float], None]  # is told the stage in words, and the seconds that have passed
 
 _ROTOR_A_FRICTION = 0.01  # s²: no geared actuator has much less rotor inertia for its breakaway torque
 # The uncertainty of a rotor's inertia, before its sweep
@@ -87,7 +86,7 @@ def run_tuning(arm: Arm, plan: TuningPlan, progress: Progress | None = None) -> 
     """
     if np.abs(np.array(arm.state().q_ref) - plan.start).max() > 0.01:
         raise ArmdError("the arm has moved since the tuning was planned. Run this again.")
-    if arm.request("model").payload != plan.told.payload:
+    if arm.request("model").payload != plan.model_reply.payload:
         raise ArmdError("the payload has changed since the tuning was planned. Run this again.")
     law = arm.describe().law
     tuner = _Tuner(arm, plan, progress or (lambda stage, seconds: None))
@@ -127,9 +126,11 @@ class _Tuner:
         self.session = Session(arm, lambda seconds: progress(self.stage, seconds))
         self.torque = plan.model.robot.limit("torque")
         self.parameters = plan.model.parameters
-        earlier = plan.told.measurements.get("drivetrain", {"rate": 1 / plan.model.period, "joints": {}})
+        earlier = plan.model_reply.measurements.get(
+            "drivetrain", {"rate": 1 / plan.model.period, "joints": {}}
+        )
         self.timing = {key: value for key, value in earlier.items() if key != "joints"}
-        rotors = np.array(plan.told.rotor_inertia)
+        rotors = np.array(plan.model_reply.rotor_inertia)
         self.guessed = np.array([name not in earlier["joints"] for name in self.chain.joint_names]) & (
             rotors == 0
         )
@@ -167,12 +168,12 @@ class _Tuner:
         )
         self.session.let_pass(1.0)  # the disturbance observer starts anew under the new model
         warnings += [
-            f"the configuration's `{key}` overrides what tuning chose" for key in plan.told.overrides
+            f"the configuration's `{key}` overrides what tuning chose" for key in plan.model_reply.overrides
         ]
         if before and after.peak > _WORSE * before.peak:
             why = (
                 "its old gains may have had too little margin"
-                if plan.told.geared
+                if plan.model_reply.geared
                 else "it is rigid, and `armd identify` suits it better"
             )
             warnings.append(f"the arm tracks less closely than before: {why}")
@@ -191,7 +192,7 @@ class _Tuner:
     def restore(self) -> None:
         if self.changed:
             self._await_rest()
-            self.arm.request("set_model", **self.plan.told.measurements)
+            self.arm.request("set_model", **self.plan.model_reply.measurements)
 
     def _drivetrain(self) -> dict[str, Any]:
         joints = {name: dict(own) for name, own in zip(self.chain.joint_names, self.joints, strict=True)}
@@ -312,7 +313,7 @@ class _Tuner:
             if fit.stiffness and fit.output_encoder:
                 own["stiffness"] = rounded_down(fit.stiffness)
         period = self.plan.model.period
-        delay = max(self.plan.told.driver_delay, float(f"{lead - period / 2:.3g}"))
+        delay = max(self.plan.model_reply.driver_delay, float(f"{lead - period / 2:.3g}"))
         timing = choose_timing(swept, self._rotors(), self.torque, period, delay)
         self.timing = {"rate": 1 / period} | timing
         self._learn(coulomb=np.array([joint.sliding for joint in swept]))
@@ -370,7 +371,7 @@ class _Tuner:
             "set_model", joints=joints_found(self.plan.model.parameters), drivetrain=self.untuned
         )
         self.session.wait(0.3)
-        tolerance = min(self.plan.told.safety["tracking_error"]) / 2
+        tolerance = min(self.plan.model_reply.safety["tracking_error"]) / 2
         stops = self.session.state().stops
         try:
             return self._test(self.plan.test_poses, self.plan.speed, path_tolerance=tolerance)[0]

@@ -12,7 +12,7 @@ from ....core.errors import InputError
 from ...app import ConfigArgument, app
 from ...output import printable
 
-_LISTEN_EVERY = 0.01
+_POLL_INTERVAL = 0.01  # seconds
 
 
 @app.command()
@@ -24,26 +24,22 @@ def calibrate(
 ) -> None:
     """Find each joint's sign and offset while you move the released arm by hand. It prints them as YAML."""
     from ....config.load import load_config
-    from ....tools.calibration import Calibration, reference_pose
+    from ....tools import calibration
 
     loaded = load_config(config)
-    calibration = Calibration(loaded, reference_pose(loaded, pose))
-    _say("The motors will be released. Support the arm.", lambda: None)
-    with calibration.listener:
-        for step in calibration.steps():
-            _say(step, calibration.listen)
-    for remark in calibration.remarks:
-        print(printable(f"warning: {remark}"), file=sys.stderr)
+    result = calibration.calibrate(loaded, _prompt, calibration.reference_pose(loaded, pose))
+    for warning in result.warnings:
+        print(printable(f"warning: {warning}"), file=sys.stderr)
     print("Copy these into the configuration, and run `armd doctor`.", file=sys.stderr, flush=True)
-    print(calibration.as_yaml(), end="")
+    print(result.text(), end="")
 
 
-def _say(step: str, meanwhile: Callable[[], None]) -> None:
+def _prompt(instruction: str, poll: Callable[[], None]) -> None:
     """Wait for a line. It is read byte by byte, or the next could lie in a buffer, unseen by `select`."""
-    print(printable(f"{step} Then press Enter."), file=sys.stderr, flush=True)
+    print(printable(f"{instruction} Then press Enter."), file=sys.stderr, flush=True)
     while True:
-        if not select.select([0], [], [], _LISTEN_EVERY)[0]:
-            meanwhile()
+        if not select.select([0], [], [], _POLL_INTERVAL)[0]:
+            poll()
         elif (byte := os.read(0, 1)) == b"\n":
             return
         elif not byte:

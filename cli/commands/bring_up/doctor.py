@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ....core.errors import ArmdError, InputError
+from ....core.errors import ArmdError
+from ....tools.options import check_test_duration
 from ...app import ConfigArgument, JsonOption, app
 from ...output import print_json, printable
 
@@ -16,16 +17,14 @@ def doctor(
     as_json: JsonOption = False,
 ) -> None:
     """Test the buses, the motors and this computer. It releases the motors, and energises nothing."""
-    from ....config.load import load_config
-    from ....tools.doctor import examine
+    check_test_duration(seconds, prefix="--")
+    from ....tools import run_doctor
 
-    if not 0 < seconds <= 3600:
-        raise InputError(f"--seconds: {seconds:g} is not above 0 and at most 3600")
-    findings = list(examine(load_config(config), seconds))
+    results = run_doctor(config, seconds)
     if as_json:
-        print_json([finding._asdict() for finding in findings])
+        print_json([result._asdict() for result in results])
     else:
-        for level, subject, text in findings:
+        for level, subject, text in results:
             print(printable(f"{level:8}{subject}: {text}"), flush=True)
-    if problems := sum(finding.level == "problem" for finding in findings):
+    if problems := sum(result.level == "problem" for result in results):
         raise ArmdError(f"found {problems} problem{'s' * (problems > 1)}")

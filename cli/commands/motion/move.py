@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from ....client.arm import Arm
 from ....client.motion import Pose, PoseOptions
 from ....core.errors import InputError
 from ...app import CommandOption, app
-from ...moving import NoWaitOption, QueueOption, SpeedOption, StartAtOption, interruptible, see_through
+from ...arm import Arm
+from ...moving import NoWaitOption, QueueOption, SpeedOption, StartAtOption, interruptible, wait_for_arrival
 
 _NUMBERS = {"ignore_unknown_options": True}  # a negative number is no option
 
@@ -42,7 +42,7 @@ def move(
     """Move to a joint goal, and wait until the arm is there. Ctrl-C stops it."""
     with interruptible(Arm(command)) as arm:
         motion = arm.move_joint(q, speed, duration, profile, queue=queue, start_at=start_at)
-        see_through(arm, motion, "move", no_wait, start_at)
+        wait_for_arrival(arm, motion, "move", no_wait, start_at)
 
 
 @app.command(context_settings=_NUMBERS)
@@ -59,7 +59,9 @@ def move_pose(
     """Move the tool to a pose, through joint space."""
     options = _options(linear_speed, angular_speed, position_only, queue)
     with interruptible(Arm(command)) as arm:
-        see_through(arm, arm.move_pose(_goal(arm, pose, position_only), speed, **options), "move", no_wait)
+        wait_for_arrival(
+            arm, arm.move_pose(_goal(arm, pose, position_only), speed, **options), "move", no_wait
+        )
 
 
 @app.command(context_settings=_NUMBERS)
@@ -78,7 +80,7 @@ def move_linear(
     options = _options(linear_speed, angular_speed, position_only, queue)
     with interruptible(Arm(command)) as arm:
         motion = arm.move_linear(_goal(arm, pose, position_only), speed, blend=blend, **options)
-        see_through(arm, motion, "line", no_wait)
+        wait_for_arrival(arm, motion, "line", no_wait)
 
 
 @app.command(context_settings=_NUMBERS)
@@ -98,7 +100,7 @@ def move_circular(
     options = _options(linear_speed, angular_speed, position_only, queue)
     with interruptible(Arm(command)) as arm:
         motion = arm.move_circular(list(via), _goal(arm, pose, position_only), speed, blend=blend, **options)
-        see_through(arm, motion, "arc", no_wait)
+        wait_for_arrival(arm, motion, "arc", no_wait)
 
 
 def _options(linear: float | None, angular: float | None, position_only: bool, queue: bool) -> PoseOptions:

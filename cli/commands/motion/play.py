@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from ....client.arm import Arm
 from ....core.errors import InputError
 from ...app import CommandOption, JsonOption, app
+from ...arm import Arm
 from ...completion import configurations
 from ...moving import NoWaitOption, QueueOption, StartAtOption, interruptible
+from ...play.playing import PlayOptions, play_file
 
 
 @app.command()
@@ -52,9 +53,6 @@ def play(
     command: CommandOption = None,
 ) -> None:
     """Play a trajectory file, and wait until it has ended. Ctrl-C stops the arm."""
-    from ....tools.trajectory_files.units import Assumed
-    from ...play.playing import Show, perform
-
     if not 0 < speed <= 1:
         raise InputError(f"--speed should be above 0 and at most 1, not {speed:g}")
     if fastest and (interpolation or smoothing is not None):
@@ -65,19 +63,19 @@ def play(
         raise InputError("--torque-share goes with --fastest")
     if not dry_run and (config or plot or as_json):
         raise InputError("--config, --plot and --json go with --dry-run. Without it the daemon's arm moves.")
-    options = {
+    fields = {
         "interpolation": interpolation,
         "smoothing": smoothing,
         "torque_share": torque_share,
         "path_tolerance": path_tolerance,
         "goal_tolerance": goal_tolerance,
     }
-    show = Show(file, Assumed(degrees, millimetres), message, speed, fastest, approach, options)
+    options = PlayOptions(file, degrees, millimetres, message, speed, fastest, approach, fields)
     if dry_run:
         if config is None:
             raise InputError("--dry-run needs an arm to check against. Add --config CONFIG.")
         from ...play.dry_run import check_and_plot
 
-        return check_and_plot(show, config, plot or Path(f"{file.stem}.plan.html"), as_json)
+        return check_and_plot(options, config, plot or Path(f"{file.stem}.plan.html"), as_json)
     with interruptible(Arm(command)) as arm:
-        return perform(arm, show, queue, start_at, no_wait)
+        return play_file(arm, options, queue, start_at, no_wait)
