@@ -23,13 +23,18 @@ ConfigArgument = Annotated[
     ),
 ]
 CommandOption = Annotated[
-    str | None, typer.Option("--command", metavar="ENDPOINT", help="The command socket.")
+    str | None,
+    typer.Option(
+        "--command", metavar="ENDPOINT", help="The daemon's command socket, as ipc://PATH or tcp://HOST:PORT."
+    ),
 ]
-StateOption = Annotated[str | None, typer.Option("--state", metavar="ENDPOINT", help="The state socket.")]
+StateOption = Annotated[
+    str | None, typer.Option("--state", metavar="ENDPOINT", help="The daemon's state socket.")
+]
 YesOption = Annotated[bool, typer.Option("--yes", help="Move without asking.")]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
 SpanOption = Annotated[float, typer.Option(help="How far each joint may go from where it is, in rad.")]
-SeedOption = Annotated[int, typer.Option(min=0, help="Another seed gives another motion.")]
+SeedOption = Annotated[int, typer.Option(min=0, help="The seed of the random motion.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

@@ -1,4 +1,4 @@
-"""What the shell offers for armd's arguments. A key press waits for this, so it never loads Numba."""
+"""Shell completion for armd's arguments. A key press waits for this, so it never loads Numba."""
 
 import glob
 import os

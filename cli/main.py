@@ -4,7 +4,7 @@ import os
 import sys
 
 from ..core.errors import ArmdError
-from . import commands  # noqa: F401 (enters the commands in the application)
+from . import commands  # noqa: F401 (registers the commands with the application)
 from .app import app
 
 

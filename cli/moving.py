@@ -1,4 +1,4 @@
-"""What the commands that move the arm share: their options, and seeing a motion through."""
+"""The common options of the commands that move the arm, and waiting for a motion to end."""
 
 import signal
 import sys
@@ -19,8 +19,10 @@ _Arm = TypeVar("_Arm", bound=Arm)
 _REFRESH = 0.05  # seconds
 _ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT
 
-SpeedOption = Annotated[float | None, typer.Option(help="A share of the fastest, from 0 to 1.")]
-QueueOption = Annotated[bool, typer.Option("--queue", help="Follow the running motion, not replace it.")]
+SpeedOption = Annotated[float | None, typer.Option(help="A fraction of the maximum speed, from 0 to 1.")]
+QueueOption = Annotated[
+    bool, typer.Option("--queue", help="Start after the running motion, instead of replacing it.")
+]
 StartAtOption = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Start at this time on the host's monotonic clock.")
 ]
@@ -38,7 +40,8 @@ def ask_to_move() -> None:
 def interruptible(arm: _Arm) -> Iterator[_Arm]:
     """`with arm`, in which SIGTERM, SIGHUP and SIGQUIT act as Ctrl-C does, and so stop its motion too.
 
-    A script's background job inherits an ignored SIGINT, and still must stop. Only `nohup` is respected.
+    A script's background job inherits an ignored SIGINT, but must still stop on it. Only an ignored SIGHUP,
+    as under `nohup`, stays ignored.
     """
     before = {number: signal.getsignal(number) for number in _ENDING_SIGNALS}
     if before[signal.SIGHUP] == signal.SIG_IGN:
@@ -70,7 +73,7 @@ def wait_for_arrival(
 
 
 def _seconds_played(arm: Arm, motion: Motion, start_at: float | None) -> Iterator[float]:
-    """An estimate, for as long as the motion runs or waits its turn."""
+    """Yield estimates of the motion's progress, for as long as it runs or is queued."""
     played = 0.0
     before = arm.state()
     due = 0.0 if start_at is None else before.time + start_at - arm.describe().clock

@@ -11,7 +11,7 @@ from ..core.errors import InputError
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that a name cannot command the terminal."""
+    """Escape control characters, so that a name from a file cannot control the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
@@ -22,7 +22,7 @@ def _cell(value: Any) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """The first column to the left, and the others to the right."""
+    """Format a table, with the first column aligned left and the others right."""
     lines = [list(header), *([_cell(value) for value in row] for row in rows)]
     widths = [max(len(line[k]) for line in lines) for k in range(len(header))]
     return "\n".join(
@@ -32,7 +32,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def timing(stats: Mapping[str, Any]) -> str:
-    """The reply to `stats`."""
+    """Format the reply to `stats`."""
     names = {"tick time": "compute_us", "driver time": "driver_us", "lateness": "lateness_us"}
     rows = ([label, *stats[name].values()] for label, name in names.items())
     header = ["loop timing, µs", "p50", "p99", "p99.9", "max"]
@@ -55,7 +55,7 @@ def print_json(data: Any, one_line: bool = False) -> None:
 @contextmanager
 def new_file(path: Path, for_spreadsheet: bool = False) -> Iterator[IO[str]]:
     """A text file for a command's result. Excel knows UTF-8 only by a byte-order mark."""
-    if path.suffix.lower() == ".mcap":  # as from a pattern that matched two
+    if path.suffix.lower() == ".mcap":  # as when a shell pattern matches two recordings
         raise InputError(f"{path}: is a recording's name, and will not be written over")
     try:
         encoding = "utf-8-sig" if for_spreadsheet else "utf-8"

@@ -74,7 +74,7 @@ def _columns(result: TuningResult) -> dict[str, list[Any]]:
     }
 
 
-def findings(result: TuningResult, controller: Mapping[str, Any]) -> dict[str, Any]:
+def summary(result: TuningResult, controller: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "seconds": result.seconds,
         "joint_names": list(result.drivetrain.joints),
@@ -109,5 +109,5 @@ def report(result: TuningResult, controller: Mapping[str, Any]) -> str:
 
 
 def quoted(path: Path) -> str:
-    """For a configuration, wherever that is."""
+    """The absolute path as a YAML string, so that it works in a configuration in any folder."""
     return json.dumps(str(path.absolute()), ensure_ascii=False)

@@ -32,7 +32,7 @@ def plot_workspace(name: str, chain: Chain, q: Array, path: Path) -> None:
         _draw(panel, workspace_map(chain, plane), skeleton)
         for panel, plane in zip(panels, planes, strict=True)
     ]
-    figure.colorbar(images[0], ax=panels, shrink=0.8, label="share of the orientations reached")
+    figure.colorbar(images[0], ax=panels, shrink=0.8, label="fraction of the orientations reached")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(f"Workspace of {printable(name)}", parse_math=False)
     try:
@@ -63,7 +63,7 @@ def _draw(panel: Any, sampled: WorkspaceMap, skeleton: Array) -> Any:
 
 
 def _direction(unit: Array) -> str:
-    """In the base's axes."""
+    """Name a unit vector in the base's axes."""
     k = int(np.abs(unit).argmax())
     if abs(unit[k]) > 0.9999:
         return ("−" if unit[k] < 0 else "") + "xyz"[k]

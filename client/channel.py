@@ -36,7 +36,7 @@ class Channel:
         self._socket: zmq.Socket[bytes] | None = None
 
     def close(self) -> None:
-        """With the socket goes whatever has not left yet."""
+        """Close the socket, and discard any message that has not been sent yet."""
         socket = self._socket
         self._socket = None
         if socket is not None:
@@ -45,7 +45,10 @@ class Channel:
             socket.close()
 
     def exchange(self, message: Message, timeout: float, patient: bool, repeat: Repeat | None) -> Message:
-        """Send the message and give its reply. If `patient`, the timeout applies only to connecting."""
+        """Send the message and return its reply. If `patient`, `timeout` (s) applies only to connecting.
+
+        Raises `Disconnected` if the connection breaks, and `NoReply` if the timeout passes.
+        """
         message["id"] = number = next(_serial)
         deadline = math.inf if patient else time.monotonic() + timeout
         try:
@@ -85,7 +88,7 @@ class Channel:
         return socket
 
     def _hint(self) -> str:
-        """A daemon turns a wrong key away without a word."""
+        """A daemon rejects a wrong key silently, which looks the same as no daemon."""
         return " If it uses CURVE, check the keys." if self._keys or self._endpoint.startswith("tcp") else ""
 
     def _connect(self) -> zmq.Socket[bytes]:

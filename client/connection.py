@@ -1,6 +1,6 @@
-"""One request at a time to a daemon. A request that timed out can never run later, or twice.
+"""Sending one request at a time to a daemon. A request that timed out can never run later, or twice.
 
-The exceptions are `stop` and `estop`, which are sent until they are answered, and from anywhere.
+The exceptions are `stop` and `estop`: they are sent until they are answered, and any thread may send them.
 """
 
 import contextlib
@@ -17,14 +17,14 @@ from .sockets import Keys
 from .wire import Message, find_endpoint
 
 STOP_OPS = {"stop", "estop"}
-STOP_PATIENCE = 5.0  # seconds, at least: time for the supervisor to replace a hung gateway
-_STOP_AGAIN = 1.0
-_HARMLESS = {"describe", *STOP_OPS}  # to any run of the daemon, at any time
-_CLOCK_TRUSTED = 60.0  # seconds for which two hosts' clocks are taken not to drift
+MIN_STOP_TIMEOUT = 5.0  # seconds, at least: time for the supervisor to replace a hung gateway
+_STOP_RESEND_INTERVAL = 1.0  # seconds
+_ALWAYS_VALID_OPS = {"describe", *STOP_OPS}  # safe to run late, or on a restarted daemon
+_CLOCK_OFFSET_LIFETIME = 60.0  # seconds for which the offset between two hosts' clocks is trusted
 
 
 class Reply(dict[str, Any]):
-    """A reply's fields, as keys and as attributes."""
+    """A reply's fields, as keys and as attributes. A missing attribute raises `AttributeError`."""
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -34,10 +34,7 @@ class Reply(dict[str, Any]):
 
 
 class Connection:
-    """It belongs to one thread, but any thread or signal handler may send `stop` and `estop`.
-
-    `timeout` is how many seconds the daemon has to take a request up.
-    """
+    """The base of `Arm`, which describes the arguments. It sends requests and checks their replies."""
 
     def __init__(self, command: str | None = None, timeout: float = 5.0, keys: Keys | None = None) -> None:
         self.endpoint = command or find_endpoint("command")
@@ -61,18 +58,30 @@ class Connection:
         self.close()
 
     def close(self) -> None:
+        """Close the socket. A running motion goes on, and a later request connects again."""
         self._channel.close()
 
     def request(self, op: str, *, patient: bool = False, **fields: Any) -> Reply:
-        """Send any op, leaving out fields that are None. A refusal raises `Refused`.
+        """Send any op of the protocol.
 
-        A `patient` request has no timeout: it waits for as long as the daemon stays connected.
+        Args:
+            op: the op's name.
+            patient: wait for the reply for as long as the daemon stays connected, instead of for `timeout`.
+            **fields: the op's fields, in the protocol's units. Those that are None are left out.
+
+        Returns:
+            The reply's fields, without `ok` and `id`.
+
+        Raises:
+            Refused: the daemon refused the request.
+            NoReply: the daemon did not answer in time, or went away.
+            TypeError: a field's value cannot be encoded.
         """
         given = {key: value for key, value in fields.items() if value is not None}
         return self._ask({"op": op} | given, patient)
 
     def _ask(self, message: Message, patient: bool = False) -> Reply:
-        if message["op"] not in _HARMLESS:
+        if message["op"] not in _ALWAYS_VALID_OPS:
             self._describe_if_due()
             message["boot"] = self._boot
         reply = self._exchange(message, patient)
@@ -81,6 +90,12 @@ class Connection:
         return reply
 
     def describe(self) -> Reply:
+        """Return what the daemon is running.
+
+        The reply has `name`, `joint_names`, `joint_types`, `limits` (SI units and radians), `gripper`, `rate`
+        (Hz), `law`, `controller`, `driver`, `lockstep`, `clock` (the host's monotonic clock, in s),
+        `state_endpoint`, `protocol`, and `boot`, which identifies this run of the daemon.
+        """
         reply = self.request("describe")
         self._clock_offset = reply.clock - time.monotonic()
         self._boot = self._boot or reply.boot
@@ -89,17 +104,17 @@ class Connection:
         return reply
 
     def _describe_if_due(self) -> None:
-        if time.monotonic() - self._clock_read > _CLOCK_TRUSTED:
+        if time.monotonic() - self._clock_read > _CLOCK_OFFSET_LIFETIME:
             self.describe()
 
     def _heartbeat(self) -> Repeat | None:
-        """What to send while a reply is awaited."""
+        """The message to repeat while waiting for a reply, if any."""
         return None
 
     def _exchange(self, message: Message, patient: bool) -> Reply:
-        """On the client's own socket. If that is in use, or may be at any moment, on a temporary one."""
-        foreign = message["op"] in STOP_OPS and threading.get_ident() != self._thread
-        if not foreign and self._in_use.acquire(blocking=False):
+        """Use the client's own socket, or a temporary one if that is in use or belongs to another thread."""
+        other_thread = message["op"] in STOP_OPS and threading.get_ident() != self._thread
+        if not other_thread and self._in_use.acquire(blocking=False):
             try:
                 return self._exchange_on(self._channel, message, patient)
             finally:
@@ -110,19 +125,19 @@ class Connection:
     def _exchange_on(self, channel: Channel, message: Message, patient: bool) -> Reply:
         if message["op"] in STOP_OPS:
             return self._send_until_answered(channel, message)
-        if "boot" in message and not patient:  # early, to leave the answer time to come back
+        if "boot" in message and not patient:  # it expires early, so that the reply has time to arrive
             deadline = time.monotonic() + self.timeout
             message["expires"] = deadline + self._clock_offset - min(0.5, self.timeout / 4)
         return Reply(channel.exchange(message, self.timeout, patient, self._heartbeat()))
 
     def _send_until_answered(self, channel: Channel, message: Message) -> Reply:
-        """A gateway that is replaced takes its unread requests with it."""
-        left = max(self.timeout, STOP_PATIENCE) if self._boot else self.timeout
+        """Send again after a disconnection, since a gateway that is restarted loses its unread requests."""
+        left = max(self.timeout, MIN_STOP_TIMEOUT) if self._boot else self.timeout
         deadline = time.monotonic() + left
         while True:
             try:
-                return Reply(channel.exchange(message, left, False, Repeat(message, _STOP_AGAIN)))
+                return Reply(channel.exchange(message, left, False, Repeat(message, _STOP_RESEND_INTERVAL)))
             except Disconnected:
-                time.sleep(0.01)  # a daemon that turns the key away does so at once
+                time.sleep(0.01)  # do not spin: a daemon that rejects the key disconnects at once
                 if (left := deadline - time.monotonic()) <= 0:
                     raise

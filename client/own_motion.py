@@ -10,18 +10,18 @@ import weakref
 from types import TracebackType
 
 from ..core.errors import ArmdError, Refused
-from .connection import STOP_OPS, STOP_PATIENCE, Connection, Reply
+from .connection import MIN_STOP_TIMEOUT, STOP_OPS, Connection, Reply
 from .wire import Message
 
 MOVING_OPS = {
     *("move_joint", "move_pose", "move_linear", "move_circular", "follow", "follow_path", "park"),
     *("stream", "gripper", "probe"),
 }
-_EFFORT_TIMEOUT = 0.1  # the daemon's default
+_EFFORT_TIMEOUT = 0.1  # seconds: the daemon's default
 _EFFORT_MARGIN = 1.0  # seconds for an effort to fade, and for a slow reply
 _STATE_TIMEOUT = 1.0
 
-_movers: "weakref.WeakSet[OwnMotion]" = weakref.WeakSet()
+_moving_clients: "weakref.WeakSet[OwnMotion]" = weakref.WeakSet()
 
 
 class OwnMotion(Connection):
@@ -44,12 +44,13 @@ class OwnMotion(Connection):
     def stop_own_motion(self) -> None:
         """Send `stop` if a motion, stream, effort or gripper move of this client may still be running.
 
-        It is for clean-up, so a failure is logged and not raised, and a second Ctrl-C does not end it.
+        It is meant for clean-up code. So a failure is logged and not raised, and a second Ctrl-C does not end
+        it.
         """
-        if self not in _movers:
+        if self not in _moving_clients:
             return
         timeout = self.timeout
-        deadline = time.monotonic() + STOP_PATIENCE
+        deadline = time.monotonic() + MIN_STOP_TIMEOUT
         self._stopping = True
         try:
             self.timeout = min(timeout, _STATE_TIMEOUT)
@@ -59,7 +60,7 @@ class OwnMotion(Connection):
                         self.request("stop")
                     self._unanswered = False
                     self._effort_ends = -math.inf
-                    _movers.discard(self)
+                    _moving_clients.discard(self)
                     return
         except ArmdError as error:
             logging.getLogger("armd").error("the arm could not be stopped, and may be moving: %s", error)
@@ -68,12 +69,12 @@ class OwnMotion(Connection):
             self._stopping = False
 
     def _may_be_running(self) -> bool:
-        """In other modes the arm is stopping already, and a `stop` could undo a `disable`."""
+        """An arm that neither holds nor moves is stopping already, and `stop` could undo a `disable`."""
         try:
             state = self.request("state")
         except ArmdError:
             return True
-        if self._unanswered and state.mode == "stopping":  # the plan may be ready only after that
+        if self._unanswered and state.mode == "stopping":  # the plan may still start once the arm is at rest
             return True
         return state.mode in ("holding", "moving") and (
             self._unanswered
@@ -95,27 +96,27 @@ class OwnMotion(Connection):
 
     def _ask_to_move(self, message: Message, patient: bool) -> Reply:
         stops_sent = self._stops_sent
-        earlier = self._unanswered
+        was_unanswered = self._unanswered
         self._describe_if_due()  # if this fails, nothing was sent
-        _movers.add(self)
+        _moving_clients.add(self)
         self._unanswered = True
         try:
             reply = super()._ask(message, patient)
         except Refused as refusal:
             self._moved_gripper |= message["op"] == "gripper" and refusal.code == "timeout"
-            self._unanswered = earlier
+            self._unanswered = was_unanswered
             raise
         if "motion" in reply:
             self._last_motion = reply.motion
         elif message["op"] == "gripper":
             self._moved_gripper = True
         else:
-            lasts = message.get("timeout") or message.get("duration") or _EFFORT_TIMEOUT
-            ends = math.inf if self._lockstep else time.monotonic() + lasts + _EFFORT_MARGIN
+            duration = message.get("timeout") or message.get("duration") or _EFFORT_TIMEOUT
+            ends = math.inf if self._lockstep else time.monotonic() + duration + _EFFORT_MARGIN
             self._effort_ends = max(self._effort_ends, ends)
         self._unanswered = False
-        _movers.add(self)
-        if self._stops_sent != stops_sent:  # from a thread or a handler, whose socket may have been faster
+        _moving_clients.add(self)
+        if self._stops_sent != stops_sent:  # a stop from another thread or a handler may have overtaken it
             self.stop_own_motion()
         return reply
 
@@ -124,5 +125,5 @@ class OwnMotion(Connection):
 def _stop_after_ctrl_c() -> None:
     """For a script that Ctrl-C ended outside any request and any `with` block, as in `time.sleep`."""
     if isinstance(getattr(sys, "last_value", None), KeyboardInterrupt) and not hasattr(sys, "ps1"):
-        for client in list(_movers):
+        for client in list(_moving_clients):
             client.stop_own_motion()

@@ -1,11 +1,11 @@
-"""Telling whether the caller is a signal handler, which shares its thread with the code it interrupted."""
+"""Detecting a signal handler, which runs in the thread of the code that it interrupted."""
 
 import inspect
 import signal
 
 
 def in_signal_handler() -> bool:
-    """A handler is on the stack: an installed function, or any that was passed the frame below its own."""
+    """Whether the stack has an installed handler, or any function that was passed its caller's frame."""
     installed = {getattr(signal.getsignal(number), "__code__", None) for number in signal.valid_signals()}
     frame = inspect.currentframe()
     while frame is not None and (below := frame.f_back) is not None:

@@ -1,4 +1,4 @@
-"""A client's ZeroMQ sockets, and the keys with which it proves who it is."""
+"""A client's ZeroMQ sockets, and the CURVE keys that authenticate it."""
 
 import os
 from typing import NamedTuple
@@ -8,17 +8,26 @@ import zmq
 from ..core.errors import InputError
 from ..core.keys import key_pair, public_key
 
-_DEAD_LINK_MS = 3000
+_HEARTBEAT_TIMEOUT_MS = 3000
 
 
 class Keys(NamedTuple):
-    """Files that `armd keys` made."""
+    """The CURVE key files for a connection, as `armd keys` writes them.
 
-    own: str | os.PathLike[str]  # this client's .key_secret
-    daemon: str | os.PathLike[str]  # the daemon's .key
+    Attributes:
+        own: the path of this client's `.key_secret` file.
+        daemon: the path of the daemon's `.key` file.
+    """
+
+    own: str | os.PathLike[str]
+    daemon: str | os.PathLike[str]
 
     @classmethod
     def from_environment(cls) -> "Keys | None":
+        """Return the files that `ARMD_KEY` and `ARMD_DAEMON_KEY` name, or None if neither is set.
+
+        Raises `InputError` if only one is set.
+        """
         own = os.environ.get("ARMD_KEY")
         daemon = os.environ.get("ARMD_DAEMON_KEY")
         if own and daemon:
@@ -31,14 +40,17 @@ class Keys(NamedTuple):
 def open_socket(
     kind: int, endpoint: str, keys: Keys | None, identity: bytes | None = None
 ) -> zmq.Socket[bytes]:
-    """A socket that queues nothing while the daemon is away, and never delays an exit."""
+    """Connect a socket that queues nothing while the daemon is away, and never delays an exit.
+
+    Raises `InputError` if the endpoint or a key file is not valid.
+    """
     curve = (*key_pair(keys.own), public_key(keys.daemon)) if keys else None
     socket = zmq.Context.instance().socket(kind)
     socket.linger = 0
     socket.immediate = 1
     socket.ipv6 = endpoint.startswith("tcp://[")
     socket.heartbeat_ivl = 1000
-    socket.heartbeat_timeout = _DEAD_LINK_MS
+    socket.heartbeat_timeout = _HEARTBEAT_TIMEOUT_MS
     if identity:
         socket.routing_id = identity
     if curve:

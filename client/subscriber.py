@@ -11,7 +11,17 @@ from .wire import decode, find_endpoint
 
 
 class Subscriber:
-    """The messages of the topics `state` and `event`, from when the connection is made."""
+    """Receives what the daemon publishes, from the moment at which it connects. It is a context manager.
+
+    Args:
+        endpoint: the daemon's state endpoint. By default the local daemon's.
+        topics: any of "state" (the reply to `Arm.state`, at a fixed rate) and "event" (such as changes of
+            mode, ends of motions, and faults).
+        keys: CURVE keys. By default those that `ARMD_KEY` and `ARMD_DAEMON_KEY` name, if they are set.
+
+    Raises:
+        InputError: the endpoint or a key file is not valid.
+    """
 
     def __init__(
         self,
@@ -31,10 +41,11 @@ class Subscriber:
         self.close()
 
     def close(self) -> None:
+        """Close the socket. It cannot be used again."""
         self._socket.close()
 
     def receive(self, timeout: float = 5.0) -> tuple[str, Reply]:
-        """The next topic and message."""
+        """Return the next message's topic and fields. Raises `NoReply` if none comes in `timeout` seconds."""
         if not self._socket.poll(round(1000 * timeout)):
             raise NoReply(f"nothing was published at {self.endpoint} in {timeout:g} s")
         topic, frame = self._socket.recv_multipart()

@@ -16,18 +16,20 @@ Message = dict[str, Any]
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's arrays and numbers, without importing NumPy."""
+    """Convert a NumPy array or number for msgpack, without importing NumPy."""
     if hasattr(value, "tolist"):
         return value.tolist()
     raise TypeError(f"a {type(value).__name__} cannot be sent")
 
 
 def encode(message: Any) -> bytes:
+    """Return the message as one msgpack frame. Raises `TypeError` for a value that msgpack cannot hold."""
     # The buffer grows as needed, and the usual 256 KiB is slow to get.
     return cast(bytes, msgpack.packb(message, default=_plain, buf_size=2048))
 
 
 def decode(frame: bytes | memoryview, **options: Any) -> Message:
+    """Return the map in a frame, or raise `Refused` (`bad_request`). `options` go to `msgpack.unpackb`."""
     try:
         message = msgpack.unpackb(frame, **options)
     except (ValueError, TypeError, msgpack.UnpackException) as error:
@@ -38,6 +40,7 @@ def decode(frame: bytes | memoryview, **options: Any) -> Message:
 
 
 def runtime_folder() -> Path:
+    """Return the folder of this user's default sockets."""
     if chosen := os.environ.get("ARMD_RUNTIME_DIR"):
         return Path(chosen)
     if own := os.environ.get("XDG_RUNTIME_DIR"):
@@ -46,7 +49,11 @@ def runtime_folder() -> Path:
 
 
 def find_endpoint(socket: str) -> str:
-    """For a client: the user's own daemon's, or for a user who has run none, the host's only service's."""
+    """Return the endpoint that a client uses by default, for the socket "command" or "state".
+
+    That is the user's own daemon's. For a user who has never run one, it is that of the host's only service.
+    Raises `InputError` if the host has several services.
+    """
     if os.environ.get("ARMD_RUNTIME_DIR") or runtime_folder().exists():
         return default_endpoint(socket)
     services = sorted(SERVICES.glob(f"*/{socket}"))
@@ -57,5 +64,5 @@ def find_endpoint(socket: str) -> str:
 
 
 def default_endpoint(socket: str) -> str:
-    """Of the socket `command` or `state`."""
+    """Return the endpoint that a daemon binds by default, for the socket "command" or "state"."""
     return f"ipc://{runtime_folder() / socket}"

@@ -21,9 +21,9 @@ from ..drivers.motors.probe import PATIENCE_NS
 from ..kinematics.forward import jacobian
 from .drive_reader import DriveReader
 
-_ASKED = {False: 0.3, True: 0.03}  # rad, or m for a joint that slides
-_LEEWAY = 3  # a hand may move a joint this many times less than was asked, or more
-_LONGEST_SILENCE = 2.0
+_MOVE_SIZE = {False: 0.3, True: 0.03}  # rad, or m for a joint that slides
+_MOVE_TOLERANCE = 3  # the factor by which a hand's move may be smaller or larger than was asked
+_MAX_SILENCE = 2.0
 _STROKE_TOLERANCE = 0.1
 
 
@@ -90,9 +90,11 @@ def calibrate(
 
 
 class Calibration:
-    """`steps` yields what the operator is to do, and goes on once it is done. Call `listen` meanwhile.
+    """The steps behind `calibrate`.
 
-    Then `results` has the sign and offset of each joint and of the gripper, and `remarks` any doubts.
+    `steps` yields each instruction, and continues once the operator has carried it out. Call `listen`
+    meanwhile. Afterwards `results` has the sign and offset of each joint and of the gripper, and `remarks`
+    any warnings.
     """
 
     def __init__(self, config: Config, pose: Array) -> None:
@@ -109,12 +111,15 @@ class Calibration:
         self.remarks: list[str] = []
 
     def listen(self) -> None:
-        """Unbroken, so that no wrap of an encoder goes unseen."""
+        """Read every drive once. Call it without long gaps, so that no wrap of an encoder is missed.
+
+        Raises `DriverError` if a drive has restarted or does not answer.
+        """
         age = self.listener.age
-        end = time.monotonic() + _LONGEST_SILENCE
+        end = time.monotonic() + _MAX_SILENCE
         while True:
-            self.listener.ask()
-            self.listener.hear(time.monotonic_ns() + PATIENCE_NS)
+            self.listener.request()
+            self.listener.receive(time.monotonic_ns() + PATIENCE_NS)
             if any(group.restarted for group in self._driver.groups):
                 raise DriverError("a drive has restarted, and may have lost its position. Begin again.")
             if not age.any():
@@ -125,19 +130,20 @@ class Calibration:
                 )
 
     def _reading(self) -> tuple[Array, list[float]]:
-        """The motors' angles: as followed through every wrap, and as their drives give them."""
-        for _ in range(2):  # the first answer may be to a question from before the operator was done
+        """Return the motors' angles twice: unwrapped, and as their drives report them."""
+        for _ in range(2):  # the first reply may answer a request sent before the operator was done
             self.listen()
         axes = self.listener.axes
-        followed = [
+        unwrapped = [
             (q - a.gearing.offset) * a.gearing.sign * a.gearing.ratio
             for q, a in zip(self.listener.q, axes, strict=True)
         ]
-        return np.array(followed), [
+        return np.array(unwrapped), [
             group.q[k] for group, k in map(self._motors.__getitem__, range(len(axes)))
         ]
 
     def steps(self) -> Iterator[str]:
+        """Yield the instructions for the operator. Raises `DriverError` if a motor does not answer."""
         axes = self.listener.axes
         n = self._chain.n
         if any(len(group.found) < len(group.members) for group in self._driver.groups):
@@ -149,18 +155,20 @@ class Calibration:
         columns = jacobian(self._chain, self._pose)
         for i in reversed(range(n)):  # from the tool inwards, so that each axis still lies as in the pose
             axis = axes[i]
-            way = (
+            direction = (
                 1
-                if axis.upper - self._pose[i] >= min(_ASKED[axis.slides], self._pose[i] - axis.lower)
+                if axis.upper - self._pose[i] >= min(_MOVE_SIZE[axis.slides], self._pose[i] - axis.lower)
                 else -1
             )
-            far = min(_ASKED[axis.slides], max(axis.upper - self._pose[i], self._pose[i] - axis.lower))
-            words = _instruction(axis, way * far, way * columns[:, i])
-            moved = yield from self._move(i, words, far / _LEEWAY)
-            self._keep(i, 1 if way * moved > 0 else -1, at_pose[i], self._pose[i])
-            if abs(moved) > _LEEWAY * far:
+            distance = min(
+                _MOVE_SIZE[axis.slides], max(axis.upper - self._pose[i], self._pose[i] - axis.lower)
+            )
+            instruction = _instruction(axis, direction * distance, direction * columns[:, i])
+            moved = yield from self._move(i, instruction, distance / _MOVE_TOLERANCE)
+            self._store_result(i, 1 if direction * moved > 0 else -1, at_pose[i], self._pose[i])
+            if abs(moved) > _MOVE_TOLERANCE * distance:
                 self.remarks.append(
-                    f"{axis.name} seemed to move {abs(moved) / far:.2g} times as far as was asked. "
+                    f"{axis.name} seemed to move {abs(moved) / distance:.2g} times as far as was asked. "
                     "Unless it did, its `gear_ratio` is too low, and its offset is wrong."
                 )
         if len(axes) > n:
@@ -172,7 +180,7 @@ class Calibration:
         closed = self._reading()[1][slot]
         stroke = axis.upper - axis.lower
         moved = yield from self._move(slot, "Open the gripper fully.", 0.05 * stroke)
-        self._keep(slot, 1 if moved > 0 else -1, closed, axis.lower)
+        self._store_result(slot, 1 if moved > 0 else -1, closed, axis.lower)
         if abs(abs(moved) - stroke) > _STROKE_TOLERANCE * stroke:
             self.remarks.append(
                 f"the gripper opened by {abs(moved):.3g}, but its range is {stroke:.3g}. "
@@ -180,39 +188,40 @@ class Calibration:
             )
 
     def _move(self, i: int, instruction: str, enough: float) -> Generator[str, None, float]:
-        """Ask until joint i, and no other more than it, has moved. Gives how far, in the motor's sense."""
+        """Prompt until joint i has moved enough, and the most. Return how far, with the motor's sign."""
         axes = self.listener.axes
         complaint = ""
         ratios = np.array([axis.gearing.ratio for axis in axes])
-        sizes = np.array([_ASKED[axis.slides] for axis in axes])
+        sizes = np.array([_MOVE_SIZE[axis.slides] for axis in axes])
         sizes[self._chain.n :] = [axis.upper - axis.lower for axis in axes[self._chain.n :]]
         before = self._reading()[0]
         while True:
             yield complaint + instruction
             now = self._reading()[0]
             moved = (now - before) / ratios
-            most = int(np.argmax(np.abs(moved) / sizes))
-            if most == i and abs(moved[i]) >= enough:
+            furthest = int(np.argmax(np.abs(moved) / sizes))
+            if furthest == i and abs(moved[i]) >= enough:
                 return float(moved[i])
             complaint = f"It has moved by only {abs(moved[i]):.2g}, if its `gear_ratio` is right. "
-            if most != i and abs(moved[most]) >= sizes[most] / _LEEWAY:
+            if furthest != i and abs(moved[furthest]) >= sizes[furthest] / _MOVE_TOLERANCE:
                 complaint = (
-                    f"The motor of {axes[most].name} moved further. Are the ids right? Once more, from here: "
+                    f"The motor of {axes[furthest].name} moved further. Are the ids right? "
+                    "Once more, from here: "
                 )
                 before = now
 
-    def _keep(self, i: int, sign: int, motor: float, joint: float) -> None:
+    def _store_result(self, i: int, sign: int, motor: float, joint: float) -> None:
         (group, k) = self._motors[i]
         axis = self.listener.axes[i]
         offset = joint - sign * motor / axis.gearing.ratio
         if (turn := group.members[k].rating.turn / axis.gearing.ratio) and "lost_turn" not in group.risks:
-            # Whole turns are found again at each start, so keep near to what the file has.
+            # Whole turns are found again at each start, so stay near the configured offset.
             offset = axis.gearing.offset + math.remainder(offset - axis.gearing.offset, turn)
         self.results[axis.name] = sign, float(offset)
 
 
 def _instruction(axis: Actuator, change: float, twist: Array) -> str:
-    """It names a direction in space and no goal, so it holds even if the joint has slipped meanwhile."""
+    """Name a direction in space and not a goal, so that it stays right if the joint has slipped."""
     if axis.slides:
         return f"Slide {axis.name} by about {change:+.2g} m: towards {_direction(twist[:3])}."
     seen = f"anticlockwise, looking back at it from {_direction(twist[3:])}"
@@ -227,7 +236,10 @@ def _direction(vector: Array) -> str:
 
 
 def reference_pose(config: Config, text: str, label: str = "--pose") -> Array:
-    """The pose that `--pose` names."""
+    """Return the joint positions, in rad or m, for "zero", "home", "park" or numbers separated by commas.
+
+    Raises `InputError`, with `label` as the argument's name, if that is no pose within the limits.
+    """
     named = {"zero": [0.0] * config.chain.n, "home": config.settings.home, "park": config.settings.park}
     try:
         values = named[text] if text in named else [float(value) for value in text.split(",")]

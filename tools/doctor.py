@@ -23,26 +23,34 @@ from ..drivers.serial_bus import SerialBus
 from .drive_reader import DriveReader
 from .options import check_test_duration
 
-_MOST_LOSS = 0.01  # of the answers
-_MOST_LATENESS = 0.25  # of the period, in 99 wake-ups of 100
-_WIRING = (
+_MAX_LOSS = 0.01  # as a fraction of the replies
+_MAX_LATENESS = 0.25  # the 99th percentile, as a fraction of the period
+_WIRING_ADVICE = (
     "Check the connectors, the ground, the termination and the motors' supply, or lower the bus's speed."
 )
-_TUNING = "Use a PREEMPT_RT kernel and the `performance` governor, keep a core free, or lower `rate`."
+_HOST_ADVICE = "Use a PREEMPT_RT kernel and the `performance` governor, keep a core free, or lower `rate`."
 
 
 class CheckResult(NamedTuple):
+    """The result of one of the doctor's checks.
+
+    Attributes:
+        level: "ok", "warning" or "problem".
+        subject: what was checked, such as "host", or the name of a bus or a joint.
+        text: what was measured and, unless the level is "ok", how to fix it.
+    """
+
     level: Literal["ok", "warning", "problem"]
     subject: str
-    text: str  # what was seen and, unless it is well, how to mend it
+    text: str
 
 
 class _Trial(NamedTuple):
-    """What the servo's loop met, run without its tick."""
+    """What was measured while the servo's loop ran without its tick."""
 
-    lateness: list[float]  # of each wake-up
-    silence: Array  # the longest, for each motor
-    failure: str | None  # of a bus
+    lateness: list[float]  # of each wake-up, in s
+    silence: Array  # each motor's longest time without feedback, in s
+    failure: str | None  # the error of a bus that failed
 
 
 def run_doctor(config: Config | str | os.PathLike[str], seconds: float = 3.0) -> list[CheckResult]:
@@ -69,38 +77,38 @@ def run_doctor(config: Config | str | os.PathLike[str], seconds: float = 3.0) ->
 
 
 def examine(config: Config, seconds: float) -> Iterator[CheckResult]:
-    """This takes the servo's real-time rights for the calling process, and does not give them back."""
+    """Yield the results of `run_doctor`. The calling process takes the servo's real-time rights for good."""
     driver = config.driver
     for warning in config.warnings:
         yield CheckResult("warning", "configuration", warning)
     with ExitStack() as stack:
-        listener = None
+        reader = None
         if driver.simulated:
             yield CheckResult("ok", "driver", "the arm is simulated, so only the host is tested")
         else:
             try:
-                listener = stack.enter_context(DriveReader(driver))
+                reader = stack.enter_context(DriveReader(driver))
             except DriverError as error:
                 yield CheckResult("problem", "bus", str(error))
         denied = become_realtime(config.settings.realtime, [])
         before = _counts(driver)
-        trial = _run(config, listener, seconds)
+        trial = _run(config, reader, seconds)
         counts = {bus: now - before[bus] for bus, now in _counts(driver).items()}
     if trial.failure:
         yield CheckResult("problem", "bus", trial.failure)
-    if listener and isinstance(driver, MotorDriver):
-        yield from _families(config, driver, listener, trial, counts)
-    elif listener:
+    if reader and isinstance(driver, MotorDriver):
+        yield from _families(config, driver, reader, trial, counts)
+    elif reader:
         if driver.enable_blocker:
             yield CheckResult("problem", "driver", driver.enable_blocker)
-        yield from (_motor(config, listener, trial, i) for i in range(len(listener.axes)))
+        yield from (_motor(config, reader, trial, i) for i in range(len(reader.axes)))
     yield from (CheckResult("warning", "host", f"the servo would have {text}") for text in denied)
     if not denied:
         yield CheckResult("ok", "host", "the real-time rights that the configuration asks for are granted")
     yield _jitter(config, trial.lateness)
 
 
-def _run(config: Config, listener: DriveReader | None, seconds: float) -> _Trial:
+def _run(config: Config, reader: DriveReader | None, seconds: float) -> _Trial:
     period = config.period
     lateness = []
     failure = None
@@ -111,11 +119,11 @@ def _run(config: Config, listener: DriveReader | None, seconds: float) -> _Trial
         periods, late_ns = clock.wait()
         lateness.append(late_ns / 1e9)
         left -= periods
-        if listener and not failure:
+        if reader and not failure:
             try:
-                listener.hear(clock.deadline + round(0.5e9 * period))
-                np.maximum(silence, listener.age, out=silence)
-                listener.ask()
+                reader.receive(clock.deadline + round(0.5e9 * period))
+                np.maximum(silence, reader.age, out=silence)
+                reader.request()
             except DriverError as error:
                 failure = str(error)
     return _Trial(lateness, silence, failure)
@@ -132,9 +140,9 @@ def _counts(driver: Driver) -> dict[str, Counter[str]]:
 
 
 def _families(
-    config: Config, driver: MotorDriver, listener: DriveReader, trial: _Trial, counts: dict[str, Counter[str]]
+    config: Config, driver: MotorDriver, reader: DriveReader, trial: _Trial, counts: dict[str, Counter[str]]
 ) -> Iterator[CheckResult]:
-    """An objection that names one motor goes on that motor's line."""
+    """Check each group of motors. A reason that blocks enabling goes in the result of the motor it names."""
     blockers = list(driver.objections)
     for group in driver.groups:
         yield from _adapter(group)
@@ -144,7 +152,7 @@ def _families(
             member = group.members[k]
             own = [text for text in blockers if text.startswith(f"{member}: ")]
             blockers = [text for text in blockers if text not in own]
-            level, name, text = _motor(config, listener, trial, member.slot)
+            level, name, text = _motor(config, reader, trial, member.slot)
             if own:
                 level = "problem"
                 text = " ".join(each.removeprefix(f"{member}: ") for each in own)
@@ -159,7 +167,7 @@ def _adapter(group: Group) -> Iterator[CheckResult]:
             yield CheckResult("ok", bus.name, f"the adapter's `latency_timer` is {timer} ms")
         else:
             yield CheckResult("warning", bus.name, bus.latency_advice())
-    if group.round_trip <= time_allowed(group):  # a longer one is among the objections
+    if group.round_trip <= time_allowed(group):  # a longer one is reported as a reason that blocks enabling
         took = 1e3 * group.round_trip
         allowed = 1e3 * time_allowed(group)
         yield CheckResult(
@@ -174,29 +182,35 @@ def _traffic(group: Group, counts: Counter[str], cycles: int) -> CheckResult:
     text = f"in {cycles} cycles, {missed} answers late or lost, {bad} corrupt, and {dropped} sends dropped"
     if not (missed or bad or dropped):
         return CheckResult("ok", group.bus.name, text)
-    cure = _WIRING if bad or dropped else f"Lower `rate`, or free the host of other work. {_WIRING}"
-    serious = max(missed, bad, dropped) > _MOST_LOSS * cycles * len(group.found)
-    return CheckResult("problem" if serious else "warning", group.bus.name, f"{text}. {cure}")
+    remedy = (
+        _WIRING_ADVICE
+        if bad or dropped
+        else f"Lower `rate`, or free the host of other work. {_WIRING_ADVICE}"
+    )
+    serious = max(missed, bad, dropped) > _MAX_LOSS * cycles * len(group.found)
+    return CheckResult("problem" if serious else "warning", group.bus.name, f"{text}. {remedy}")
 
 
-def _motor(config: Config, listener: DriveReader, trial: _Trial, i: int) -> CheckResult:
-    feedback = listener.feedback
+def _motor(config: Config, reader: DriveReader, trial: _Trial, i: int) -> CheckResult:
+    feedback = reader.feedback
     bounds = config.initial[0].guard.bounds
-    axis = listener.axes[i]
-    heat = feedback.temperature[i]
+    axis = reader.axes[i]
+    temperature = feedback.temperature[i]
     volts = feedback.voltage[i]
     silence = trial.silence[i]
     unit = "" if axis.name == GRIPPER else " m" if axis.slides else " rad"
     readings = [f"at {round(feedback.q[i], 3) + 0.0:.3f}{unit}"]
-    readings += [f"{heat:.0f} °C"] * math.isfinite(heat) + [f"{volts:.1f} V"] * math.isfinite(volts)
+    readings += [f"{temperature:.0f} °C"] * math.isfinite(temperature) + [f"{volts:.1f} V"] * math.isfinite(
+        volts
+    )
     if feedback.fault[i]:
-        words = config.driver.explain(i, int(feedback.fault[i]))
-        trouble = f"It reports: {words}. Remove the cause; if that is not enough, switch it off and on."
+        fault = config.driver.explain(i, int(feedback.fault[i]))
+        trouble = f"It reports: {fault}. Remove the cause; if that is not enough, switch it off and on."
     elif math.isinf(silence):
         return CheckResult("problem", axis.name, "it gives no feedback")
     elif silence > bounds.feedback_age:
         trouble = f"It was silent for {1e3 * silence:.0f} ms, which would be a fault. Check its cable."
-    elif heat > bounds.temperature:
+    elif temperature > bounds.temperature:
         trouble = f"Let it cool to below {bounds.temperature:g} °C."
     else:
         return CheckResult("ok", axis.name, ", ".join(readings))
@@ -204,11 +218,13 @@ def _motor(config: Config, listener: DriveReader, trial: _Trial, i: int) -> Chec
 
 
 def _jitter(config: Config, lateness: list[float]) -> CheckResult:
-    usual = float(np.percentile(lateness, 99))
+    p99 = float(np.percentile(lateness, 99))
     worst = max(lateness)
-    text = f"99 wake-ups in 100 were within {1e6 * usual:.0f} µs, and the latest {1e6 * worst:.0f} µs late"
+    text = f"99 wake-ups in 100 were within {1e6 * p99:.0f} µs, and the latest {1e6 * worst:.0f} µs late"
     if worst > config.initial[0].guard.bounds.stall:
-        return CheckResult("problem", "host", f"{text}: that would be a fault. {_TUNING}")
-    if usual > _MOST_LATENESS * config.period:
-        return CheckResult("warning", "host", f"{text}, in a period of {1e6 * config.period:.0f}. {_TUNING}")
+        return CheckResult("problem", "host", f"{text}: that would be a fault. {_HOST_ADVICE}")
+    if p99 > _MAX_LATENESS * config.period:
+        return CheckResult(
+            "warning", "host", f"{text}, in a period of {1e6 * config.period:.0f}. {_HOST_ADVICE}"
+        )
     return CheckResult("ok", "host", text)

@@ -28,9 +28,11 @@ class DriveReader:
     def __exit__(self, *_: object) -> None:
         self._driver.close()
 
-    def ask(self) -> None:
+    def request(self) -> None:
+        """Ask every drive for its feedback, without energising it."""
         self._driver.idle()
 
-    def hear(self, deadline_ns: int) -> None:
+    def receive(self, deadline_ns: int) -> None:
+        """Read the replies into `feedback`, until `deadline_ns` on the monotonic clock at the latest."""
         self._ports[0].inputs.timing.periods = 1
         self._driver.read(deadline_ns)

@@ -8,7 +8,10 @@ from ..core.errors import InputError
 
 
 def check_writable(path: Path, force: bool) -> None:
-    """Before the arm moves, so that its motion is not lost to a wrong path."""
+    """Raise `InputError` if `path` cannot be written, or exists and `force` is not set.
+
+    Call it before the arm moves, so that a wrong path does not waste the measurement.
+    """
     if os.path.exists(path) and not os.path.isfile(path):
         raise InputError(f"{path}: is not a file")
     if os.path.exists(path) and not force:
@@ -20,7 +23,7 @@ def check_writable(path: Path, force: bool) -> None:
 
 
 def write_whole(path: Path, text: str) -> None:
-    """All or nothing: a configuration may include the file that this replaces."""
+    """Write the file atomically, since a configuration may include it. Raises `InputError` if that fails."""
     target = path.resolve()
     draft = target.with_name(f".{os.getpid()}.identified")
     try:

@@ -24,8 +24,8 @@ from .options import check_excitation_options
 from .reach import Reach, find_reach
 from .session import Interrupted, Progress, Session, resting_pose
 
-_POOR = 0.05  # of a torque limit
-_STIFFEN = (
+_POOR_RESIDUAL = 0.05  # as a fraction of a torque limit
+_STIFFNESS_ADVICE = (
     " If nothing was in its way, the joint is too soft for what the model lacks:"
     " run `armd tune`, or give its drive's `kp` and `kd`."
 )
@@ -225,7 +225,10 @@ def _fit(model: Description, log: Log, payload_only: bool) -> IdentificationResu
 
 
 def perform(session: Session, model: Description, points: TimedPoints, **fields: Any) -> Log:
-    """Run the excitation, and gather its ticks. Whatever goes wrong once it has begun, the arm is stopped."""
+    """Run the excitation, and return its ticks. `fields` are further fields of the op `follow`.
+
+    Any error after it has begun stops the arm. A stop or a fault raises `Interrupted`.
+    """
     since = session.state().tick + 1
     started = None
     try:
@@ -237,16 +240,19 @@ def perform(session: Session, model: Description, points: TimedPoints, **fields:
         with session.stopping_on_error():
             raise
     if ending.outcome != "done":
-        cure = _STIFFEN if "strayed" in (ending.reason or "") else ""
-        why = f"the excitation ended as {ending.outcome}: {ending.reason.rstrip('.')}."
-        why += f" Nothing was fitted.{cure}"
-        raise Interrupted(why, session.arm.state().cause)
+        advice = _STIFFNESS_ADVICE if "strayed" in (ending.reason or "") else ""
+        message = f"the excitation ended as {ending.outcome}: {ending.reason.rstrip('.')}."
+        message += f" Nothing was fitted.{advice}"
+        raise Interrupted(message, session.arm.state().cause)
     time, q, tau = (ticks[name][ticks["motion"] == started.motion] for name in ("time", "q", "tau_acting"))
     return Log(time, q, tau, model.period, model.lead)
 
 
 def require_better(fit: Fit, torque: Array) -> None:
-    """Refuse a fit that explains the held-out motion worse than the model does, beyond chance."""
+    """Raise `ArmdError` if the fit explains the held-out motion clearly worse than the old model does.
+
+    `torque` has each joint's torque limit, in N·m or N.
+    """
     before, after = (float(np.linalg.norm(residual / torque)) for residual in (fit.before, fit.after))
     if not after <= 1.25 * before + 1e-3:
         raise ArmdError(
@@ -256,19 +262,20 @@ def require_better(fit: Fit, torque: Array) -> None:
 
 
 def warnings(fit: Fit, torque: Array, payload_only: bool) -> list[str]:
+    """Return the reasons to distrust a fit, as messages. `torque` has each joint's limit, in N·m or N."""
     chain = fit.found.chain
     found = [
-        f"{joint.name}: the fit leaves {left:.3g} {joint.effort_unit} unexplained. Check that nothing "
+        f"{joint.name}: the fit leaves {residual:.3g} {joint.effort_unit} unexplained. Check that nothing "
         "touched the arm, and the joint's `sign`, `offset` and `gear_ratio`."
-        for joint, left, limit in zip(chain.joints, fit.after, torque, strict=True)
-        if left > _POOR * limit
+        for joint, residual, limit in zip(chain.joints, fit.after, torque, strict=True)
+        if residual > _POOR_RESIDUAL * limit
     ]
     levers = np.array([1.0 if joint.slides else chain.model[0].reach for joint in chain.joints])
-    doubt = np.max(fit.after / (9.81 * levers))
-    whole = sum(joint.body.mass for joint in chain.joints)
-    if payload_only and doubt > max(0.05 * fit.found.payload.mass, 0.002 * whole):
+    mass_uncertainty = np.max(fit.after / (9.81 * levers))
+    arm_mass = sum(joint.body.mass for joint in chain.joints)
+    if payload_only and mass_uncertainty > max(0.05 * fit.found.payload.mass, 0.002 * arm_mass):
         found.append(
-            f"what the fit leaves unexplained weighs as much as {doubt:.2g} kg at the tool, so the payload "
-            "may be that far off. Identify the arm without its load first."
+            f"what the fit leaves unexplained weighs as much as {mass_uncertainty:.2g} kg at the tool, "
+            "so the payload may be that far off. Identify the arm without its load first."
         )
     return found

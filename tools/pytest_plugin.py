@@ -14,15 +14,16 @@ if TYPE_CHECKING:
 
 
 def _plain(value: Any) -> Any:
-    """A path, or NumPy's array or number, as JSON can hold it."""
+    """Convert a path, or a NumPy array or number, for JSON."""
     return str(value.absolute()) if isinstance(value, Path) else value.tolist()
 
 
 @pytest.fixture
 def lockstep_arm(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Callable[..., "Arm"]]:
-    """`lockstep_arm(config, **changes)` starts a simulated daemon in lockstep, and gives its client.
+    """`lockstep_arm(config="panda", **changes)` starts a simulated daemon in lockstep, and returns its `Arm`.
 
-    `config` is a file or a bundled arm. Real motors are replaced by `sim`, and `changes` are merged in.
+    `config` is a file or a bundled arm. Real motors are replaced by `sim`, and `changes` are merged into the
+    configuration. The daemon ends with the test. `ArmdError` is raised if it cannot start.
     """
     from ..client import Arm, launch
     from ..config.simulated import merged, simulated

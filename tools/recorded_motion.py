@@ -16,7 +16,11 @@ from ..kinematics.body import Body
 
 
 def recorded_motion(path: Path, start: float | None, end: float | None) -> tuple[Description, Log]:
-    """Only ticks on which a motion or a stream ran count: at other times a hand may have moved the arm."""
+    """Return a recording's model, and its motions between the times `start` and `end`, in s.
+
+    Only ticks on which a motion or a stream ran count: at other times a hand may have moved the arm. Raises
+    `InputError` if there are none, or if they do not all have the same payload.
+    """
     recording = read_recording(path)
     if "model" not in recording.run:
         raise InputError(f"{path}: does not describe the arm's model")
@@ -43,7 +47,7 @@ def recorded_motion(path: Path, start: float | None, end: float | None) -> tuple
 
 
 def _payloads(recording: Recording, configured: Body) -> tuple[list[int], Array]:
-    """The ticks from which each payload held, and a row for each with its mass, centre and inertia."""
+    """Return the first tick of each payload, and one row per payload with its mass, centre and inertia."""
     changes = [(-1, -1, np.hstack([configured.mass, configured.com, configured.inertia.ravel()]))]
     for kind, entries, owner, flag in (
         ("state", recording.snapshots, "controller", "reloaded"),

@@ -13,15 +13,15 @@ from ..core.records import Array
 from ..trajectory.timed_points import TimedPoints
 
 Progress = Callable[[str, float], None]  # takes the stage's name, and the seconds that have passed
-Ticks = dict[str, Array]  # fields of `history`, with a row a tick
+Ticks = dict[str, Array]  # fields of `history`, with one row per tick
 
-_POLL = 2.0  # seconds between readings of the history, which holds ten
+_POLL_INTERVAL = 2.0  # seconds between readings of the history, which holds the last 11 s
 _GOAL_TOLERANCE = 0.2  # an arm with a wrong model stops short of its goal, which is no failure here
-_PATIENCE = 10  # times a motion's duration, for a speed override or a pause
+_MAX_SLOWDOWN = 10  # the factor by which a speed override or a pause may lengthen a motion
 
 
 class Interrupted(ArmdError):
-    """A fault or a stop ended the procedure. `cause` names the fault, if it was one."""
+    """A fault or a stop ended the procedure. `cause` names the fault as `Arm.state` does, or is None."""
 
     def __init__(self, message: str, cause: str | None = None) -> None:
         super().__init__(message)
@@ -29,14 +29,17 @@ class Interrupted(ArmdError):
 
 
 def resting_pose(arm: Arm) -> Array:
-    """Where a procedure will begin. The arm must be at rest, under a law that follows a path."""
+    """Return the reference's joint positions, in rad or m, from which a procedure will begin.
+
+    Raises `ArmdError` unless the arm is at rest, without a fault, and under a law that follows a path.
+    """
     state = arm.state()
     if state.mode == "fault":
         raise ArmdError(f"the arm has a fault: {state.fault}. Clear it with `armd reset`.")
     if state.mode not in ("holding", "disabled"):
         raise ArmdError(f"the arm is {state.mode}. Wait until it is at rest.")
     if state.compliant:
-        raise ArmdError("the arm has given way to a collision. Clear that with `armd reset`.")
+        raise ArmdError("the arm is compliant after a collision. Clear that with `armd reset`.")
     if arm.describe().law == "gravity":
         raise ArmdError("the law `gravity` follows no path. Choose another, such as `computed_torque`.")
     return np.array(state.q_ref)
@@ -46,7 +49,7 @@ class Session:
     """Each command carries the count of stops so far, so none can start the arm after somebody stopped it."""
 
     def __init__(self, arm: Arm, progress: Callable[[float], None] = lambda seconds: None) -> None:
-        """`progress` is told the seconds of the arm's time that have passed."""
+        """`progress` is called with the seconds of the arm's time that have passed."""
         self.arm = arm
         self._progress = progress
         described = arm.describe()
@@ -58,7 +61,7 @@ class Session:
 
     @contextlib.contextmanager
     def stopping_on_error(self) -> Iterator[None]:
-        """Whatever goes wrong, Ctrl-C included, the procedure's motion is stopped."""
+        """Stop the procedure's motion if any exception leaves the block, Ctrl-C included."""
         try:
             yield
         except BaseException:
@@ -67,10 +70,11 @@ class Session:
 
     @property
     def elapsed(self) -> float:
+        """The seconds of the arm's time since the session began."""
         return self.arm.state().time - self._began
 
     def state(self) -> Reply:
-        """The arm's state, unless it has been stopped or has a fault."""
+        """Return the arm's state. Raises `Interrupted` if the arm has been stopped or has a fault."""
         state = self.arm.state()
         self._progress(state.time - self._began)
         if state.fault:
@@ -79,23 +83,24 @@ class Session:
             raise Interrupted("the arm was stopped")
         return state
 
-    def carry_on(self) -> None:
-        """After a stop that the procedure itself has caused."""
+    def accept_stops(self) -> None:
+        """Accept the stops so far. Call it after a stop that the procedure itself has caused."""
         self._stops = self.arm.state().stops
 
-    def let_pass(self, seconds: float) -> None:
-        """Wait, whatever the arm does."""
+    def sleep(self, seconds: float) -> None:
+        """Wait for `seconds` of the arm's time, even if it is stopped or has a fault."""
         if self._lockstep:
             self.arm.step(max(1, round(seconds / self.period)))
         else:
             self.arm.sleep(seconds)
 
     def wait(self, seconds: float) -> None:
-        self.let_pass(seconds)
+        """Wait for `seconds` of the arm's time. Raises `Interrupted` after a stop or a fault."""
+        self.sleep(seconds)
         self.state()
 
     def command(self, op: str, **fields: Any) -> Reply:
-        """Send an op that moves the arm."""
+        """Send a motion op, and return its reply. Raises `Interrupted` after a stop or a fault."""
         try:
             return self.arm.request(op, stops=self._stops, **fields)
         except Refused:
@@ -103,7 +108,7 @@ class Session:
             raise
 
     def follow(self, points: TimedPoints, **fields: Any) -> Reply:
-        """Start along points that have velocities, and no accelerations."""
+        """Start along points that have velocities, with zero acceleration at each. Return the op's reply."""
         assert points.dq is not None
         still = [0.0] * points.q.shape[1]
         path = [
@@ -113,13 +118,18 @@ class Session:
         return self.command("follow", points=path, goal_tolerance=_GOAL_TOLERANCE, **fields)
 
     def move(self, goal: Array, speed: float, **fields: Any) -> Reply:
+        """Start `move_joint` to `goal` (rad or m), at a fraction `speed` of the limits. Return its reply."""
         return self.command("move_joint", q=goal, speed=speed, goal_tolerance=_GOAL_TOLERANCE, **fields)
 
     def history(self, since: int, fields: Sequence[str]) -> Ticks:
+        """Return `Arm.history` from the tick `since`, with each field as an array."""
         return {name: np.array(rows) for name, rows in self.arm.history(since, fields).items()}
 
     def record(self, started: Reply, since: int, fields: Sequence[str]) -> tuple[Reply, Ticks]:
-        """Wait for the motion that was `started`. Gives how it ended, and the ticks from `since` on."""
+        """Wait for the motion that was `started`. Return how it ended, and the ticks from `since` on.
+
+        Raises `ArmdError` if the motion takes far longer than planned.
+        """
         parts = []
         ending = None
         began = self.arm.state().time
@@ -131,12 +141,12 @@ class Session:
                 now = float(past["time"][-1])
                 parts.append(past)
                 self._progress(now - self._began)
-                if now - began > _PATIENCE * max(started.duration, _POLL):
+                if now - began > _MAX_SLOWDOWN * max(started.duration, _POLL_INTERVAL):
                     raise ArmdError(f"the motion has not ended after {now - began:.0f} s. Is the arm paused?")
         return ending, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def complete(self, started: Reply, since: int, fields: Sequence[str] = ()) -> Ticks:
-        """As `record`, for a motion that must end as `done`."""
+        """Return the ticks as `record` does. Raises `Interrupted` unless the motion ends as `done`."""
         ending, ticks = self.record(started, since, fields)
         if ending.outcome != "done":
             raise Interrupted(f"a motion ended as {ending.outcome}: {ending.reason}", self.arm.state().cause)
@@ -144,7 +154,7 @@ class Session:
 
     def _ending(self, motion: int) -> Reply | None:
         try:
-            return self.arm.wait(motion, _POLL)
+            return self.arm.wait(motion, _POLL_INTERVAL)
         except Refused as refusal:
             if refusal.code != "timeout":
                 raise

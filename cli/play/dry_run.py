@@ -56,7 +56,7 @@ def check_and_plot(options: PlayOptions, source: str, page: Path, as_json: bool)
 
 
 def _plan(playback: Playback, config: Config, start: JointState) -> tuple[Plan | None, Refused | None]:
-    """The verified plan; or the refusal, with the curve that it speaks of if there is one."""
+    """The verified plan; or the refusal, with the refused curve if there is one."""
     try:
         request = parse({"op": playback.op, **playback.fields})
         plan = None

@@ -76,7 +76,7 @@ class Page:
         )
         server.gui.set_panel_label(printable(name))
         self._status = server.gui.add_html("")
-        self._look_at_the_arm()
+        self._aim_camera()
         self._arm = self._linkage("/arm")
         self._reference = self._linkage("/reference")
         for joint in range(-1, self._chain.n):
@@ -92,8 +92,8 @@ class Page:
     def show(self, state: Reply) -> None:
         limit = self._robot.limit
         newest = self._rows[-1][0] if self._rows else -math.inf
-        words = f"{state.time:.1f} s" + (f": {state.fault}" if state.fault else "")
-        self.tell(state.mode, words)
+        detail = f"{state.time:.1f} s" + (f": {state.fault}" if state.fault else "")
+        self.show_status(state.mode, detail)
         if state.time == newest:
             return
         error = 1e3 * np.subtract(state.q_ref, state.q)
@@ -114,15 +114,15 @@ class Page:
             for k, plot in enumerate(self._plots):
                 plot.data = (time, *columns[k * self._chain.n : (k + 1) * self._chain.n])
 
-    def tell(self, headline: str, words: str) -> None:
-        """The line at the top: a mode, or else an alarm."""
+    def show_status(self, headline: str, detail: str) -> None:
+        """Set the line at the top. A headline that is not a mode is shown as an alarm."""
         style = f"background: {_MODE_COLOURS.get(headline, _ALARM)}; color: white; padding: 0.2em 0.6em"
-        headline, words = (html.escape(printable(text)) for text in (headline, words))
+        headline, detail = (html.escape(printable(text)) for text in (headline, detail))
         self._status.content = (
-            f'<p style="margin: 0.6em"><b id="mode" style="{style}">{headline}</b> {words}</p>'
+            f'<p style="margin: 0.6em"><b id="mode" style="{style}">{headline}</b> {detail}</p>'
         )
 
-    def _look_at_the_arm(self) -> None:
+    def _aim_camera(self) -> None:
         chain = self._chain
         camera = self._server.initial_camera
         reach = chain.model[0].reach
@@ -154,9 +154,9 @@ class Page:
             node.wxyz = placed["wxyz"]
             node.position = placed["position"]
 
-    def _mesh(self, node: str, mesh: Trimesh, colour: tuple[int, int, int], **looks: Any) -> viser.MeshHandle:
+    def _mesh(self, node: str, mesh: Trimesh, colour: tuple[int, int, int], **style: Any) -> viser.MeshHandle:
         return self._server.scene.add_mesh_simple(
-            node, mesh.vertices, mesh.faces, color=colour, cast_shadow=False, receive_shadow=False, **looks
+            node, mesh.vertices, mesh.faces, color=colour, cast_shadow=False, receive_shadow=False, **style
         )
 
     def _draw_solids(self) -> None:

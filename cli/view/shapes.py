@@ -75,7 +75,7 @@ def urdf_visuals(chain: Chain, path: Path) -> tuple[dict[int, Trimesh], list[str
             except Exception as error:  # each of trimesh's loaders has errors of its own
                 faults.append((mount.joint, f"{name}: {error}"))
     whole = set(parts) - {joint for joint, _ in faults}
-    return {joint: _joined(parts[joint]) for joint in whole}, [words for _, words in faults]
+    return {joint: _joined(parts[joint]) for joint in whole}, [message for _, message in faults]
 
 
 def _joined(parts: list[Trimesh]) -> Trimesh:

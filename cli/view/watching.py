@@ -12,9 +12,9 @@ from ..output import printable
 from .page import Page, Server
 from .shapes import urdf_visuals
 
-_FRAME = 0.04  # seconds
-_FRAMES_A_PLOT = 5
-_PATIENCE = 2.0  # seconds of silence, after which the picture is marked as old
+_FRAME_TIME = 0.04  # seconds
+_FRAMES_PER_PLOT = 5
+_TIMEOUT = 2.0  # seconds of silence, after which the picture is marked as old
 
 
 def draw(server: Server, arm: Arm, urdf: Path | None) -> Page:
@@ -33,21 +33,21 @@ def draw(server: Server, arm: Arm, urdf: Path | None) -> Page:
 
 
 def watch(server: Server, arm: Arm, page: Page, urdf: Path | None) -> None:
-    """For ever. A daemon that is started again may have another arm, so the page is then made anew."""
-    arm.timeout = _PATIENCE
+    """Update the page for ever. A restarted daemon may have another arm, so the page is then rebuilt."""
+    arm.timeout = _TIMEOUT
     for frame in itertools.count():
         try:
             page.show(arm.state())
         except (NoReply, Refused) as error:
-            page.tell("no answer", f"This picture is old: {error}")
+            page.show_status("no answer", f"This picture is old: {error}")
             if isinstance(error, Refused) and error.code == "stale":
-                successor = Arm(arm.endpoint, _PATIENCE)
+                successor = Arm(arm.endpoint, _TIMEOUT)
                 try:
                     page = draw(server, successor, urdf)
                     arm, successor = successor, arm
                 except (NoReply, Refused):
-                    pass  # the old connection will be told again that it is stale
+                    pass  # the old connection is refused as stale again, which leads to another try
                 successor.close()
-        if frame % _FRAMES_A_PLOT == 0:
+        if frame % _FRAMES_PER_PLOT == 0:
             page.refresh_plots()
-        time.sleep(_FRAME)
+        time.sleep(_FRAME_TIME)

@@ -14,23 +14,25 @@ import yaml
 
 from ...core.errors import InputError
 
-_DEEPEST = 32
-_MOST_VALUES = 20_000_000  # counting each use of an alias
+_MAX_DEPTH = 32
+_MAX_VALUES = 20_000_000  # counting each use of an alias
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _STANDARD_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map|python/tuple)")
 # What `ros2 topic echo` prints beside the messages.
-_CHATTER = re.compile(
+_ECHO_NOISE = re.compile(
     r"^(WARNING: topic .*|A message was lost!!!|[ \t]+total count(?: change)?: ?[0-9]+(?:---)?)$",
     re.MULTILINE,
 )
 
 
 class Map(dict[str, Any]):
-    line = 0  # not known
+    """A mapping that knows the line on which it begins."""
+
+    line = 0  # 0 if the line is not known
 
 
 def documents(path: Path, text: str) -> list[Any]:
-    """Each document of the file. Numbers stay text."""
+    """Return each document of the file, or raise `InputError`. Numbers stay text."""
     text = text.replace("\xa0", " ")
     if text.lstrip().startswith(("{", "[")) or path.suffix.lower() == ".json":
         try:
@@ -44,7 +46,7 @@ def documents(path: Path, text: str) -> list[Any]:
                 if path.suffix.lower() != ".json":
                     raise
                 raise InputError(f"{path}:{error.lineno}: is not valid JSON: {error.msg}") from None
-    return list(_yaml_documents(path, _CHATTER.sub("", text)))
+    return list(_yaml_documents(path, _ECHO_NOISE.sub("", text)))
 
 
 def _json_documents(path: Path, text: str) -> Iterator[Any]:
@@ -80,7 +82,7 @@ def _yaml_documents(path: Path, text: str) -> Iterator[Any]:
 
 
 class _Builder:
-    """From the parser's events, so that depth and aliases are bounded before they cost anything."""
+    """Builds values from the parser's events, to limit depth and aliases before they cost anything."""
 
     def __init__(self, path: Path, events: Iterator[Any]) -> None:
         self.events = events
@@ -92,6 +94,7 @@ class _Builder:
         return InputError(f"{self._path}:{event.start_mark.line + 1}: {message}")
 
     def build(self, event: Any, depth: int) -> Any:
+        """Return the value that begins with this event, `depth` levels deep."""
         before = self._values
         kind = type(event)
         self._values += 1
@@ -100,14 +103,14 @@ class _Builder:
                 raise self._error(event, f"the alias *{event.anchor[:40]} has no anchor before it")
             value, size = self._anchors[event.anchor]
             self._values += size
-            if self._values > _MOST_VALUES:
+            if self._values > _MAX_VALUES:
                 raise self._error(event, "is too large, once its aliases are expanded")
             return value
         if event.tag and not _STANDARD_TAG.fullmatch(event.tag):
             raise self._error(event, f"has the tag {event.tag[:60]!r}, which armd does not know")
         if kind is yaml.ScalarEvent:
             value = None if event.value in ("", "~", "null") else event.value
-        elif depth > _DEEPEST:
+        elif depth > _MAX_DEPTH:
             raise self._error(event, "is too deeply nested")
         elif kind is yaml.SequenceStartEvent:
             value = [self.build(item, depth + 1) for item in self._until(yaml.SequenceEndEvent)]

@@ -1,4 +1,4 @@
-"""What the columns of a table hold, from the words above them."""
+"""Finding what each column of a table holds, from its heading."""
 
 import re
 from collections.abc import Iterator
@@ -8,14 +8,14 @@ from ...core.errors import InputError
 from .trajectory import JointUnits
 from .units import QUANTITIES, Unit, unit_named
 
-_CLOCKS = ("time", "t", "timestamp", "stamp", "elapsed", "elapsedtime")
+_TIME_HEADINGS = ("time", "t", "timestamp", "stamp", "elapsed", "elapsedtime")
 _FROM_START = "timefromstart"
-_WORDS = (
+_AFFIXES = (
     ("", "q", "pos", "position", "positions", "angle", "refq"),
     ("dq", "qd", "vel", "velocity", "velocities", "refdq"),
     ("ddq", "qdd", "acc", "accel", "acceleration", "accelerations", "refddq"),
 )
-_SIGNS = ("°", "º", "%", "'", '"', "′", "″")  # units that would pass for punctuation
+_UNIT_SYMBOLS = ("°", "º", "%", "'", '"', "′", "″")  # units that would pass for punctuation
 _BRACKETED = re.compile(r"(.+?)\s*[\[(]([^\[\]()]*)[\])]")
 _TRAILING = re.compile(r"(\s+in\s+|[\s_/,]+|(?=°))")
 
@@ -24,11 +24,13 @@ TIME: Role = (-1, 0)
 
 
 class Column(NamedTuple):
+    """A column that is used. `place` is its index in a row."""
+
     place: int
     heading: str
     role: Role
     unit: Unit | None
-    from_start: bool = False  # of a time: that it counts as ROS does, rather than from its first row
+    from_start: bool = False  # times count from the motion's start, as in ROS, and not from the first row
 
 
 def _letters(text: str) -> str:
@@ -40,11 +42,11 @@ class Vocabulary:
 
     def __init__(self, axes: list[JointUnits]) -> None:
         self._axes = axes
-        self._roles: dict[str, set[Role]] = {name: {TIME} for name in (*_CLOCKS, _FROM_START)}
+        self._roles: dict[str, set[Role]] = {name: {TIME} for name in (*_TIME_HEADINGS, _FROM_START)}
         for i, axis in enumerate(axes):
             name = _letters(axis.name)
-            for order, words in enumerate(_WORDS):
-                for spelling in {form for word in words for form in (word + name, name + word)}:
+            for order, affixes in enumerate(_AFFIXES):
+                for spelling in {form for affix in affixes for form in (affix + name, name + affix)}:
                     self._roles.setdefault(spelling, set()).add((i, order))
 
     def count(self, cells: list[str]) -> int:
@@ -53,7 +55,10 @@ class Vocabulary:
         return sum(any(_letters(name) in roles for name, _ in _readings(cell)) for cell in cells)
 
     def columns(self, cells: list[str], units: list[str]) -> dict[Role, Column]:
-        """`units` is the row below the headings if that holds units, and else empty."""
+        """Return the column for each role, or raise `InputError` if one is missing or ambiguous.
+
+        `cells` are the headings. `units` is the row below them if that holds units, and otherwise empty.
+        """
         roles = self._roles | self._numbered(cells)
         found = dict[Role, Column]()
         for place, cell in enumerate(cells):
@@ -73,8 +78,8 @@ class Vocabulary:
 
     def _column(self, place: int, cell: str, name: str, roles: dict[str, set[Role]], text: str) -> Column:
         exact = {(i, 0) for i, axis in enumerate(self._axes) if axis.name == name}
-        (joint, order), *rivals = sorted(exact or roles[_letters(name)])
-        if rivals:
+        (joint, order), *other_roles = sorted(exact or roles[_letters(name)])
+        if other_roles:
             raise InputError(f"the column {cell!r} could mean more than one thing. Rename it.")
         unit = unit_named(text)
         if text and unit is None:
@@ -88,7 +93,7 @@ class Vocabulary:
         return Column(place, cell, (joint, order), unit, _letters(name) == _FROM_START)
 
     def _numbered(self, cells: list[str]) -> dict[str, set[Role]]:
-        """q1, dq1, ddq1 and so on, if the file counts just as many as the arm has joints, from 0 or 1."""
+        """The roles of q1, dq1, ddq1 and so on, if the file numbers exactly the arm's joints, from 0 or 1."""
         names = {_letters(name) for cell in cells for name, _ in _readings(cell)}
         numbers = sorted(int(name[1:]) for name in names if re.fullmatch(r"q(0|[1-9][0-9]?)", name))
         n = len(self._axes)
@@ -102,10 +107,10 @@ class Vocabulary:
 
 
 def _readings(cell: str) -> Iterator[tuple[str, str]]:
-    """The ways to part a heading into a name and a unit, the plainest first."""
+    """Yield the ways to split a heading into a name and a unit, the simplest first."""
     if len(cell) > 200:
         return
-    if not cell.rstrip(")] ").endswith(_SIGNS):
+    if not cell.rstrip(")] ").endswith(_UNIT_SYMBOLS):
         yield cell, ""
     if bracketed := _BRACKETED.fullmatch(cell):
         yield bracketed[1], bracketed[2].strip()

@@ -13,7 +13,7 @@ from .trajectory import Array, JointUnits, Trajectory, check_range
 from .units import QUANTITIES, Assumed, joint_value, not_a_number, plain_number
 
 _WRAPPERS = ("trajectory", "joint_trajectory")  # of FollowJointTrajectory's goal, and of MoveIt's plan
-_REMARKS = ("header", "name", "description", "comment")
+_IGNORED_KEYS = ("header", "name", "description", "comment")
 _TIME_PARTS = {"sec": 1, "nanosec": 10**9, "secs": 1, "nsecs": 10**9}  # of ROS 2, and of ROS 1
 _CUT_SHORT = "was cut short by `ros2 topic echo`. Echo it again with --full-length, and without --no-arr."
 
@@ -21,7 +21,7 @@ _CUT_SHORT = "was cut short by `ros2 topic echo`. Echo it again with --full-leng
 def read_message(
     path: Path, text: str, axes: list[JointUnits], assumed: Assumed, number: int | None
 ) -> Trajectory:
-    """`number` chooses among several messages, and counts from 1."""
+    """Read JSON or YAML text, or raise `InputError`. `number` chooses among several messages, from 1."""
     found = documents(path, text)
     if not found:
         raise InputError(f"{path}: is empty")
@@ -29,20 +29,20 @@ def read_message(
         raise InputError(f"{path}: holds {len(found)} different messages. Choose one with --message.")
     if number is not None and number > len(found):
         raise InputError(f"{path}: has no message {number}; it holds {len(found)}")
-    trajectory = _Reader(path, axes, assumed).course(found[(number or 1) - 1])
+    trajectory = _Reader(path, axes, assumed).read(found[(number or 1) - 1])
     check_range(trajectory, axes, [not assumed.covers(axis) for axis in axes])
     return trajectory
 
 
 def _same(a: Any, b: Any) -> bool:
-    """A publisher may repeat a trajectory under a new stamp."""
+    """Compare two messages without their headers: a publisher may repeat one with a new timestamp."""
     if isinstance(a, Map) and isinstance(b, Map):
         return a | {"header": None} == b | {"header": None}
     return a == b
 
 
 def _is_blank(value: Any, depth: int = 0) -> bool:
-    """As ROS prints a field that was never set."""
+    """Whether the value is empty or zero, which is how ROS prints a field that was never set."""
     if isinstance(value, list | Map):
         items = value.values() if isinstance(value, Map) else value
         return depth < 8 and all(_is_blank(item, depth + 1) for item in items)
@@ -56,9 +56,9 @@ class _Reader:
         self._sizes = [assumed.size(axis) for axis in axes]
         self._order = list(range(len(axes)))
 
-    def course(self, message: Any) -> Trajectory:
+    def read(self, message: Any) -> Trajectory:
         while isinstance(message, Map) and (key := next((k for k in _WRAPPERS if k in message), None)):
-            self._check_keys(message, self._place(message), (key, *_REMARKS))
+            self._check_keys(message, self._place(message), (key, *_IGNORED_KEYS))
             message = message[key]
         if isinstance(message, list):
             message = Map({"points" if message and isinstance(message[0], Map) else "waypoints": message})
@@ -66,7 +66,7 @@ class _Reader:
             raise InputError(f"{self._path}: is no trajectory: it should be a map with `points`")
         key = "waypoints" if "waypoints" in message else "points"
         place = self._place(message)
-        self._check_keys(message, place, (key, "joint_names", *_REMARKS))
+        self._check_keys(message, place, (key, "joint_names", *_IGNORED_KEYS))
         if names := message.get("joint_names"):
             names = [str(name).strip() for name in self._list(names, f"{place}: joint_names")]
             try:

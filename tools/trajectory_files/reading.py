@@ -1,4 +1,4 @@
-"""From a file of any of the formats to a `Course`."""
+"""Reading a file of any supported format into a `Trajectory`."""
 
 import os
 import re
@@ -50,7 +50,7 @@ def load_trajectory(
 def read_trajectory(
     path: Path, axes: list[JointUnits], assumed: Assumed, message: int | None = None
 ) -> Trajectory:
-    """The format is known by the file's suffix, or else by its text."""
+    """As `load_trajectory`, for these joints. The format comes from the suffix, or else from the text."""
     text = read_text(path)
     suffix = path.suffix.lower()
     if not text.strip():

@@ -16,11 +16,11 @@ from .trajectory import Array, JointUnits, Trajectory, check_range
 from .units import Assumed, joint_value, not_a_number, plain_number, unit_named
 
 _SEPARATORS = ",;\t| "
-_LINES_ABOVE = 100  # that may stand above the header
+_MAX_LINES_ABOVE = 100  # before the header
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _MARKED = re.compile(r"[-+−]?[0-9]*[.,][0-9]")
 _CLOCK_TIME = re.compile(r"(?:([0-9]{1,3}):)?([0-9]{1,2}):([0-9]{2}(?:\.[0-9]+)?)")
-_SLOW = 10.0  # with no unit, whole times this far apart may be milliseconds
+_LONG_STEP = 10.0  # with no unit, whole times this far apart may be milliseconds
 
 
 class _Row(NamedTuple):
@@ -29,6 +29,7 @@ class _Row(NamedTuple):
 
 
 def read_table(path: Path, text: str, axes: list[JointUnits], assumed: Assumed) -> Trajectory:
+    """Read CSV text with any usual separator. Raises `InputError`, which names the line at fault."""
     lines = text.split("\n")
     vocabulary = Vocabulary(axes)
     first, separator = _find_header(path, lines, vocabulary, axes)
@@ -65,25 +66,30 @@ def read_table(path: Path, text: str, axes: list[JointUnits], assumed: Assumed) 
 def _find_header(
     path: Path, lines: list[str], vocabulary: Vocabulary, axes: list[JointUnits]
 ) -> tuple[int, str]:
-    """The line and the separator that give the most known headings. A title may quote some, so the last."""
+    """Return the line and the separator that give the most known headings.
+
+    In a tie the last line wins, since a title above the header may quote some of them.
+    """
     best = (0, "")
-    most = 0
-    for k, line in islice(((k, line) for k, line in enumerate(lines) if line.strip()), _LINES_ABOVE):
+    best_count = 0
+    for k, line in islice(((k, line) for k, line in enumerate(lines) if line.strip()), _MAX_LINES_ABOVE):
         for separator in _SEPARATORS:
             if separator in line and any(map(str.isalpha, line)) and len(line) < 100_000:
                 cells = next(csv.reader([line.lstrip("#% ")], delimiter=separator, skipinitialspace=True), [])
                 count = vocabulary.count([cell.strip() for cell in cells])
-                if count > most or (count == most > 0 and k > best[0] and not line.startswith("#")):
+                if count > best_count or (
+                    count == best_count > 0 and k > best[0] and not line.startswith("#")
+                ):
                     best = (k, separator)
-                    most = count
-    if not most:
+                    best_count = count
+    if not best_count:
         example = ",".join(["time", *(axis.name for axis in axes)])
         raise InputError(f"{path}: no header names this arm's joints. It should be like: {example}")
     return best
 
 
 def _rows(path: Path, lines: list[str], first: int, separator: str) -> Iterator[_Row]:
-    """Without empty rows and comments."""
+    """Yield the rows, without empty ones and comments."""
     kept = ("" if line.startswith("# ") or line == "#" else line + "\n" for line in lines[first:])
     reader = csv.reader(kept, delimiter=separator, skipinitialspace=True, strict=False)
     line = first + 1
@@ -112,10 +118,10 @@ class _Table:
         needed = max(column.place for column in used) + 1
         for line, cells in rows:
             if len(cells) < needed or any(cells[width:]):
-                cure = ". With decimal commas, separate by semicolons." if separator == "," else ""
+                advice = ". With decimal commas, separate by semicolons." if separator == "," else ""
                 raise InputError(
                     f"{path}:{line}: has {len(cells)} cells, but the header has {width}"
-                    + cure * (len(cells) > width)
+                    + advice * (len(cells) > width)
                 )
         self._texts = {column.place: [row.cells[column.place] for row in rows] for column in used}
         self._settle_decimal_mark(separator)
@@ -133,11 +139,11 @@ class _Table:
                 f"{self.path}:{comma[0]}: {comma[1][:40]!r} has a comma, but {point[1][:40]!r} on line "
                 f"{point[0]} has a point. Use one decimal mark, and no separator of thousands."
             )
-        doubtful, mark = (comma, ",") if comma else (point if separator == ";" else None, ".")
-        if doubtful and all(_GROUPED.fullmatch(text) for _, text in self._marked(mark)):
+        ambiguous, mark = (comma, ",") if comma else (point if separator == ";" else None, ".")
+        if ambiguous and all(_GROUPED.fullmatch(text) for _, text in self._marked(mark)):
             raise InputError(
-                f"{self.path}:{doubtful[0]}: {doubtful[1]!r} could have decimals or thousands. "
-                f"Write {doubtful[1]}0 or {doubtful[1].replace(mark, '')}."
+                f"{self.path}:{ambiguous[0]}: {ambiguous[1]!r} could have decimals or thousands. "
+                f"Write {ambiguous[1]}0 or {ambiguous[1].replace(mark, '')}."
             )
         if comma:
             for texts in self._texts.values():
@@ -147,6 +153,7 @@ class _Table:
         return InputError(f"{self.path}:{self.rows[k].line}: {column.heading}: {error}")
 
     def joint(self, column: Column, axis: JointUnits, assumed: Assumed) -> Array:
+        """Return a joint's column in SI units and radians."""
         size = column.unit.size if column.unit else assumed.size(axis)
         values = []
         try:
@@ -157,7 +164,7 @@ class _Table:
         return np.array(values)
 
     def seconds(self, column: Column) -> list[Decimal]:
-        """Exact, since a float holds a Unix time only to a quarter of a microsecond."""
+        """Return exact times, since a float holds a Unix time only to a quarter of a microsecond."""
         size = Decimal(repr(column.unit.size if column.unit else 1))
         values = []
         for k, text in enumerate(self._texts[column.place]):
@@ -178,7 +185,7 @@ def _set_times(trajectory: Trajectory, table: _Table, column: Column) -> None:
     if shift:
         trajectory.notes.append(f"the times are counted from the first, {trajectory.shift:.15g} s")
     steps = np.diff(trajectory.times)
-    if column.unit is None and len(steps) and steps.min() >= _SLOW and not np.any(steps % 1):
+    if column.unit is None and len(steps) and steps.min() >= _LONG_STEP and not np.any(steps % 1):
         trajectory.notes.append(
             f"the times are read as seconds. For milliseconds, write `{column.heading} [ms]`."
         )

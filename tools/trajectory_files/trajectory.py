@@ -16,13 +16,13 @@ Array = NDArray[np.float64]  # as in `core.records`, which would load Numba
 
 _ROW_IN_A_REFUSAL = re.compile(r"(?:points|waypoints)\[(\d+)\](?:: |\.)")
 _NOT_THERE = "Move there first"
-_LONGEST_APPROACH = 60.0  # seconds. A first time above this is a clock's reading.
-_FAR_OUTSIDE = 0.1  # of its limits. Nearer than this, a value is the daemon's to judge.
+_LONGEST_APPROACH = 60.0  # seconds. A first time above this is taken to be a timestamp.
+_FAR_OUTSIDE = 0.1  # rad or m beyond a limit. The daemon judges any value that is nearer.
 _MANY_TURNS = 4.5 * math.pi
 
 
 class JointUnits(NamedTuple):
-    """What a reader needs to know of a joint."""
+    """A joint's name, whether it is prismatic, and its limits in rad or m."""
 
     name: str
     slides: bool
@@ -31,11 +31,12 @@ class JointUnits(NamedTuple):
 
     @property
     def unit(self) -> str:
+        """The unit of the joint's position."""
         return "m" if self.slides else "rad"
 
 
 def joint_units(arm: Mapping[str, Any]) -> list[JointUnits]:
-    """From the reply to `describe`, or from a configuration's summary."""
+    """Return the joints in a reply to `describe`, or in a configuration's summary."""
     rows = zip(arm["joint_names"], arm["joint_types"], arm["limits"]["position"], strict=True)
     return [
         JointUnits(
@@ -47,19 +48,33 @@ def joint_units(arm: Mapping[str, Any]) -> list[JointUnits]:
 
 @dataclass
 class Trajectory:
-    """A row a point, and a column a joint."""
+    """A trajectory that was read from a file. Each array has one row per point, and joints in chain order.
+
+    Attributes:
+        path: the file.
+        places: where each point is in the file, for messages.
+        times: each point's time from the start, in s, or None if the file has no times.
+        q: positions, in rad or m.
+        dq: velocities, in rad/s or m/s, or None.
+        ddq: accelerations, in rad/s² or m/s², or None.
+        shift: the seconds that were subtracted from each of the file's times.
+        notes: messages for the user about how the file was read.
+    """
 
     path: Path
-    places: list[str]  # where each point stands in the file
+    places: list[str]
     times: Array | None
     q: Array
     dq: Array | None = None
     ddq: Array | None = None
-    shift: float = 0.0  # seconds that were taken off every time
-    notes: list[str] = field(default_factory=list)  # what the user should know of how it was read
+    shift: float = 0.0
+    notes: list[str] = field(default_factory=list)
 
     def points(self, speed: float = 1.0) -> list[dict[str, Any]]:
-        """For `follow`, played at this share of its own speed."""
+        """Return the points for `Arm.follow`, to be played at the fraction `speed` of the file's own speed.
+
+        Raises `InputError` if the times are missing or out of order, or if `speed` is not above 0.
+        """
         if self.times is None:
             raise InputError(f"{self.path}: has no times. Add them, or let --fastest choose them.")
         if not 0 < speed < math.inf:
@@ -75,7 +90,7 @@ class Trajectory:
         return [dict(zip(columns, row, strict=True)) for row in rows]
 
     def check_order(self) -> None:
-        """Points at one time must be the same point, which `follow` then merges."""
+        """Raise `InputError` unless the times increase. An exact repeat of a point is allowed."""
         if self.times is None:
             return
         steps = np.diff(self.times)
@@ -86,23 +101,26 @@ class Trajectory:
 
 
 def check_range(trajectory: Trajectory, axes: list[JointUnits], unmarked: list[bool]) -> None:
-    """Call out degrees and millimetres. `unmarked` says of each joint that no unit was given."""
-    for axis, q, bare in zip(axes, trajectory.q.T, unmarked, strict=True):
-        other, cure = (1e-3, "millimetres") if axis.slides else (math.pi / 180, "degrees")
+    """Raise `InputError` for a position far outside its limits. Suggest degrees or mm if they fit.
+
+    `unmarked` says for each joint whether its values came without a unit.
+    """
+    for axis, q, has_no_unit in zip(axes, trajectory.q.T, unmarked, strict=True):
+        scale, unit_name = (1e-3, "millimetres") if axis.slides else (math.pi / 180, "degrees")
         advice = ""
-        if bare and np.all((axis.lower <= q * other) & (q * other <= axis.upper)):
-            advice = f". If the file is in {cure}, add --{cure}."
+        if has_no_unit and np.all((axis.lower <= q * scale) & (q * scale <= axis.upper)):
+            advice = f". If the file is in {unit_name}, add --{unit_name}."
         for k in np.flatnonzero((q < axis.lower - _FAR_OUTSIDE) | (q > axis.upper + _FAR_OUTSIDE)):
             raise InputError(
                 f"{trajectory.places[k]}: {axis.name}: {q[k]:.6g} {axis.unit} is outside its limits of "
                 f"{axis.lower:.6g} to {axis.upper:.6g}{advice}"
             )
-        if advice and (most := np.abs(q).max()) > _MANY_TURNS:
-            trajectory.notes.append(f"{axis.name} goes as far as {most:.6g} {axis.unit}{advice}")
+        if advice and (largest := np.abs(q).max()) > _MANY_TURNS:
+            trajectory.notes.append(f"{axis.name} goes as far as {largest:.6g} {axis.unit}{advice}")
 
 
 def locate_refusal(trajectory: Trajectory, refusal: Refused) -> Refused:
-    """If it names a point, the same refusal with that point's place in the file."""
+    """Return the refusal, with the index of the point that it names replaced by its place in the file."""
     if not (row := _ROW_IN_A_REFUSAL.match(refusal.message)):
         return refusal
     rest = refusal.message[row.end() :]

@@ -22,6 +22,8 @@ _PER_SECOND = (re.compile(r"()"), re.compile(r"(/s|/sec)"), re.compile(r"(/s|/se
 
 
 class Unit(NamedTuple):
+    """A unit that a file names. `size` is its value in SI units or radians."""
+
     kind: Literal["time", "angle", "length"]
     order: int  # of the derivative
     size: float
@@ -34,13 +36,16 @@ class Assumed(NamedTuple):
     millimetres: bool = False
 
     def covers(self, axis: JointUnits) -> bool:
+        """Whether a unit other than rad or m is assumed for this joint."""
         return self.millimetres if axis.slides else self.degrees
 
     def size(self, axis: JointUnits) -> float:
+        """Return the value of this joint's assumed unit, in rad or m."""
         return (1e-3 if axis.slides else math.pi / 180) if self.covers(axis) else 1.0
 
 
 def unit_named(text: str) -> Unit | None:
+    """Return the unit that a text such as "ms" or "deg/s" names, or None."""
     text = "".join(text.lower().split())
     if text in _SECONDS:
         return Unit("time", 0, _SECONDS[text])
@@ -56,7 +61,7 @@ def unit_named(text: str) -> Unit | None:
 
 
 def plain_number(text: str) -> float | None:
-    """A finite number, or None."""
+    """Return the finite number that the text holds, or None."""
     try:
         value = float(text)
     except ValueError:
@@ -65,7 +70,11 @@ def plain_number(text: str) -> float | None:
 
 
 def joint_value(text: str, axis: JointUnits, order: int, size: float) -> float:
-    """A number times `size`, or an angle that names its own unit. The error says what is wrong, not where."""
+    """Return a number times `size`, or an angle that names its own unit, in SI units and radians.
+
+    `order` is 0 for a position, 1 for a velocity and 2 for an acceleration. An `InputError` says what is
+    wrong, and the caller adds where.
+    """
     if (value := plain_number(text)) is not None:
         return value * size
     if not axis.slides and (value := angle(text, order)) is not None and math.isfinite(value):
@@ -74,6 +83,7 @@ def joint_value(text: str, axis: JointUnits, order: int, size: float) -> float:
 
 
 def not_a_number(text: str) -> InputError:
+    """Return the error for a text that should have been a number."""
     if not text.strip():
         return InputError("is empty")
     return InputError(f"should be a number, not {text[:40]!r}. {why_no_number(text)}".strip())

@@ -11,23 +11,24 @@ from ...core.records import Array
 Spectrum = NDArray[np.complex128]
 
 _BANDS = 36
-_LEAST_BINS = 3
+_MIN_BINS = 3
 
 
 class Response(NamedTuple):
-    """In bands of frequency."""
+    """A frequency response, with one entry per band of frequencies."""
 
-    omega: Array
+    omega: Array  # rad/s
     ratio: Spectrum  # of the output to the input
-    doubt: Array  # the standard deviation of its logarithm
+    sigma: Array  # the standard deviation of the ratio's logarithm
 
 
 def response(
     probes: list[Array], inputs: list[Array], outputs: list[Array], period: float, band: tuple[float, float]
 ) -> Response:
-    """Each list has a signal for each sweep. `band` is in Hz.
+    """Estimate the response from input to output. Each list has one signal per sweep.
 
-    Both signals are correlated with the probe, so that noise which the loop feeds back causes no bias.
+    `period` is in s, and `band` in Hz. Both signals are correlated with the probe, so that noise which the
+    loop feeds back causes no bias.
     """
     length = max(map(len, probes))
 
@@ -47,34 +48,34 @@ def response(
     rows = []
     first = edges[0]
     for end in edges[1:]:
-        if end - first >= _LEAST_BINS:
+        if end - first >= _MIN_BINS:
             probe = r[:, first:end]
             given = u[:, first:end]
             moved = y[:, first:end]
             ratio = np.vdot(probe, moved) / np.vdot(probe, given)
             noise = np.linalg.norm(moved - ratio * given) / math.sqrt(moved.size - 1)
-            doubt = noise * np.linalg.norm(probe) / max(abs(np.vdot(probe, moved)), 1e-300)
+            sigma = noise * np.linalg.norm(probe) / max(abs(np.vdot(probe, moved)), 1e-300)
             rows.append(
                 (
                     math.tau * np.average(hertz[first:end], weights=np.sum(abs(probe) ** 2, axis=0)),
                     ratio,
-                    doubt,
+                    sigma,
                 )
             )
             first = end
-    omega, ratio, doubt = zip(*rows, strict=True)
-    return Response(np.array(omega), np.array(ratio), np.array(doubt))
+    omega, ratio, sigma = zip(*rows, strict=True)
+    return Response(np.array(omega), np.array(ratio), np.array(sigma))
 
 
 def velocity_lag(found: Response) -> float | None:
     """The lag in seconds of a reported speed behind the position, or None if that did not show."""
     ratio = found.ratio / (1j * found.omega)
-    good = found.doubt < 0.25
+    good = found.sigma < 0.25
     if good.sum() < 4:
         return None
     omega = found.omega[good]
     phase = np.unwrap(np.angle(ratio[good]))
-    weight = 1 / np.hypot(found.doubt[good], 0.03)
+    weight = 1 / np.hypot(found.sigma[good], 0.03)
     early = np.abs(phase) < 1.0  # beyond that, a low-pass filter's phase no longer grows as a delay's does
     early[:4] = True
     return max(

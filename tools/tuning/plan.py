@@ -22,41 +22,55 @@ from ..session import resting_pose
 
 SWEEP_TIME = 1.4  # seconds
 SLIDE_SLACK = 0.15  # seconds at a steady speed, before and after a sweep
-PAUSE = 0.8  # after each test move
+PAUSE = 0.8  # seconds, after each test move
 _SLIDE_SPEED = 0.25  # rad/s
 _SLIDE_RISE = 0.3  # seconds, at least
 _INSET = 0.1  # rad from each position limit, at which the probes are made
-_APPROACH_SPEED = 0.1  # of the limits
+_APPROACH_SPEED = 0.1  # as a fraction of the limits
 _TEST_MOVES = 3
 _TEST_SPAN = 0.5  # rad
 _BRISK_MOVES = 3  # at the full acceleration
 _BRISK_SPAN = 0.2  # rad
 _PROBE_TIME = 7.0  # seconds, about, for a joint's breakaway probes
-_TRIES = 200
-_DRAWS = 8  # of the excitation, at most
-_SLIDING = 0.016  # rad/s: a joint's least mean speed on a useful leg
-_SLIDING_SHARE = 0.15  # the same, as a fraction of its fastest leg
-_ENOUGH = 2.0  # seconds of such legs in each direction, and half as many in the part that is held out
+_MAX_TRIES = 200
+_MAX_DRAWS = 8  # of a random excitation
+_SLIDING = 0.016  # rad/s: a joint's minimum mean speed on a useful leg
+_SLIDING_FRACTION = 0.15  # the same, as a fraction of its fastest leg
+_MIN_USEFUL_TIME = 2.0  # seconds of such legs in each direction, and half as many in the held-out part
 
 
 @dataclass(frozen=True, eq=False)
 class TuningPlan:
-    """What `run_tuning` will do. Poses are joint vectors, in rad or m."""
+    """What `run_tuning` will do. Poses are joint vectors, in rad or m.
+
+    Attributes:
+        model: the daemon's model of the arm at the time of planning.
+        model_reply: the daemon's reply to the op `model`, from which that was read.
+        start: the arm's pose at the time of planning.
+        base: where the joints are probed. It is the start, moved clear of the position limits.
+        slides: each joint's slow move away from the base, during which a swept sine is applied to it.
+        excitation: the motion for identification.
+        test_poses: the goals of the test moves. The last is the base.
+        brisk_poses: the goals of the test moves at full acceleration. The last is the base.
+        speed: the fraction of the limits that the excitation and the test moves use.
+        seconds: an estimate of the whole duration, in s.
+        approach_speed: the fraction of the limits for moving to the base.
+    """
 
     model: Description
-    model_reply: Reply  # the daemon's reply to `model`
+    model_reply: Reply
     start: Array
-    base: Array  # where the probes are made: the start, moved clear of the position limits
-    slides: list[TimedPoints]  # each joint's slow way out from there, during which it is swept
+    base: Array
+    slides: list[TimedPoints]
     excitation: TimedPoints
-    test_poses: list[Array]  # the last of these, and of the brisk ones, is the base
+    test_poses: list[Array]
     brisk_poses: list[Array]
     speed: float
-    seconds: float  # about how long it all takes
+    seconds: float
     approach_speed: float = _APPROACH_SPEED
 
     def poses(self) -> Array:
-        """A row for each pose that the arm visits, in order."""
+        """Return one row per pose that the arm will visit, in order, with joint positions in rad or m."""
         slides = [pose for slide in self.slides for pose in (slide.q[-1], self.base)]
         return np.array(
             [self.start, self.base, *slides, *self.excitation.q, *self.test_poses, *self.brisk_poses]
@@ -70,11 +84,23 @@ class TuningPlan:
 def plan_tuning(
     arm: Arm, duration: float = 60.0, speed: float = 0.5, span: float = 0.8, seed: int = 0
 ) -> TuningPlan:
-    """Plan the tuning of an arm at rest. Nothing moves.
+    """Plan and check every motion of the tuning. Nothing moves.
 
-    `duration` is the seconds of motion that identification gets, and `speed` the fraction of the velocity
-    and acceleration limits that it uses. No joint goes further than `span` from where the probes are made:
-    in rad, or a quarter as many metres. Another `seed` gives other motions.
+    Args:
+        arm: a client of the daemon. The arm must be at rest.
+        duration: seconds of motion for identification, from 10 to 600.
+        speed: the fraction of the velocity and acceleration limits to use, from 0.05 to 1.
+        span: how far a joint may go from where it is probed, from 0.2 to 3.2 rad. For a prismatic joint,
+            multiply by 0.25 m/rad.
+        seed: chooses the random motions. 0 or more.
+
+    Returns:
+        The plan, for `run_tuning`.
+
+    Raises:
+        InputError: an option is out of range.
+        ArmdError: the arm is moving, has a fault other than an oscillation, is being commissioned, has a
+            speed override, or has no room to move.
     """
     check_excitation_options(duration, speed, span, seed, min_span=0.2)
     state = arm.state()
@@ -95,7 +121,7 @@ def plan_tuning(
     random = np.random.default_rng(seed)
     approach = move_to(robot, JointState.at_rest(start), base, _APPROACH_SPEED)
     slides = [_slide(careful, base, i, span) for i in range(chain.n)]
-    points = _telling_excitation(robot, base, duration, speed, span, seed)
+    points = _informative_excitation(robot, base, duration, speed, span, seed)
     if not np.array_equal(points.q[-1], base):
         raise ArmdError("the arm is too near an obstacle to be tuned here. Move it into the open.")
     tests, test_time = _round_trip(careful, base, _TEST_MOVES, min(span, _TEST_SPAN), speed, random)
@@ -106,34 +132,38 @@ def plan_tuning(
 
 
 def reversed_points(points: TimedPoints) -> TimedPoints:
+    """Return the same motion, run backwards."""
     assert points.dq is not None
     return TimedPoints(points.times[-1] - points.times[::-1], points.q[::-1], -points.dq[::-1], points.ddq)
 
 
-def _telling_excitation(
+def _informative_excitation(
     robot: Robot, base: Array, duration: float, speed: float, span: float, seed: int
 ) -> TimedPoints:
-    """A random one can leave a joint too still to be fitted, which shows only after minutes of motion."""
+    """Draw excitations until every joint moves enough to be fitted, or else return the best of them.
+
+    A joint that is too still would otherwise show only after minutes of motion.
+    """
     draws = []
-    for k in range(_DRAWS):
+    for k in range(_MAX_DRAWS):
         draws.append(excitation(robot, base, duration, speed, span, seed + (k << 32)))
-        if _least_motion(draws[-1]) >= _ENOUGH:
+        if _min_useful_time(draws[-1]) >= _MIN_USEFUL_TIME:
             break
-    return max(draws, key=_least_motion)
+    return max(draws, key=_min_useful_time)
 
 
-def _least_motion(points: TimedPoints) -> float:
-    """The seconds to compare with `_ENOUGH`, of the joint that has the fewest."""
+def _min_useful_time(points: TimedPoints) -> float:
+    """Return the seconds of useful motion of the joint that has the fewest."""
     seconds = np.diff(points.times)
     speeds = np.diff(points.q, axis=0) / seconds[:, None]
-    useful = np.abs(speeds) > np.maximum(_SLIDING, _SLIDING_SHARE * np.abs(speeds).max(axis=0))
+    useful = np.abs(speeds) > np.maximum(_SLIDING, _SLIDING_FRACTION * np.abs(speeds).max(axis=0))
     fitted = np.diff(np.minimum(points.times, (1 - HELD_OUT) * points.times[-1]))
-    ways = [fitted @ (useful & (sign * speeds > 0)) for sign in (1, -1)]
-    return float(np.min([*ways, 2 * (seconds - fitted) @ useful]))
+    directions = [fitted @ (useful & (sign * speeds > 0)) for sign in (1, -1)]
+    return float(np.min([*directions, 2 * (seconds - fitted) @ useful]))
 
 
 def _slide(robot: Robot, base: Array, i: int, span: float) -> TimedPoints:
-    """Joint i alone at a steady speed, toward whichever side has room, and more slowly if neither has."""
+    """Move joint i alone at a steady speed, toward a side that has room, and more slowly if neither has."""
     chain = robot.chain
     steady = SWEEP_TIME + 2 * SLIDE_SLACK
     fastest = min(_SLIDE_SPEED * chain.scale[i], robot.limit("velocity")[i] / 4)
@@ -158,7 +188,7 @@ def _slide(robot: Robot, base: Array, i: int, span: float) -> TimedPoints:
 def _round_trip(
     robot: Robot, base: Array, moves: int, span: float, speed: float, random: np.random.Generator
 ) -> tuple[list[Array], float]:
-    """Random goals for `move_joint`, and then the base; and the seconds that they take, with their pauses."""
+    """Return random goals for `move_joint` that end with the base, and their seconds with the pauses."""
     chain = robot.chain
     inset = np.minimum(_INSET * chain.scale, (chain.upper - chain.lower) / 4)
 
@@ -169,8 +199,8 @@ def _round_trip(
     seconds = 0.0
     refusal = None
     while len(poses) <= moves:
-        for attempt in range(_TRIES):
-            reach = span * chain.scale * (1 - attempt / _TRIES)
+        for attempt in range(_MAX_TRIES):
+            reach = span * chain.scale * (1 - attempt / _MAX_TRIES)
             away = random.choice([-1, 1], chain.n) * random.uniform(0.4, 1, chain.n) * reach
             goal = np.clip(base + away, chain.lower + inset, chain.upper - inset)
             try:

@@ -10,38 +10,40 @@ from ...core.records import Array
 from ...trajectory.timed_points import TimedPoints
 from ..session import Session, Ticks
 from .frequency_response import Response, response, velocity_lag
-from .joint_fit import Belief, JointFit, common_lead, fit_joint
+from .joint_fit import JointFit, JointPrior, common_lead, fit_joint
 from .plan import SLIDE_SLACK, SWEEP_TIME, TuningPlan, reversed_points
 
-_RAMP = (0.002, 0.45)  # of the torque limit
+_RAMP = (0.002, 0.45)  # as a fraction of the torque limit
 _RAMP_TIME = 3.5  # seconds
 _RAMP_TRAVEL = 0.008  # rad
-_MOVED = 0.35  # of that: by here the joint has broken loose
+_MOVED = 0.35  # the fraction of that travel by which the joint has broken loose
 _SETTLE = 0.4  # seconds
-_RIPPLE = 0.6  # of the sliding speed. Any more would reverse the joint, and friction with it.
-_MOST_SWEEP = 0.06  # of the torque limit
-_CLEAR = 0.1  # the response's relative error that is good enough
-_MOST_ROUNDS = 3  # of sweeps, to get that
-_SHARED_LEAD = 0.05  # how far a joint's lead may differ from the others'
+_RIPPLE = 0.6  # as a fraction of the sliding speed. Any more would reverse the joint, and friction with it.
+_MAX_SWEEP_TORQUE = 0.06  # as a fraction of the torque limit
+_GOOD_ENOUGH = 0.1  # the response's relative error that is good enough
+_MAX_ROUNDS = 3  # of sweeps, to reach that error
+_LEAD_SIGMA = 0.05  # how far a joint's lead may differ from the others'
 _HIGHEST = 150.0  # Hz
 _LOWEST = 3.0  # Hz
 _FIELDS = ("q", "q_ref", "dq_ref", "dq_reported", "tau", "tau_feedforward", "tau_probe")
 
 
 class Sweep(NamedTuple):
-    """One joint while it was swept, a row a tick."""
+    """One joint while it was swept, with one row per tick."""
 
     probe: Array  # the test torque
     torque: Array  # all that the host sent as a torque
-    error: Array  # its position less the reference
-    reported: Array  # its speed as the drive reports it, less the reference's
+    error: Array  # its position minus the reference
+    reported: Array  # its speed as the drive reports it, minus the reference's
 
 
 class SweptJoint(NamedTuple):
+    """What the sweeps of one joint measured, and the fit to them."""
+
     response: Response
-    belief: Belief
+    prior: JointPrior
     fit: JointFit
-    sliding: float  # friction
+    sliding: float  # the sliding friction, in N·m or N
     resolution: float  # of the encoder: its step, or as much noise
     velocity_gain: float  # the speed that the drive reports, over the true one
     velocity_lag: float | None
@@ -49,7 +51,10 @@ class SweptJoint(NamedTuple):
 
 
 def breakaway(session: Session, plan: TuningPlan, i: int) -> tuple[float, float]:
-    """The range of torque over which joint i stays still: half its width, and its middle."""
+    """Find the range of torque over which joint i stays still.
+
+    Returns half its width and its middle, in N·m or N. Raises `ArmdError` if the joint does not move.
+    """
     robot = plan.model.robot
     name = plan.model.robot.chain.joint_names[i]
     limit = robot.limit("torque")[i]
@@ -80,12 +85,12 @@ def breakaway(session: Session, plan: TuningPlan, i: int) -> tuple[float, float]
 
 
 def sweep_band(period: float) -> tuple[float, float]:
-    """In Hz."""
+    """Return the sweep's lowest and highest frequency in Hz, for a servo period in s."""
     highest = min(_HIGHEST, 0.25 / period)
     return min(_LOWEST, highest / 10), highest
 
 
-def sweep(session: Session, plan: TuningPlan, i: int, belief: Belief) -> SweptJoint:
+def sweep(session: Session, plan: TuningPlan, i: int, prior: JointPrior) -> SweptJoint:
     """Slide joint i out and back under a swept sine, and again if its encoder's steps hide the response."""
     robot = plan.model.robot
     slide = plan.slides[i]
@@ -93,31 +98,35 @@ def sweep(session: Session, plan: TuningPlan, i: int, belief: Belief) -> SweptJo
     assert slide.dq is not None
     omega = math.tau * np.array(band)
     speed = slide.dq[1, i]
-    inertia = [belief.rotor + belief.link, belief.rotor]
-    damping = max(belief.kd, 0.05 * belief.rotor / belief.lead)
-    most = np.minimum(
-        _MOST_SWEEP * robot.limit("torque")[i], 0.5 * plan.model_reply.safety["torque_rate"][i] / omega
+    inertia = [prior.rotor + prior.link, prior.rotor]
+    damping = max(prior.kd, 0.05 * prior.rotor / prior.lead)
+    max_torque = np.minimum(
+        _MAX_SWEEP_TORQUE * robot.limit("torque")[i], 0.5 * plan.model_reply.safety["torque_rate"][i] / omega
     )
-    torque = np.minimum(_RIPPLE * abs(speed) * np.hypot(omega * inertia, damping), most)
+    torque = np.minimum(_RIPPLE * abs(speed) * np.hypot(omega * inertia, damping), max_torque)
     runs: list[Ticks] = []
     while True:
-        runs += [_sweep_once(session, plan, i, way, torque, band) for way in (slide, reversed_points(slide))]
+        runs += [
+            _sweep_once(session, plan, i, path, torque, band) for path in (slide, reversed_points(slide))
+        ]
         sweeps = [_swept_part(session, plan, ticks, i) for ticks in runs]
         probes, torques, errors, reported = (list(signals) for signals in zip(*sweeps, strict=True))
         lag = velocity_lag(response(probes, errors, reported, session.period, band))
         found = response(probes, torques, errors, session.period, band)
-        if lag is not None and lag < session.period:  # a prompt speed may be far finer than the position
-            omega, ratio, doubt = response(probes, torques, reported, session.period, band)
-            if np.median(doubt) < np.median(found.doubt) / 2:
-                found = Response(omega, ratio * np.exp(1j * omega * lag) / (1j * omega), doubt)
-        if np.median(found.doubt) < _CLEAR or len(runs) == 2 * _MOST_ROUNDS:
+        if (
+            lag is not None and lag < session.period
+        ):  # a speed with little lag may be far finer than the position
+            omega, ratio, sigma = response(probes, torques, reported, session.period, band)
+            if np.median(sigma) < np.median(found.sigma) / 2:
+                found = Response(omega, ratio * np.exp(1j * omega * lag) / (1j * omega), sigma)
+        if np.median(found.sigma) < _GOOD_ENOUGH or len(runs) == 2 * _MAX_ROUNDS:
             break
     sliding = [ticks["tau"][np.abs(ticks["dq_ref"][:, i]) > 0.99 * abs(speed), i].mean() for ticks in runs]
     gains = [np.trapezoid(t["dq_reported"][:, i], t["time"]) / (t["q"][-1, i] - t["q"][0, i]) for t in runs]
     return SweptJoint(
         response=found,
-        belief=belief,
-        fit=fit_joint(found, belief),
+        prior=prior,
+        fit=fit_joint(found, prior),
         sliding=max(0.0, float(np.sign(speed) * (np.mean(sliding[::2]) - np.mean(sliding[1::2])) / 2)),
         resolution=_resolution(np.concatenate([ticks["q"][:, i] for ticks in runs]), errors, session.period),
         velocity_gain=float(np.median(gains)),
@@ -127,30 +136,30 @@ def sweep(session: Session, plan: TuningPlan, i: int, belief: Belief) -> SweptJo
 
 
 def refitted(swept: list[SweptJoint]) -> tuple[list[SweptJoint], float]:
-    """Each joint fitted again, with the lead that they all share; and that lead."""
+    """Fit each joint again with the lead that they have in common. Return the joints, and that lead in s."""
     lead = common_lead([joint.fit for joint in swept])
-    beliefs = [joint.belief._replace(lead=lead, lead_doubt=_SHARED_LEAD) for joint in swept]
+    priors = [joint.prior._replace(lead=lead, lead_sigma=_LEAD_SIGMA) for joint in swept]
     return [
-        joint._replace(fit=fit_joint(joint.response, own)) for joint, own in zip(swept, beliefs, strict=True)
+        joint._replace(fit=fit_joint(joint.response, own)) for joint, own in zip(swept, priors, strict=True)
     ], lead
 
 
 def _sweep_once(
-    session: Session, plan: TuningPlan, i: int, way: TimedPoints, torque: Array, band: tuple[float, float]
+    session: Session, plan: TuningPlan, i: int, path: TimedPoints, torque: Array, band: tuple[float, float]
 ) -> Ticks:
     chain = plan.model.robot.chain
     travel = plan.model_reply.safety["tracking_error"][i] / 2
     since = session.state().tick
-    started = session.follow(way, path_tolerance=0)
-    session.wait(float(way.times[1]) + SLIDE_SLACK / 2)
-    # From the top down: by the time that the slow part comes, the joint has taken up its friction.
+    started = session.follow(path, path_tolerance=0)
+    session.wait(float(path.times[1]) + SLIDE_SLACK / 2)
+    # Sweep from high to low frequency, so that the joint is sliding steadily when the slow part comes.
     signal = {"torque": torque[::-1], "frequency": band[::-1], "travel": travel}
     session.command("probe", joint=chain.joint_names[i], duration=SWEEP_TIME, **signal)
     return session.complete(started, since, _FIELDS)
 
 
 def _swept_part(session: Session, plan: TuningPlan, ticks: Ticks, i: int) -> Sweep:
-    """On an even clock: over ticks that were missed, the drive kept its last torque."""
+    """Resample the sweep at even times. During missed ticks, the drive kept its last torque."""
     time = ticks["time"]
     probed = np.flatnonzero(ticks["tau_probe"])
     if len(probed) == 0 or time[probed[-1]] - time[probed[0]] < SWEEP_TIME / 2:

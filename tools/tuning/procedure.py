@@ -23,66 +23,100 @@ from ...dynamics.joint_space import gravity, mass_matrix
 from .. import identification
 from ..files import write_whole
 from ..session import Interrupted, Progress, Session
-from .joint_fit import Belief
+from .joint_fit import JointPrior
 from .plan import PAUSE, TuningPlan, plan_tuning
 from .probes import SweptJoint, breakaway, refitted, sweep
 from .timing import choose_timing
 
 T = TypeVar("T")
 
-_ROTOR_A_FRICTION = 0.01  # s²: no geared actuator has much less rotor inertia for its breakaway torque
+_MIN_ROTOR_PER_FRICTION = 0.01  # s²: a geared actuator's smallest ratio of rotor inertia to breakaway torque
 # The uncertainty of a rotor's inertia, before its sweep
-_DATA_SHEET = 0.5
-_GUESSED = 1.5
-_FAR_OFF = 2.0  # times: a data sheet's rotor inertia is no further off than this
-_BACKING_OFF = 3.0  # by which rotors are taken to be lighter, after an oscillation
-_LEAST_UNCERTAINTY = 0.2  # friction that grows with the load changes a motor's effect by this much
-_MORE_UNCERTAINTY = 0.4  # that a measured rotor gets, after one
-_MOST_OSCILLATIONS = 4
-_WORSE = 1.2  # times the old peak error: any less is chance
+_DATA_SHEET_SIGMA = 0.5
+_GUESSED_SIGMA = 1.5
+_MAX_ROTOR_FACTOR = 2.0  # a data sheet's rotor inertia is wrong by at most this factor
+_BACK_OFF_FACTOR = 3.0  # after an oscillation, the assumed rotor inertias are divided by this
+_MIN_UNCERTAINTY = 0.2  # friction that grows with the load changes a motor's effect by this much
+_ADDED_UNCERTAINTY = 0.4  # added to a measured rotor's uncertainty after an oscillation
+_MAX_OSCILLATIONS = 4
+_WORSE_FACTOR = 1.2  # times the old peak error: a smaller rise may be chance
 _THRESHOLD_MARGIN = 1.5  # times the peak that was seen
-_THRESHOLD_FLOOR = 0.02  # of the torque limit
+_THRESHOLD_FLOOR = 0.02  # as a fraction of the torque limit
 
 
 class TrackingError(NamedTuple):
-    """Of the worst joint on the test moves, in rad or m."""
+    """The tracking error of the worst joint on the test moves, in rad or m.
+
+    Attributes:
+        peak: the largest error at any time.
+        final: the largest error 0.8 s after the end of a move.
+    """
 
     peak: float
-    final: float  # `PAUSE` after the end of a move
+    final: float
 
 
 @dataclass(frozen=True, eq=False)
 class TuningResult:
-    """Arrays have an entry a joint, in SI units on the joint's side of the gear."""
+    """What tuning measured. Arrays have one entry per joint, in SI units on the joint's side of the gear.
+
+    Attributes:
+        fit: the identified masses and friction, and their residuals.
+        drivetrain: the file's `drivetrain`, with the delay and each rotor's inertia.
+        breakaway: the torque at which each joint starts to move, in N·m or N.
+        resonance: each joint's resonance in rad/s, or None if none was seen.
+        before: the error with the old gains. None if the arm oscillated with them, or strayed by half of
+            `safety.tracking_error`.
+        after: the error with the new gains.
+        seconds: how much of the arm's time tuning took.
+        warnings: messages for the user.
+        name: the arm's name.
+    """
 
     fit: Fit
     drivetrain: DrivetrainFound
     breakaway: Array
-    resonance: list[float | None]  # rad/s, where one showed
-    before: TrackingError | None  # None if the untuned arm oscillated, or strayed by half of `tracking_error`
+    resonance: list[float | None]
+    before: TrackingError | None
     after: TrackingError
-    seconds: float  # of the arm's time
+    seconds: float
     warnings: list[str]
     name: str | None
 
     def text(self) -> str:
-        """The file for the configuration's key `identified`."""
+        """Return the YAML text of the file for the configuration's key `identified`."""
         return file_text(self.fit, self.name, payload_only=False, drivetrain=self.drivetrain)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write that file whole, or not at all."""
+        """Write `text()` to `path` atomically, replacing any file there. Raises `InputError` if it cannot."""
         write_whole(Path(path), self.text())
 
 
 def tune(arm: Arm, progress: Progress | None = None, **options: Any) -> TuningResult:
-    """Plan and run the tuning, without asking. `options` are those of `plan_tuning`."""
+    """Plan and run the tuning. **This moves the arm without asking.**
+
+    `options` are `duration`, `speed`, `span` and `seed`, as for `plan_tuning`. The other arguments, the
+    result and the errors are those of `run_tuning`.
+    """
     return run_tuning(arm, plan_tuning(arm, **options), progress)
 
 
 def run_tuning(arm: Arm, plan: TuningPlan, progress: Progress | None = None) -> TuningResult:
-    """Move the arm as planned, and leave it holding with its new model and gains. A disabled arm is enabled.
+    """Move the arm as planned, and leave it holding with its new model and gains.
 
     After any error, Ctrl-C or `stop`, the arm is stopped and has the model that it had before.
+
+    Args:
+        arm: a client of the daemon. A disabled arm is enabled.
+        plan: from `plan_tuning`.
+        progress: called from time to time with the stage's name and the seconds of the arm's time so far.
+
+    Returns:
+        The measurements. The daemon keeps them only until it exits, so `save` them.
+
+    Raises:
+        Interrupted: a stop or a fault ended the tuning.
+        ArmdError: the arm has moved or its payload has changed since the planning, or a measurement failed.
     """
     if np.abs(np.array(arm.state().q_ref) - plan.start).max() > 0.01:
         raise ArmdError("the arm has moved since the tuning was planned. Run this again.")
@@ -108,13 +142,13 @@ def run_tuning(arm: Arm, plan: TuningPlan, progress: Progress | None = None) -> 
 def _rotor_of(joint: SweptJoint) -> tuple[float, float]:
     """The rotor's inertia to design for, and its uncertainty."""
     fit = joint.fit
-    belief = joint.belief
-    if fit.rotor_doubt > DATA_SHEET_UNCERTAINTY:  # the sweep says little, so it only bounds what was believed
-        doubt = math.exp(fit.rotor_doubt)
-        return min(max(belief.rotor, fit.rotor / doubt), fit.rotor * doubt), DATA_SHEET_UNCERTAINTY
-    # Behind a stiff gear the link can pass for rotor, until the backlash opens.
-    rotor = min(fit.rotor, max(_FAR_OFF * belief.rotor, fit.rotor - belief.link))
-    return rotor, max(fit.rotor_doubt, _LEAST_UNCERTAINTY)
+    prior = joint.prior
+    if fit.rotor_sigma > DATA_SHEET_UNCERTAINTY:  # an uncertain sweep only bounds the prior
+        factor = math.exp(fit.rotor_sigma)
+        return min(max(prior.rotor, fit.rotor / factor), fit.rotor * factor), DATA_SHEET_UNCERTAINTY
+    # Behind a stiff gear the link's inertia can look like the rotor's, until the backlash opens.
+    rotor = min(fit.rotor, max(_MAX_ROTOR_FACTOR * prior.rotor, fit.rotor - prior.link))
+    return rotor, max(fit.rotor_sigma, _MIN_UNCERTAINTY)
 
 
 class _Tuner:
@@ -166,17 +200,17 @@ class _Tuner:
         warnings = (
             self._apply() + self.warnings + identification.warnings(fit, self.torque, payload_only=False)
         )
-        self.session.let_pass(1.0)  # the disturbance observer starts anew under the new model
+        self.session.sleep(1.0)  # the disturbance observer starts anew under the new model
         warnings += [
             f"the configuration's `{key}` overrides what tuning chose" for key in plan.model_reply.overrides
         ]
-        if before and after.peak > _WORSE * before.peak:
-            why = (
+        if before and after.peak > _WORSE_FACTOR * before.peak:
+            reason = (
                 "its old gains may have had too little margin"
                 if plan.model_reply.geared
                 else "it is rigid, and `armd identify` suits it better"
             )
-            warnings.append(f"the arm tracks less closely than before: {why}")
+            warnings.append(f"the arm tracks less closely than before: {reason}")
         return TuningResult(
             fit=fit,
             drivetrain=DrivetrainFound.model_validate(self._drivetrain()),
@@ -207,18 +241,18 @@ class _Tuner:
         reply = self.arm.request(
             "set_model", joints=joints_found(self.parameters), drivetrain=self._drivetrain()
         )
-        self.session.let_pass(0.3)  # the torque blends from the old model's to the new
+        self.session.sleep(0.3)  # the torque blends from the old model's to the new
         return reply.warnings
 
     def _await_rest(self) -> None:
         for _ in range(100):
             if not any(self.arm.state().dq_ref):
                 break
-            self.session.let_pass(0.1)
-        self.session.let_pass(0.1)
+            self.session.sleep(0.1)
+        self.session.sleep(0.1)
 
     def _stage(self, name: str, work: Callable[[], T]) -> T:
-        """Run it. If the arm oscillates, lower the gains, and run it again from the base pose."""
+        """Run one stage. If the arm oscillates, lower the gains, and run it again from the base pose."""
         self.stage = name
         while True:
             try:
@@ -226,20 +260,20 @@ class _Tuner:
                     self._approach()
                 return work()
             except Interrupted as error:
-                if error.cause != "oscillation" or self.oscillations == _MOST_OSCILLATIONS:
+                if error.cause != "oscillation" or self.oscillations == _MAX_OSCILLATIONS:
                     raise
                 self._back_off()
 
     def _back_off(self) -> None:
-        """Take the rotor that oscillated to be lighter. Until they are measured, all of them are suspect."""
+        """Lower the gains of the joint that oscillated, or of all joints until the rotors are measured."""
         self.oscillations += 1
         what = self.arm.state().fault.partition(", so the arm")[0]
         self.warnings.append(f"{what} during tuning ({self.stage}), so its gains are lower than usual")
         for name, own in zip(self.chain.joint_names, self.joints, strict=True):
             if not self.swept:
-                own["rotor_inertia"] /= _BACKING_OFF
+                own["rotor_inertia"] /= _BACK_OFF_FACTOR
             elif what.startswith(f"{name} oscillated"):
-                own["uncertainty"] = round(own["uncertainty"] + _MORE_UNCERTAINTY, 2)
+                own["uncertainty"] = round(own["uncertainty"] + _ADDED_UNCERTAINTY, 2)
         self._recover()
 
     def _recover(self) -> None:
@@ -247,11 +281,11 @@ class _Tuner:
         stops = self.arm.state().stops
         self._await_rest()
         self._apply()
-        self.session.let_pass(1.0)
+        self.session.sleep(1.0)
         if self.arm.state().stops != stops:
             raise Interrupted("the arm was stopped, or went on oscillating")
         self.arm.reset()
-        self.session.carry_on()
+        self.session.accept_stops()
 
     def _approach(self) -> None:
         session = self.session
@@ -262,15 +296,17 @@ class _Tuner:
         session.complete(session.move(self.plan.base, self.plan.approach_speed), since)
 
     def _expect_friction(self, friction: Array, holding: Array) -> None:
-        """So that even a soft joint follows its slide."""
+        """Feed the measured friction forward, so that even a joint with low gains follows its slide."""
         for own, guessed, torque in zip(self.joints, self.guessed, friction, strict=True):
             if guessed and not self.oscillations:
-                own["rotor_inertia"] = max(own["rotor_inertia"], _ROTOR_A_FRICTION * torque)
+                own["rotor_inertia"] = max(own["rotor_inertia"], _MIN_ROTOR_PER_FRICTION * torque)
         offset = holding - gravity(self.chain, self.plan.base)
-        self._learn(coulomb=0.8 * friction, offset=offset, load=0 * friction, stribeck=0 * friction)
+        self._update_parameters(
+            coulomb=0.8 * friction, offset=offset, load=0 * friction, stribeck=0 * friction
+        )
         self._apply()
 
-    def _learn(self, **friction: Array) -> None:
+    def _update_parameters(self, **friction: Array) -> None:
         bare = self.parameters.bare
         joints = [
             replace(joint, armature=float(rotor))
@@ -279,27 +315,27 @@ class _Tuner:
         self.parameters = replace(self.parameters, bare=bare.with_joints(joints), **friction)
 
     def _sweep(self, i: int) -> SweptJoint:
-        """A rotor that proves far from what was believed is swept again, with gains and a torque to suit."""
+        """Sweep joint i. If its rotor is far from the prior, sweep again with suitable gains and torque."""
         link = (
             mass_matrix(self.chain, self.plan.slides[i].q.mean(axis=0))[i, i] - self.chain.joints[i].armature
         )
         torque = self.torque[i] / self.chain.scale[i]
-        doubt = _GUESSED if self.guessed[i] or self.oscillations else _DATA_SHEET
+        sigma = _GUESSED_SIGMA if self.guessed[i] or self.oscillations else _DATA_SHEET_SIGMA
 
         def swept() -> SweptJoint:
             drives = self.arm.request("model").drives
             rotor = self.joints[i]["rotor_inertia"]
-            belief = Belief(
-                rotor, doubt, link, torque, drives["kp"][i], drives["kd"][i], self.plan.model.lead
+            prior = JointPrior(
+                rotor, sigma, link, torque, drives["kp"][i], drives["kd"][i], self.plan.model.lead
             )
-            return sweep(self.session, self.plan, i, belief)
+            return sweep(self.session, self.plan, i, prior)
 
         found = swept()
-        surprise = math.log(found.fit.rotor / found.belief.rotor)
-        if abs(surprise) - 2 * found.fit.rotor_doubt < math.log(_FAR_OFF):
+        log_ratio = math.log(found.fit.rotor / found.prior.rotor)
+        if abs(log_ratio) - 2 * found.fit.rotor_sigma < math.log(_MAX_ROTOR_FACTOR):
             return found
-        self.joints[i]["rotor_inertia"] = min(found.fit.rotor, 10 * found.belief.rotor)
-        self._learn()
+        self.joints[i]["rotor_inertia"] = min(found.fit.rotor, 10 * found.prior.rotor)
+        self._update_parameters()
         self._apply()
         return swept()
 
@@ -316,7 +352,7 @@ class _Tuner:
         delay = max(self.plan.model_reply.driver_delay, float(f"{lead - period / 2:.3g}"))
         timing = choose_timing(swept, self._rotors(), self.torque, period, delay)
         self.timing = {"rate": 1 / period} | timing
-        self._learn(coulomb=np.array([joint.sliding for joint in swept]))
+        self._update_parameters(coulomb=np.array([joint.sliding for joint in swept]))
         self._apply()
 
     def _identify(self, breakaway: Array) -> Fit:
@@ -337,11 +373,11 @@ class _Tuner:
         return fit
 
     def _test(self, poses: list[Array], speed: float, **fields: Any) -> tuple[TrackingError, Array]:
-        """The error over these moves, and each joint's peak of `tau_ext`."""
+        """Return the tracking error over these moves, and each joint's peak of `tau_ext`."""
         session = self.session
         peak = 0.0
         final = 0.0
-        outside = np.zeros(self.chain.n)
+        peak_tau_ext = np.zeros(self.chain.n)
         names = ("q", "q_ref", "tau_ext")
         for goal in poses:
             since = session.state().tick
@@ -351,19 +387,22 @@ class _Tuner:
             for ticks in (moving, resting):
                 errors = np.abs(ticks["q"] - ticks["q_ref"]).max(axis=1)
                 peak = max(peak, errors.max())
-                outside = np.maximum(outside, np.abs(ticks["tau_ext"]).max(axis=0))
+                peak_tau_ext = np.maximum(peak_tau_ext, np.abs(ticks["tau_ext"]).max(axis=0))
             final = max(final, np.abs(resting["q"][-1] - resting["q_ref"][-1]).max())
-        return TrackingError(float(peak), float(final)), outside
+        return TrackingError(float(peak), float(final)), peak_tau_ext
 
     def _test_and_set_thresholds(self) -> TrackingError:
-        error, outside = self._test(self.plan.test_poses, self.plan.speed)
-        outside = np.maximum(outside, self._test(self.plan.brisk_poses, 1.0)[1])
-        for own, peak, limit in zip(self.joints, outside, self.torque, strict=True):
+        error, peak_tau_ext = self._test(self.plan.test_poses, self.plan.speed)
+        peak_tau_ext = np.maximum(peak_tau_ext, self._test(self.plan.brisk_poses, 1.0)[1])
+        for own, peak, limit in zip(self.joints, peak_tau_ext, self.torque, strict=True):
             own["collision_torque"] = rounded_down(_THRESHOLD_MARGIN * peak + _THRESHOLD_FLOOR * limit)
         return error
 
     def _test_untuned(self) -> TrackingError | None:
-        """Last, when these moves are known to be clear. A rotor that proved lighter stays so."""
+        """Test the old gains last, when the moves are known to be clear.
+
+        A rotor that was measured to be much lighter than the old value keeps a lower inertia.
+        """
         self.stage = "testing the old gains"
         for own, rotor in zip(self.untuned["joints"].values(), self._rotors(), strict=True):
             own["rotor_inertia"] = min(own["rotor_inertia"], 2 * rotor)
@@ -382,7 +421,7 @@ class _Tuner:
             elif error.cause or "strayed" not in str(error) or self.arm.state().stops != stops + 1:
                 raise
             else:
-                self.session.carry_on()
+                self.session.accept_stops()
                 self._apply()
         self._approach()
         return None

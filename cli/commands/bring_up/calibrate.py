@@ -35,7 +35,7 @@ def calibrate(
 
 
 def _prompt(instruction: str, poll: Callable[[], None]) -> None:
-    """Wait for a line. It is read byte by byte, or the next could lie in a buffer, unseen by `select`."""
+    """Wait for Enter. Input is read byte by byte, since `select` would not see a line that is buffered."""
     print(printable(f"{instruction} Then press Enter."), file=sys.stderr, flush=True)
     while True:
         if not select.select([0], [], [], _POLL_INTERVAL)[0]:

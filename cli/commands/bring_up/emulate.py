@@ -28,7 +28,7 @@ def emulate(config: ConfigArgument) -> None:
         with contextlib.suppress(OSError):  # as under nohup, whose input cannot be read
             if hand and _in_foreground():
                 for answer in hand.attend():
-                    _say(answer)
+                    _report(answer)
 
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
@@ -37,7 +37,7 @@ def emulate(config: ConfigArgument) -> None:
         with contextlib.suppress(PermissionError):
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(max(priority - 1, 1)))
     with emulator:
-        _say(f"emulating {loaded.name} on {', '.join(loaded.driver.traffic())}")
+        _report(f"emulating {loaded.name} on {', '.join(loaded.driver.traffic())}")
         emulator.serve(lambda: bool(signals), attend)
 
 
@@ -49,5 +49,5 @@ def _in_foreground() -> bool:
         return True
 
 
-def _say(words: str) -> None:
-    print(printable(f"armd: {words}"), file=sys.stderr, flush=True)
+def _report(message: str) -> None:
+    print(printable(f"armd: {message}"), file=sys.stderr, flush=True)

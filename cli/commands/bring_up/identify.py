@@ -34,7 +34,7 @@ def identify(
     ] = None,
     end: Annotated[float | None, typer.Option("--to", help="In a recording, end at this second.")] = None,
     duration: Annotated[float, typer.Option(help="Seconds of motion, from 10 to 600.")] = 60.0,
-    speed: Annotated[float, typer.Option(help="A share of the velocity and acceleration limits.")] = 0.5,
+    speed: Annotated[float, typer.Option(help="A fraction of the velocity and acceleration limits.")] = 0.5,
     span: SpanOption = 0.8,
     seed: SeedOption = 0,
     yes: YesOption = False,

@@ -42,7 +42,7 @@ def tune(
         result.save(output)
         controller = arm.describe().controller
     if as_json:
-        return print_json(tuning.findings(result, controller) | {"file": str(output)})
+        return print_json(tuning.summary(result, controller) | {"file": str(output)})
     print(tuning.report(result, controller))
     print("\nThe daemon now runs with these. To keep them, add this to the configuration:")
     print(printable(f"identified: {tuning.quoted(output)}"))

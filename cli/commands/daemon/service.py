@@ -16,7 +16,7 @@ _SHIPPED = Path(__file__).parents[3] / "systemd"
 _PLACES = {
     "armd@.service": "etc/systemd/system/armd@.service",
     "armd.sysusers": "etc/sysusers.d/armd.conf",
-    # These would change the host's devices and network, so they wait to be edited and copied.
+    # These would change the host's devices and network, so they are only examples to edit and copy.
     "70-armd.rules": "etc/armd/examples/70-armd.rules",
     "80-armd-can.network": "etc/armd/examples/80-armd-can.network",
     "80-armd-can.link": "etc/armd/examples/80-armd-can.link",
@@ -64,8 +64,8 @@ def _activate() -> None:
     try:
         subprocess.run([sys.executable, "-P", "-c", "import armd.cli"], user="armd", group="armd", check=True)
     except (OSError, subprocess.CalledProcessError):
-        cure = "Install armd where every user can read it, such as /opt/armd, and run this with `--force`."
-        raise ArmdError(f"the user armd cannot run {sys.executable}. {cure}") from None
+        remedy = "Install armd where every user can read it, such as /opt/armd, and run this with `--force`."
+        raise ArmdError(f"the user armd cannot run {sys.executable}. {remedy}") from None
 
 
 @app.command()
@@ -75,7 +75,7 @@ def make_safe(
         bool, typer.Option("--if-killed", help="Only if systemd says that a signal ended the daemon.")
     ] = False,
 ) -> None:
-    """Tell drives that a dead daemon left on to damp or release. An arm without brakes then sinks."""
+    """Damp or release the drives that a dead daemon left energised. An arm without brakes then sinks."""
     if if_killed and os.environ.get("EXIT_CODE") not in ("killed", "dumped"):
         return
     from ....config.load import load_config

@@ -21,14 +21,16 @@ RecordingArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A recor
 def report(
     file: RecordingArgument,
     output: Annotated[
-        Path | None, typer.Argument(help="The file to write. By default it is here, named as the recording.")
+        Path | None, typer.Argument(help="The file to write. Default: the recording's name, in this folder.")
     ] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Write every tick as CSV, not the page.")] = False,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the main figures, and write nothing.")
     ] = False,
-    start: Annotated[float | None, typer.Option("--from", metavar="SECONDS", help="Begin here.")] = None,
-    end: Annotated[float | None, typer.Option("--to", metavar="SECONDS", help="End here.")] = None,
+    start: Annotated[
+        float | None, typer.Option("--from", metavar="SECONDS", help="Begin at this time.")
+    ] = None,
+    end: Annotated[float | None, typer.Option("--to", metavar="SECONDS", help="End at this time.")] = None,
 ) -> None:
     """Turn a recording into one HTML page: tracking, torque, tool path, lateness and events."""
     from ....daemon.recording import read_recording
@@ -82,24 +84,24 @@ def replay(
         with new_file(csv, for_spreadsheet=True) as stream:
             labels = {"tau": recording.joint_names, "tau_replayed": recording.joint_names}
             write_csv(columns | {"tau_replayed": result.tau}, labels, stream)
-    verdict = _verdict(recording, result)
+    comparison = _compare(recording, result)
     if as_json:
-        print_json(verdict)
+        print_json(comparison)
     else:
-        print("\n".join(_in_words(verdict, what_if=bool(config))))
-    raise typer.Exit(0 if verdict["exact"] or config else 1)
+        print("\n".join(_format_comparison(comparison, what_if=bool(config))))
+    raise typer.Exit(0 if comparison["exact"] or config else 1)
 
 
-def _verdict(recording: "Recording", result: "Replay") -> dict[str, Any]:
+def _compare(recording: "Recording", result: "Replay") -> dict[str, Any]:
     ticks = recording.ticks
-    then = recording.ticks["tau"][result.rows]
+    recorded = recording.ticks["tau"][result.rows]
 
     def moment(row: int) -> dict[str, Any]:
         return {"tick": int(ticks["tick"][row]), "time": float(ticks["time"][row])}
 
     torque = field = None
     if place := result.first_difference(recording):
-        values = {"recorded": float(then[place]), "replayed": float(result.tau[place])}
+        values = {"recorded": float(recorded[place]), "replayed": float(result.tau[place])}
         torque = {**moment(result.rows[place[0]]), "joint": recording.joint_names[place[1]], **values}
     if result.first_other:
         field = {**moment(result.first_other[0]), "field": result.first_other[1]}
@@ -110,24 +112,24 @@ def _verdict(recording: "Recording", result: "Replay") -> dict[str, Any]:
         "first_torque": torque,
         "first_field": field,
         "joint_names": recording.joint_names,
-        "peak_recorded": abs(then).max(axis=0).tolist(),
+        "peak_recorded": abs(recorded).max(axis=0).tolist(),
         "peak_replayed": abs(result.tau).max(axis=0).tolist(),
-        "peak_difference": abs(result.tau - then).max(axis=0).tolist(),
+        "peak_difference": abs(result.tau - recorded).max(axis=0).tolist(),
         "changed": result.changed,
         "doubts": result.warnings,
     }
 
 
-def _in_words(verdict: dict[str, Any], what_if: bool) -> list[str]:
-    lines = [f"Replayed {verdict['replayed']} of {verdict['ticks']} ticks."]
+def _format_comparison(comparison: dict[str, Any], what_if: bool) -> list[str]:
+    lines = [f"Replayed {comparison['replayed']} of {comparison['ticks']} ticks."]
     if what_if:
         lines.append(
-            f"The configuration changes {', '.join(verdict['changed']) or 'nothing that the tick reads'}."
+            f"The configuration changes {', '.join(comparison['changed']) or 'nothing that the tick reads'}."
         )
         lines.append("The arm's motion stays as recorded: it does not respond to the new torques.")
-    lines += [f"Note: {warning}." for warning in verdict["doubts"]]
-    torque = verdict["first_torque"]
-    field = verdict["first_field"]
+    lines += [f"Note: {warning}." for warning in comparison["doubts"]]
+    torque = comparison["first_torque"]
+    field = comparison["first_field"]
     if field and (not torque or field["tick"] < torque["tick"]):
         lines.append("`{field}` first differs at tick {tick} ({time:.3f} s).".format(**field))
     if not torque:
@@ -136,6 +138,8 @@ def _in_words(verdict: dict[str, Any], what_if: bool) -> list[str]:
         "The first torque that differs is at tick {tick} ({time:.3f} s), on {joint}: "
         "{recorded!r} was recorded, and the replay gives {replayed!r}.".format(**torque)
     )
-    columns = (verdict[name] for name in ("joint_names", "peak_recorded", "peak_replayed", "peak_difference"))
+    columns = (
+        comparison[name] for name in ("joint_names", "peak_recorded", "peak_replayed", "peak_difference")
+    )
     header = ["peak torque", "recorded", "replayed", "difference"]
     return [*map(printable, lines), "", table(header, zip(*columns, strict=True))]

@@ -31,7 +31,7 @@ def state(
         elif as_json:
             print_json(arm.state())
         else:
-            print(_in_words(names, arm.state()))
+            print(_format_state(names, arm.state()))
 
 
 @app.command()
@@ -45,14 +45,14 @@ def stats(command: CommandOption = None, as_json: JsonOption = False) -> None:
         print(timing(reply), *(f"The servo has {denied}." for denied in reply.not_granted), sep="\n")
 
 
-def _in_words(names: list[str], now: Reply) -> str:
+def _format_state(names: list[str], now: Reply) -> str:
     rows = zip(names, now.q, now.q_ref, now.dq, now.tau, strict=True)
-    pace = ", paused" if now.paused else f", at {now.speed:.0%} speed" if now.speed < 1 else ""
-    jaws = "gripper {status} at {position:z.4f}\n".format(**now.gripper) if now.gripper else ""
+    speed = ", paused" if now.paused else f", at {now.speed:.0%} speed" if now.speed < 1 else ""
+    gripper = "gripper {status} at {position:z.4f}\n".format(**now.gripper) if now.gripper else ""
     return "\n".join(
         [
-            printable(f"{now.mode} at {now.time:.3f} s{pace}" + (f": {now.fault}" if now.fault else "")),
-            f"tool at {' '.join(f'{x:z.4f}' for x in now.pose['position'])} m\n{jaws}",
+            printable(f"{now.mode} at {now.time:.3f} s{speed}" + (f": {now.fault}" if now.fault else "")),
+            f"tool at {' '.join(f'{x:z.4f}' for x in now.pose['position'])} m\n{gripper}",
             table(
                 ["joint", "q", "q_ref", "dq", "tau"], ([n, *(f"{x:z9.4f}" for x in row)] for n, *row in rows)
             ),
@@ -73,11 +73,11 @@ def _watch(arm: Arm, names: list[str], as_json: bool) -> None:
             if as_json:
                 print_json(now, one_line=True)
             else:
-                print(_in_words(names, now), end="\n\n", flush=True)
+                print(_format_state(names, now), end="\n\n", flush=True)
         return
     from rich.live import Live
     from rich.text import Text
 
     with Live(auto_refresh=False) as screen:
         for now in _states(arm):
-            screen.update(Text(_in_words(names, now)), refresh=True)
+            screen.update(Text(_format_state(names, now)), refresh=True)

@@ -11,11 +11,11 @@ from ...moving import interruptible
 from ...output import print_json
 
 
-@app.command(context_settings={"ignore_unknown_options": True})  # a negative number is no option
+@app.command(context_settings={"ignore_unknown_options": True})  # so that -1 is not read as an option
 def gripper(
-    position: Annotated[float, typer.Argument(help="Where the jaws are to go.")],
-    effort: Annotated[float | None, typer.Option(help="The most that they may press with.")] = None,
-    speed: Annotated[float | None, typer.Option(help="A share of the fastest, from 0 to 1.")] = None,
+    position: Annotated[float, typer.Argument(help="The jaws' goal, in the unit of `gripper.position`.")],
+    effort: Annotated[float | None, typer.Option(help="The maximum force or torque to press with.")] = None,
+    speed: Annotated[float | None, typer.Option(help="A fraction of the maximum speed, from 0 to 1.")] = None,
     command: CommandOption = None,
     as_json: JsonOption = False,
 ) -> None:

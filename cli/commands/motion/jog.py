@@ -11,14 +11,14 @@ from ...output import printable
 from .move import move
 
 
-@app.command(context_settings={"ignore_unknown_options": True})  # a negative number is no option
+@app.command(context_settings={"ignore_unknown_options": True})  # so that -1 is not read as an option
 def jog(
-    joint: Annotated[str, typer.Argument(help="Its name.")],
+    joint: Annotated[str, typer.Argument(help="The joint's name.")],
     change: Annotated[float, typer.Argument(help="How far, in rad or m.")],
-    speed: Annotated[float, typer.Option(help="A share of the fastest, from 0 to 1.")] = 0.5,
+    speed: Annotated[float, typer.Option(help="A fraction of the maximum speed, from 0 to 1.")] = 0.5,
     command: CommandOption = None,
 ) -> None:
-    """Move one joint of an arm at rest by so much, and wait. Ctrl-C stops it."""
+    """Move one joint of an arm at rest by a given distance, and wait. Ctrl-C stops it."""
     with Arm(command) as arm:
         names = arm.describe().joint_names
         now = arm.state()

@@ -21,7 +21,7 @@ def enable(command: CommandOption = None) -> None:
 
 @app.command()
 def disable(
-    force: Annotated[bool, typer.Option("--force", help="Let an unparked arm without brakes down.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Lower an unparked arm that has no brakes.")] = False,
     command: CommandOption = None,
 ) -> None:
     """Stop, take the torque away, and wait until it is gone. Ctrl-C holds an arm that is still sinking."""
@@ -51,7 +51,7 @@ def park(command: CommandOption = None) -> None:
 
 @app.command()
 def stop(command: CommandOption = None) -> None:
-    """Come to rest along the path."""
+    """Bring the arm to rest along its path."""
     with arm_to_stop(command) as arm:
         arm.stop()
 
@@ -65,6 +65,6 @@ def estop(command: CommandOption = None) -> None:
 
 @app.command()
 def reset(command: CommandOption = None) -> None:
-    """Clear a fault, and take up the measured pose."""
+    """Clear a fault, and move the reference to the measured position."""
     with Arm(command) as arm:
         arm.reset()

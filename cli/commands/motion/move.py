@@ -10,7 +10,7 @@ from ...app import CommandOption, app
 from ...arm import Arm
 from ...moving import NoWaitOption, QueueOption, SpeedOption, StartAtOption, interruptible, wait_for_arrival
 
-_NUMBERS = {"ignore_unknown_options": True}  # a negative number is no option
+_NUMBERS = {"ignore_unknown_options": True}  # so that -1 is not read as an option
 
 PoseArgument = Annotated[
     list[float],
@@ -19,8 +19,8 @@ PoseArgument = Annotated[
         help="The tool's goal, in metres. Without a quaternion it keeps its orientation.",
     ),
 ]
-LinearOption = Annotated[float | None, typer.Option(help="The most for the tool, in m/s.")]
-AngularOption = Annotated[float | None, typer.Option(help="The most for the tool, in rad/s.")]
+LinearOption = Annotated[float | None, typer.Option(help="The tool's maximum speed, in m/s.")]
+AngularOption = Annotated[float | None, typer.Option(help="The tool's maximum angular speed, in rad/s.")]
 FreeOption = Annotated[bool, typer.Option("--position-only", help="Leave the orientation free.")]
 BlendOption = Annotated[
     float | None,
@@ -32,7 +32,7 @@ BlendOption = Annotated[
 def move(
     q: Annotated[list[float], typer.Argument(help="The goal: a value for each joint, in rad or m.")],
     speed: SpeedOption = None,
-    duration: Annotated[float | None, typer.Option(help="Seconds.")] = None,
+    duration: Annotated[float | None, typer.Option(help="How long the move takes, in seconds.")] = None,
     profile: Annotated[str | None, typer.Option(help="jerk_limited, cubic, quintic or parabolic.")] = None,
     queue: QueueOption = False,
     start_at: StartAtOption = None,

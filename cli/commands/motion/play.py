@@ -16,9 +16,11 @@ from ...play.playing import PlayOptions, play_file
 @app.command()
 def play(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A trajectory: CSV, JSON or YAML.")],
-    speed: Annotated[float, typer.Option(help="A share of its own speed, or of the fastest.")] = 1.0,
+    speed: Annotated[
+        float, typer.Option(help="A fraction of the file's speed, or with --fastest of the maximum.")
+    ] = 1.0,
     fastest: Annotated[
-        bool, typer.Option("--fastest", help="Ignore its times, and find the fastest.")
+        bool, typer.Option("--fastest", help="Ignore the file's times, and move as fast as the limits allow.")
     ] = False,
     approach: Annotated[
         bool, typer.Option("--approach", help="First move slowly to its first point.")
@@ -26,17 +28,25 @@ def play(
     interpolation: Annotated[
         str | None, typer.Option(help="spline, heuristic, cubic, quintic, parabolic or parabolic_exact.")
     ] = None,
-    smoothing: Annotated[float | None, typer.Option(help="How far the curve may miss a noisy point.")] = None,
-    path_tolerance: Annotated[
-        float | None, typer.Option(help="How far a joint may stray on the way.")
+    smoothing: Annotated[
+        float | None, typer.Option(help="How far the curve may miss a noisy point, in rad or m.")
     ] = None,
-    goal_tolerance: Annotated[float | None, typer.Option(help="How far a joint may miss the goal.")] = None,
-    torque_share: Annotated[float | None, typer.Option(help="Of the limits, that --fastest may use.")] = None,
+    path_tolerance: Annotated[
+        float | None, typer.Option(help="How far a joint may stray on the way, in rad or m.")
+    ] = None,
+    goal_tolerance: Annotated[
+        float | None, typer.Option(help="How far a joint may miss the goal, in rad or m.")
+    ] = None,
+    torque_share: Annotated[
+        float | None, typer.Option(help="The fraction of the torque limits that --fastest may use.")
+    ] = None,
     degrees: Annotated[bool, typer.Option("--degrees", help="Angles with no unit are in degrees.")] = False,
     millimetres: Annotated[
         bool, typer.Option("--millimetres", help="Lengths with no unit are in mm.")
     ] = False,
-    message: Annotated[int | None, typer.Option(min=1, help="Which of the file's messages, from 1.")] = None,
+    message: Annotated[
+        int | None, typer.Option(min=1, help="Which of the file's messages to play, from 1.")
+    ] = None,
     queue: QueueOption = False,
     start_at: StartAtOption = None,
     no_wait: NoWaitOption = False,
@@ -47,7 +57,7 @@ def play(
     ] = None,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="OUTPUT", help="The dry run's page. By default NAME.plan.html, here."),
+        typer.Option(metavar="OUTPUT", help="The dry run's page. Default: NAME.plan.html in this folder."),
     ] = None,
     as_json: JsonOption = False,
     command: CommandOption = None,

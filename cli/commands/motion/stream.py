@@ -31,12 +31,12 @@ class StreamField(StrEnum):
     wrench = "wrench"
 
 
-@app.command(context_settings={"ignore_unknown_options": True})  # a negative number is no option
+@app.command(context_settings={"ignore_unknown_options": True})  # so that -1 is not read as an option
 def stream(
     kind: Annotated[StreamField, typer.Argument(metavar="KIND", help="q, dq, pose, twist, tau or wrench.")],
     values: Annotated[
         list[float] | None,
-        typer.Argument(help="A pose is x y z qx qy qz qw. With none, each line of a pipe holds them."),
+        typer.Argument(help="A pose is x y z qx qy qz qw. Without values, lines are read from a pipe."),
     ] = None,
     seconds: Annotated[
         float | None, typer.Option("--for", metavar="SECONDS", help="How long a rate or an effort lasts.")
@@ -44,7 +44,7 @@ def stream(
     timeout: Annotated[float | None, typer.Option(help="Seconds that a line of a pipe lasts.")] = None,
     command: CommandOption = None,
 ) -> None:
-    """Send a target, jog or push for a while, or pass on what a program prints. Ctrl-C stops the arm."""
+    """Stream a target, a rate or an effort, from the arguments or from a pipe. Ctrl-C stops the arm."""
     is_target = kind in (StreamField.q, StreamField.pose)
     if (seconds is not None) != (bool(values) and not is_target):
         raise InputError("--for: is needed with the values of dq, twist, tau or wrench, and only with those")
@@ -83,7 +83,7 @@ def _as_pose(numbers: list[float]) -> dict[str, list[float]]:
 
 
 def _repeated(arm: Arm, values: list[float], seconds: float) -> Iterator[Sample]:
-    """Each lasts only a little beyond the next, so that killing this command stops the arm."""
+    """Repeat the values with a short timeout, so that killing this command stops the arm."""
     daemon = arm.describe()
     now = arm.state().time
     end = now + seconds
@@ -97,7 +97,7 @@ def _repeated(arm: Arm, values: list[float], seconds: float) -> Iterator[Sample]
 
 
 def _newest_lines(source: int) -> Iterator[list[float]]:
-    """Of the lines that have piled up, only the last: an old target must not be sent late."""
+    """Yield only the last of the lines that have piled up: an old target must not be sent late."""
     if stat.S_ISREG(os.fstat(source).st_mode):
         raise InputError("standard input is a file, whose lines would all come at once. Use `armd play`.")
     count = 0
@@ -114,11 +114,11 @@ def _newest_lines(source: int) -> Iterator[list[float]]:
 
 
 def _numbers(line: bytes, count: int) -> list[float]:
-    """Apart by commas or else by spaces, never both, so that a decimal comma cannot be misread."""
+    """Split at commas or else at spaces, never both, so that a decimal comma cannot be misread."""
     text = line.decode("utf-8-sig", "replace").strip()
     inner = text[1:-1] if text[:1] + text[-1:] in ("[]", "()") else text
     try:
         return [float(word) for word in inner.split("," if "," in inner else None)]
     except ValueError:
-        shape = "should be numbers with decimal points, apart by spaces or by commas"
+        shape = "should be numbers with decimal points, separated by spaces or by commas"
         raise InputError(f"line {count}: {text[:60]!r} {shape}") from None
