@@ -1,6 +1,7 @@
 """A command reports a missing daemon at once, but waits for a gateway that is being restarted."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -133,3 +134,11 @@ def test_the_python_client_may_be_created_before_its_daemon(endpoint, stack):
         gateway.start()
         assert arm.stop() == {}
     gateway.join()
+
+
+def test_an_estop_reaches_a_real_daemon_whose_gateway_has_just_died(served):
+    arm = served("rpp")
+    arm.enable()
+    os.kill(arm.stats().pids["gateway"], signal.SIGKILL)
+    assert CliRunner().invoke(app, ["estop", "--command", arm.endpoint]).exit_code == 0
+    assert arm.step(10).cause == "estop"
