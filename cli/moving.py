@@ -1,11 +1,11 @@
-"""What the commands that move the arm share: their options, and seeing a motion through."""
+"""The common options of the commands that move the arm, and waiting for a motion to end."""
 
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -14,11 +14,15 @@ from ..client.motion import Motion
 from ..core.errors import ArmdError
 from .output import printable
 
+_Arm = TypeVar("_Arm", bound=Arm)
+
 _REFRESH = 0.05  # seconds
 _ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT
 
-SpeedOption = Annotated[float | None, typer.Option(help="A share of the fastest, from 0 to 1.")]
-QueueOption = Annotated[bool, typer.Option("--queue", help="Follow the running motion, not replace it.")]
+SpeedOption = Annotated[float | None, typer.Option(help="A fraction of the maximum speed, from 0 to 1.")]
+QueueOption = Annotated[
+    bool, typer.Option("--queue", help="Start after the running motion, instead of replacing it.")
+]
 StartAtOption = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Start at this time on the host's monotonic clock.")
 ]
@@ -33,10 +37,11 @@ def ask_to_move() -> None:
 
 
 @contextmanager
-def interruptible(arm: Arm) -> Iterator[Arm]:
+def interruptible(arm: _Arm) -> Iterator[_Arm]:
     """`with arm`, in which SIGTERM, SIGHUP and SIGQUIT act as Ctrl-C does, and so stop its motion too.
 
-    A script's background job inherits an ignored SIGINT, and still must stop. Only `nohup` is respected.
+    A script's background job inherits an ignored SIGINT, but must still stop on it. Only an ignored SIGHUP,
+    as under `nohup`, stays ignored.
     """
     before = {number: signal.getsignal(number) for number in _ENDING_SIGNALS}
     if before[signal.SIGHUP] == signal.SIG_IGN:
@@ -51,7 +56,7 @@ def interruptible(arm: Arm) -> Iterator[Arm]:
             signal.signal(number, handler)
 
 
-def see_through(
+def wait_for_arrival(
     arm: Arm, motion: Motion, label: str, no_wait: bool = False, start_at: float | None = None
 ) -> None:
     """Wait until the arm has arrived, with a progress bar on a terminal. Any other outcome is an error."""
@@ -68,7 +73,7 @@ def see_through(
 
 
 def _seconds_played(arm: Arm, motion: Motion, start_at: float | None) -> Iterator[float]:
-    """An estimate, for as long as the motion runs or waits its turn."""
+    """Yield estimates of the motion's progress, for as long as it runs or is queued."""
     played = 0.0
     before = arm.state()
     due = 0.0 if start_at is None else before.time + start_at - arm.describe().clock
