@@ -17,7 +17,7 @@ from ..drivers.driver import Actuator
 from ..drivers.gripper import GRIPPER
 from ..drivers.motors import MotorDriver
 from ..drivers.motors.gearing import SILENCE
-from ..drivers.motors.probe import PATIENCE_NS
+from ..drivers.motors.probe import ANSWER_TIMEOUT_NS
 from ..kinematics.forward import jacobian
 from .drive_reader import DriveReader
 
@@ -119,7 +119,7 @@ class Calibration:
         end = time.monotonic() + _MAX_SILENCE
         while True:
             self.listener.request()
-            self.listener.receive(time.monotonic_ns() + PATIENCE_NS)
+            self.listener.receive(time.monotonic_ns() + ANSWER_TIMEOUT_NS)
             if any(group.restarted for group in self._driver.groups):
                 raise DriverError("a drive has restarted, and may have lost its position. Begin again.")
             if not age.any():

@@ -3,6 +3,7 @@
 import fcntl
 import os
 import stat
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -59,10 +60,8 @@ def _claimed_path(endpoint: str, path: Path) -> Iterator[None]:
     except OSError as error:
         raise ConfigError(f"{endpoint}: cannot be made: {error.strerror}") from None
     try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ConfigError(f"{endpoint}: is already in use. Is another armd running?") from None
+        if not _take_lock(lock):
+            raise ConfigError(f"{endpoint}: is already in use. Is another armd running?")
         try:
             yield
         finally:
@@ -70,6 +69,18 @@ def _claimed_path(endpoint: str, path: Path) -> Iterator[None]:
             lock_path.unlink(missing_ok=True)
     finally:
         os.close(lock)
+
+
+def _take_lock(lock: int) -> bool:
+    """A client command holds the lock for a moment to see whether a daemon runs, so this tries a few times."""
+    for _ in range(5):
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            time.sleep(0.02)
+        else:
+            return True
+    return False
 
 
 def bind(socket: zmq.Socket[bytes], endpoint: str) -> None:

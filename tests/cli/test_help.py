@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from armd.cli.commands import monitor
 from armd.cli.main import app
-from support.command import armd
+from support.programs.command import armd
 
 pytestmark = pytest.mark.quick
 

@@ -17,8 +17,8 @@ from typer.testing import CliRunner
 from armd.cli.main import app
 from armd.cli.play.playing import PlayOptions, play_file
 from armd.core import ArmdError
-from support.command import armd
 from support.motions import assert_smooth, ready, reference
+from support.programs.command import armd
 
 pytestmark = pytest.mark.quick
 

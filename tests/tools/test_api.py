@@ -15,9 +15,9 @@ from armd.config import load_config
 from armd.core.errors import ArmdError, ConfigError, InputError
 from armd.tools import doctor
 from support.configs import write_config
-from support.motors import JOINTS, OFFSETS, SIGNS, Rigs
 from support.pages import ROOT
 from support.recordings import files, recorder_of
+from support.rigs.motors import JOINTS, OFFSETS, SIGNS, Rigs
 
 COULOMB = [1.5, 1.0, 0.3]
 WORN = {"rate": 500, "joints": {"wrist": {"rotor_inertia": 0.05}}, "driver": {"coulomb": COULOMB}}
