@@ -135,7 +135,7 @@ def pytest_runtestloop(session):
     explained = tomllib.loads(EXPLAINED.read_text())
     tried, survivors, kills = [], [], Counter()
     for module in modules:
-        reaching = tracer.get_data().contexts_by_lineno(module.__file__)
+        reaching = tracer.get_data().contexts_by_lineno(os.path.realpath(module.__file__))
         for name, lines, function, code in _mutants(module):
             if only and name not in wanted:
                 continue

@@ -124,7 +124,10 @@ class SafetyModel(RuleBasedStateMachine):
         self.displaced |= self.pushed
 
     def run(self, ticks):
+        end = len(self.driver.true) + ticks
         self.arm.servo.step(ticks)
+        while len(self.driver.true) < end:  # a step ends at each event
+            self.arm.servo.step(end - len(self.driver.true))
         self.arm.context.channel.poll_events()
 
     def is_controlled(self):
