@@ -94,6 +94,26 @@ def gravity_feedforward(model: Model, context: LawContext) -> None:
 
 
 @kernel
+def diagonal_law_feedforward(
+    setup: Setup, context: LawContext, ref: Reference, params: LawParameters, gravity: bool
+) -> None:
+    """forward = g for a law with diagonal gains, or 0 without `gravity`. Those laws accelerate by feedback.
+
+    With a payload or gears, the stability rule leaves that feedback so soft and lightly damped that the arm
+    would lag far and then ring. There M ddq_ref + v is added.
+    """
+    gravity_feedforward(setup.model, context)
+    for i in range(setup.model.n):
+        weight = context.forward[i]
+        if params.loop.headroom > 0.0:
+            context.forward[i] = context.terms.bias[i] + row_dot(
+                setup.model.n, context.terms.mass, i, ref.ddq
+            )
+        if not gravity:
+            context.forward[i] -= weight
+
+
+@kernel
 def _invert_mass(n: int, context: LawContext) -> None:
     for i in range(n):
         row = context.spring.mobility[i]
@@ -174,15 +194,15 @@ def pd(setup: Setup, context: LawContext, ref: Reference, params: LawParameters)
         tau_i = m_i (kp e_i + kv de_i) + g_i
 
     m_i is the joint's effective inertia I_link + η² I_motor (kg·m²), where η is the gear ratio. It is taken
-    from the diagonal of M_fb, and lowered by `stable_inertia`. There is no acceleration feed-forward.
+    from the diagonal of M_fb, and lowered by `stable_inertia`. For the feed-forward with a payload
+    or gears, see `diagonal_law_feedforward`.
 
     Reads the joint errors (rad, rad/s) and `params.loop`. Writes joint torques (N·m), and m to
     `context.inertia`.
     """
     n = setup.model.n
     slowness = 0.0
-    if params.gravity_compensation:
-        gravity_feedforward(setup.model, context)
+    diagonal_law_feedforward(setup, context, ref, params, params.gravity_compensation)
     _invert_mass(n, context)
     for i in range(n):
         context.inertia[i] = stable_inertia(

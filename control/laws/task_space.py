@@ -33,7 +33,7 @@ from .joint_space import (
     LawContext,
     add_feedback,
     damp_modes,
-    gravity_feedforward,
+    diagonal_law_feedforward,
     inverse_dynamics_feedforward,
     pd_acceleration,
     spring_zeta,
@@ -320,13 +320,14 @@ def jacobian_transpose(
         tau = Jᵀ m (kp e + kv de) + tau_0 + g
 
     m is diagonal. Each entry is the effective mass that a force along that axis meets, lowered by
-    `stable_inertia` and near a singularity. There is no acceleration feed-forward.
+    `stable_inertia` and near a singularity. For the feed-forward with a payload or gears, see
+    `diagonal_law_feedforward`.
 
     Reads the pose error in the task's axes, the joint errors and `params.loop`. Writes joint torques (N·m).
     """
     n = setup.model.n
     _prepare(setup, context, ref, params, task_error, forcing)
-    gravity_feedforward(setup.model, context)
+    diagonal_law_feedforward(setup, context, ref, params, True)
     _cancel_posture_at_tool(n, context, task_error)
     _jacobian_transpose(n, context, params, task_error)
     add_feedback(n, context)

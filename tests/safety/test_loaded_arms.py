@@ -159,3 +159,12 @@ def test_no_clean_up_undoes_the_release_that_estop_is_configured_to_make(swing):
             load.arm._exchange({"op": op}, False)
         assert not load.arm._exchange({"op": "stream", "q": load.start}, False).ok
     assert not any(load.arm.state().tau)
+
+
+@pytest.mark.parametrize("law", ["pd", "jacobian_transpose"])
+def test_a_law_with_diagonal_gains_neither_lags_nor_rings_under_a_load(swing, law):
+    load = swing(controller={"law": law})
+    now = load.move(0.4)
+    assert np.abs(np.subtract(now.q, now.q_ref)).max() < 2 * load.slack
+    load.arm.stop()
+    assert np.ptp(load.run(2)[100:], axis=0).max() < load.slack
