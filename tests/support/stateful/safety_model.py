@@ -252,7 +252,8 @@ class SafetyModel(RuleBasedStateMachine):
             while self.inner.motion.activity != Activity.REST:
                 self.run(5)
             self.run(5)
-            steps = np.diff(self.driver.true[start:], axis=0) / self.config.chain.scale
+            # Every fifth tick, or the rattle of a light link in its backlash would count as travel.
+            steps = np.diff(self.driver.true[start::5], axis=0) / self.config.chain.scale
         return np.abs(steps).sum(axis=0).max()
 
     def _compare_stops(self):
