@@ -39,6 +39,7 @@ _MAX_DERATINGS = 3
 _SLOW_OSCILLATION = 2.0  # times the whole joint's natural frequency. Faster oscillations are caused by delay.
 _MAX_SPRING_TORQUE = 1.2  # times a joint's torque limit: the maximum spring torque on a geared arm
 # A potential gets only this fraction of the stiff hold's headroom, as it adds to the law and to others.
+_MIN_BRAKING_FRACTION = 0.25  # so that one overloaded joint does not take all braking from the others
 _WALL_HEADROOM = 0.5
 _DAMPING_TIME = 0.5  # seconds of extra damping for a hand-guided arm
 _REFLEX_DAMPING = 20.0  # per second: a collision may come at full speed, and the arm must not coast on
@@ -479,6 +480,30 @@ def _blend(setup: Setup, controller: Controller, last_tau: Joints, integrating: 
 
 
 @kernel
+def _limit_braking_torque(setup: Setup, controller: Controller, ahead: Reference) -> None:
+    """While the reference brakes, scale every joint's accelerating torque until all are within their limits.
+
+    The arm then brakes a little less, in the same direction. If the guard cut one joint alone, the others'
+    torque would throw the light joints about, and the feedback against that would saturate more of them.
+    """
+    n = setup.model.n
+    tau = controller.tau
+    power = 0.0
+    fraction = 1.0
+    for i in range(n):
+        if setup.commissioning or (setup.geared and setup.has_pd[i]):
+            return
+        power += ahead.dq[i] * ahead.ddq[i]
+        holding = controller.arm.terms.bias[i] + controller.integral[i]
+        available = setup.limits.torque[i] - math.copysign(1.0, tau[i] - holding) * holding
+        if fraction * abs(tau[i] - holding) > available:
+            fraction = max(_MIN_BRAKING_FRACTION, available / abs(tau[i] - holding))
+    if power < 0.0:
+        for i in range(n):
+            tau[i] -= (1.0 - fraction) * (tau[i] - controller.arm.terms.bias[i] - controller.integral[i])
+
+
+@kernel
 def _limit_torque_rate(setup: Setup, controller: Controller, guard: Guard) -> None:
     """Scale every joint's change of torque by the factor that the guard would apply to the steepest.
 
@@ -582,5 +607,6 @@ def control(
         controller.tau[i] = controller.forcing[i] + context.feedback[i] + controller.integral[i]
     _blend(setup, controller, guard.tau, compensating, dt)
     if controller.firm and guard.primed:
+        _limit_braking_torque(setup, controller, ahead)
         _limit_torque_rate(setup, controller, guard)
     _split_torque(setup, controller, sensed, guard.bounds)

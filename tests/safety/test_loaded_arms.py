@@ -168,3 +168,25 @@ def test_a_law_with_diagonal_gains_neither_lags_nor_rings_under_a_load(swing, la
     assert np.abs(np.subtract(now.q, now.q_ref)).max() < 2 * load.slack
     load.arm.stop()
     assert np.ptp(load.run(2)[100:], axis=0).max() < load.slack
+
+
+@pytest.mark.parametrize("direction", [(-1, -1, -1), (1, -1, -1), (-1, -1, 1)])
+def test_an_estop_that_saturates_the_torque_does_not_throw_the_wrist(inline, direction):
+    """At 250 Hz, with 20 ms for the torque to rise, the arm falls behind a reference that brakes at once."""
+    joints = {name: {"torque": limit} for name, limit in (("shoulder", 46), ("elbow", 17), ("wrist", 3.6))}
+    arm = inline(
+        "planar3r",
+        rate=250,
+        home=[1.0, 0.2, 0.2],
+        joints=joints,
+        payload={"mass": 0.6},
+        driver={"falls": True, "delay": 0.004},
+        safety={"torque_rise_time": 0.02},
+    )
+    arm.enable()
+    arm.stream(dq=direction, timeout=5)
+    before = arm.step(150)
+    arm.estop()
+    arm.step(250)
+    past = arm.history(before.tick, ["q", "q_ref"])
+    assert np.abs(np.subtract(past.q, past.q_ref)).max() < 0.02
