@@ -36,7 +36,7 @@ def _layer(path):
     return LAYERS.index(path.relative_to(ROOT).parts[0])
 
 
-def test_a_layer_imports_only_from_those_below_it():
+def test_a_layer_imports_only_from_those_listed_before_it():
     upward = [
         (path, other) for path in source_files() for other in _imported(path) if _layer(other) > _layer(path)
     ]
