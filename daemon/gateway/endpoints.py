@@ -72,7 +72,7 @@ def _claimed_path(endpoint: str, path: Path) -> Iterator[None]:
 
 
 def _take_lock(lock: int) -> bool:
-    """A client command holds the lock for a moment to see whether a daemon runs, so this tries a few times."""
+    """Tries a few times, because a client command holds the lock briefly to see whether a daemon runs."""
     for _ in range(5):
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
