@@ -28,7 +28,9 @@ def _imported(path):
         if isinstance(node, ast.ImportFrom) and node.level:
             target = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
             for alias in node.names:
-                choices = (target / f"{alias.name}.py", target / "__init__.py", target.with_suffix(".py"))
+                named = target / alias.name
+                choices = [named.with_suffix(".py"), named / "__init__.py"]
+                choices += [target / "__init__.py", target.with_suffix(".py")]
                 yield next(choice for choice in choices if choice.is_file())
 
 

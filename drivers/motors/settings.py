@@ -34,7 +34,8 @@ class MotorSettings(Schema, ABC):
     damping: NotNegative | None = None
 
     @abstractmethod
-    def rating(self) -> Rating: ...
+    def rating(self) -> Rating:
+        """What this motor and its drive can do, in SI units at the shaft that the drive reports."""
 
     def data(self) -> MotorData:
         """The data of this motor's model, at the shaft that its drive reports. By default all is unknown."""

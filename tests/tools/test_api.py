@@ -52,7 +52,7 @@ def test_an_arm_is_identified_in_one_call_and_again_from_its_recording(inline, t
 
     def progress(stage, elapsed):
         seconds.append(elapsed)
-        recorder.look()
+        recorder.poll()
 
     result = tools.identify(arm, progress, duration=12)
     recorder.finish()
