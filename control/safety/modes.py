@@ -50,6 +50,7 @@ from .lowering import begin_lowering, parked
 _STILL = 0.1  # of its speed limit: how fast a joint may be moving when the arm is enabled
 # A joint stays in place if its load exceeds its friction by less than this fraction of its torque limit.
 _WEIGHTLESS = 1e-3
+_LONG_SATURATION = 0.05  # seconds. A shorter one is usually the torque's rate limit, which soon passes.
 _COASTING = 3.0  # times the stiff hold's braking distance: how far another law may let the arm coast
 _COASTING_TIME = 0.2  # seconds of further travel, while the laws are blended
 
@@ -237,12 +238,16 @@ def emergency_stop(state: State, pool: Pool, status: Status, events: EventQueue)
     """Latch a fault that does not concern the arm's motion, so braking may start from the reference.
 
     `estop` brakes from there whenever the arm tracks closely, which is smoother. Other faults do so only near
-    an obstacle.
+    an obstacle. So does `estop` if the torque has been saturated, or the arm would first have to catch up.
     """
     setup = state.setup
     motion = state.motion
     controller = state.controller
-    if _brakes_from_measured(state, controller.tuning.firm.kp if status.cause == Cause.ESTOP else math.inf):
+    prefers_reference = status.cause == Cause.ESTOP
+    for i in range(setup.model.n):
+        if state.guard.saturated_for[i] > _LONG_SATURATION:
+            prefers_reference = False
+    if _brakes_from_measured(state, controller.tuning.firm.kp if prefers_reference else math.inf):
         fault(state, status, events)
     else:
         latch_fault(state, status, events)

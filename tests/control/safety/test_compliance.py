@@ -85,6 +85,18 @@ def test_estop_takes_up_the_measured_pose_only_if_the_spring_would_outpull_the_b
     assert arm.step().q_ref == [held_at, 0]
 
 
+@pytest.mark.parametrize("joint", [0, 1])
+@pytest.mark.parametrize(("saturated_for", "held_at"), [(0.05, 0), (0.06, 0.02)])
+def test_after_estop_a_saturated_arm_does_not_catch_up_with_its_reference(
+    puppet, joint, saturated_for, held_at
+):
+    arm = puppet().enabled()
+    arm.reads(q=0.02)
+    arm.inner.guard.saturated_for[joint] = saturated_for
+    arm.estop()
+    assert arm.step().q_ref == [held_at, 0]
+
+
 def test_estop_does_not_blend_from_the_torque_of_a_push(puppet):
     arm = puppet(gravity=LEVEL).enabled()
     arm.stream(tau=[3, 0], timeout=1)
