@@ -38,8 +38,8 @@ _COMMISSIONING_FRACTION = 0.9  # the same in commissioning, where the limit is a
 _MAX_DERATINGS = 3
 _SLOW_OSCILLATION = 2.0  # times the whole joint's natural frequency. Faster oscillations are caused by delay.
 _MAX_SPRING_TORQUE = 1.2  # times a joint's torque limit: the maximum spring torque on a geared arm
-# A potential gets only this fraction of the stiff hold's headroom, as it adds to the law and to others.
 _MIN_BRAKING_FRACTION = 0.25  # so that one overloaded joint does not take all braking from the others
+# A potential gets only this fraction of the stiff hold's headroom, as it adds to the law and to others.
 _WALL_HEADROOM = 0.5
 _DAMPING_TIME = 0.5  # seconds of extra damping for a hand-guided arm
 _REFLEX_DAMPING = 20.0  # per second: a collision may come at full speed, and the arm must not coast on
