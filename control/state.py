@@ -41,6 +41,8 @@ class Machine(Record):
     waited: float  # seconds spent waiting for that confirmation
     releasing: Release
     changing_law: bool  # the stiff hold stops the arm, and only then does the new law take over
+    stop_check: float  # seconds left in which a hand-guided arm is checked for rest after a stop
+    stopped_at: Joints  # where it was when it should have come to rest
     peak_speed: Joints  # of each joint, since braking last started from the measured state
     blind: StatusRecord  # why the last feedback was invalid, if it was
     fault: StatusRecord

@@ -57,6 +57,7 @@ class Cause(IntEnum):
     OSCILLATION = 50
     DRIFTED = 51
     TORQUE_REVERSED = 52
+    STILL_MOVING = 53
     # Faults that end control
     FEEDBACK_OLD = 60
     FEEDBACK_NOT_FINITE = 61

@@ -61,6 +61,10 @@ _MESSAGES = {
         "{joint.name} is held by {value:.3g} {joint.effort_unit}, where the arm's weight should need "
         "{limit:.3g}. Check its `sign` and `offset`."
     ),
+    Cause.STILL_MOVING: (
+        "{joint.name} kept moving after a stop during hand guiding, so the arm is held. "
+        "If nobody was moving it, check the payload and the model."
+    ),
     Cause.FEEDBACK_JUMP: "the reading of {joint.name} jumped by {value:.3g} {joint.unit} between two ticks",
     Cause.NOT_POWERED: "the drives had not confirmed power {limit:.3g} s after `enable`",
     Cause.STREAM_BLOCKED: (

@@ -47,6 +47,7 @@ from .commissioning import restart_commissioning
 from .guard import allow_pose, check_temperature
 from .lowering import begin_lowering, parked
 
+STOP_CHECK_TIME = 0.5  # seconds after a stop. A hand-guided arm must be at rest during the second half.
 _STILL = 0.1  # of its speed limit: how fast a joint may be moving when the arm is enabled
 # A joint stays in place if its load exceeds its friction by less than this fraction of its torque limit.
 _WEIGHTLESS = 1e-3
@@ -211,6 +212,8 @@ def update_mode(state: State, events: EventQueue) -> None:
         mode = Mode.HOLDING
     else:
         mode = Mode.MOVING if activity == Activity.RUN else Mode.STOPPING
+    if mode in (Mode.FAULT, Mode.DISABLED):
+        machine.stop_check = 0.0
     if mode != machine.mode:
         machine.mode = mode
         post_event(events, EventType.MODE, machine.mode, ok())
@@ -371,6 +374,15 @@ def _cancel_lowering(state: State, status: Status, events: EventQueue) -> None:
 
 
 @inline
+def _stop(state: State, status: Status, events: EventQueue) -> None:
+    """End every motion. A hand-guided arm has none, so it is damped, and then checked for rest."""
+    stop(state.motion, status, events)
+    start_damping(state.controller)
+    if state.machine.stop_check <= 0.0:  # repeated stops must not put the check off
+        state.machine.stop_check = STOP_CHECK_TIME if guides_by_hand(state.controller.tuning) else 0.0
+
+
+@inline
 def _estop(state: State, pool: Pool, events: EventQueue) -> None:
     """Handle `estop`. If a fault is already latched, the braking is not restarted.
 
@@ -398,8 +410,7 @@ def apply_mode_command(state: State, pool: Pool, command: ModeCommand, events: E
         refusal = _reset(state)
     elif change == ModeChange.STOP:
         _cancel_lowering(state, failure(Cause.STOP), events)
-        stop(state.motion, failure(Cause.STOP), events)
-        start_damping(state.controller)
+        _stop(state, failure(Cause.STOP), events)
     elif change == ModeChange.ESTOP:
         _estop(state, pool, events)
     else:
@@ -429,7 +440,7 @@ def handle_signals(state: State, events: EventQueue) -> None:
         cause = Cause.SHUTTING_DOWN
         state.motion.slowed_by = 0.0  # a speed of 0 would never park
     if cause != Cause.NONE:
-        stop(state.motion, failure(cause), events)
+        _stop(state, failure(cause), events)
         assign(handled, signals)
         handled.lease_ends = lease_ended
     if signals.let_go or (signals.shutdown and state.machine.releasing != Release.NONE):

@@ -3,6 +3,7 @@
 from ...core.jit.compile import inline, kernel
 from ...core.linalg import clamp
 from ...core.records import copy_first
+from ...kinematics.chain import METRES_PER_RADIAN
 from ..estimation.observer import check_collision
 from ..io.events import (
     Cause,
@@ -17,6 +18,7 @@ from ..io.events import (
     store_status,
 )
 from ..io.port import Power
+from ..laws.catalog import guides_by_hand
 from ..laws.controller import (
     cancel_disturbance,
     derate,
@@ -44,6 +46,7 @@ from .guard import (
 )
 from .lowering import monitor_lowering
 from .modes import (
+    STOP_CHECK_TIME,
     brake_from_measured,
     emergency_stop,
     fault,
@@ -58,6 +61,7 @@ _WAKING_TIME = 2.0  # seconds in which the drives must confirm power
 _HOLD_LOST = 3.0  # times the tracking limit: after a fault, an error this large ends control
 _MAX_HALF_CYCLE = 0.5  # seconds
 _MAX_HALF_CYCLE_COMPLIANT = 0.06  # a hand may shake a compliant arm, but not this fast
+_MAX_CREEP = 0.005  # rad that a hand-guided joint may move while it should be at rest
 _SLOWING = 0.9  # of its peak speed: a joint that is slower than this is being braked
 _AHEAD = 0.1  # of its speed limit: how much faster than a joint its reference may be after a fault
 
@@ -172,6 +176,28 @@ def _monitor_oscillation(state: State, events: EventQueue) -> None:
             return
 
 
+@kernel
+def _check_stopped(state: State) -> Status:
+    """Check that a hand-guided arm has come to rest after a stop. Damping alone only slows a steady drift."""
+    machine = state.machine
+    controller = state.controller
+    model = state.setup.model
+    q = state.report.sensed.q
+    if controller.pushed or not guides_by_hand(controller.tuning):
+        machine.stop_check = 0.0
+    if machine.stop_check <= 0.0:
+        return ok()
+    if machine.stop_check > 0.5 * STOP_CHECK_TIME or controller.firm:
+        copy_first(model.n, q, machine.stopped_at)
+    if not controller.firm:
+        machine.stop_check -= state.setup.period
+    for i in range(model.n):
+        limit = _MAX_CREEP * (METRES_PER_RADIAN if model.link[i].slides else 1.0)
+        if abs(q[i] - machine.stopped_at[i]) > limit:
+            return failure_at(Cause.STILL_MOVING, i, abs(q[i] - machine.stopped_at[i]), limit)
+    return ok()
+
+
 @inline
 def _first_fault(state: State) -> Status:
     n = state.setup.model.n
@@ -189,6 +215,8 @@ def _first_fault(state: State) -> Status:
         status = _check_commissioning(state)
     if status.cause == Cause.NONE and not is_compliant(state.controller):
         status = check_tracking(n, guard.bounds, report.sensed, ref, _lag_factor(state))
+    if status.cause == Cause.NONE:
+        status = _check_stopped(state)
     if status.cause == Cause.NONE:
         status = check_temperature(n, guard.bounds, report.inputs.feedback)
     if status.cause == Cause.NONE:

@@ -190,3 +190,15 @@ def test_an_estop_that_saturates_the_torque_does_not_throw_the_wrist(inline, dir
     arm.step(250)
     past = arm.history(before.tick, ["q", "q_ref"])
     assert np.abs(np.subtract(past.q, past.q_ref)).max() < 0.02
+
+
+@pytest.mark.parametrize("driver", [{}, {"gears": True}], ids=["rigid", "geared"])
+def test_a_stop_ends_the_drift_of_a_hand_guided_arm_whose_model_is_wrong(inline, driver):
+    arm = inline("panda", driver=driver, controller={"law": "gravity"})
+    arm.enable()
+    arm.disturb(payload={"mass": 1})
+    assert np.abs(arm.step(200).dq).max() > 0.05
+    arm.stop()
+    held = arm.step(1500)
+    assert held.cause == "still_moving"
+    assert arm.step(2000).q == pytest.approx(held.q, abs=0.005)

@@ -72,6 +72,93 @@ def test_a_floating_arm_is_damped_after_a_motion_a_push_or_a_stop_and_then_runs_
         assert drag() == pytest.approx(1, rel=0.01)
 
 
+def hand_guided(puppet):
+    arm = puppet(gravity=LEVEL, controller={"law": "gravity"}).enabled()
+    arm.reads(q=0.0, dq=0.0)
+    return arm
+
+
+def moves_by(arm, distance, joint=0):
+    """The cause of the fault, if any, after the joint has moved this far in a tick."""
+    arm.feedback.q[joint] += distance
+    return arm.step().cause
+
+
+@pytest.mark.parametrize("joint", [0, 1])
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(
+    ("seconds", "distance", "held"),
+    [
+        (0.22, 0.02, False),
+        (0.27, 0.0049, False),
+        (0.27, 0.0051, True),
+        (0.47, 0.0051, True),
+        (0.52, 0.02, False),
+    ],
+)
+def test_a_hand_guided_arm_is_held_if_it_has_not_come_to_rest_after_a_stop(
+    puppet, joint, side, seconds, distance, held
+):
+    arm = hand_guided(puppet)
+    moves_by(arm, 0.01, joint)
+    arm.stop()
+    arm.step(round(seconds / PERIOD))
+    assert moves_by(arm, side * distance, joint) == ("still_moving" if held else None)
+    assert arm.inner.controller.firm == held
+
+
+def test_a_prismatic_joint_may_creep_a_quarter_as_far(puppet):
+    arm = hand_guided(puppet)
+    arm.inner.setup.model.link[1].slides = True
+    arm.stop()
+    arm.step(round(0.3 / PERIOD))
+    assert [moves_by(arm, distance, 1) for distance in (0.0012, 0.0001)] == [None, "still_moving"]
+
+
+def test_repeated_stops_do_not_put_off_the_check_for_rest(puppet):
+    arm = hand_guided(puppet)
+    for _ in range(3):
+        arm.stop()
+        arm.step(round(0.1 / PERIOD))
+    assert moves_by(arm, 0.01) == "still_moving"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        lambda arm: arm.stream(tau=[0, 0], timeout=1),
+        lambda arm: arm.set_controller(**SOFT),
+        lambda arm: (arm.estop(), arm.step(3), arm.reset()),
+        lambda arm: (arm.disable(), arm.step(3), arm.stop(), arm.step(), arm.enabled()),
+    ],
+    ids=["torque", "law", "reset", "enable"],
+)
+def test_a_new_command_ends_the_check_for_rest(puppet, command):
+    arm = hand_guided(puppet)
+    arm.stop()
+    command(arm)
+    arm.step(round(0.3 / PERIOD))
+    assert moves_by(arm, 0.01) is None
+
+
+def test_hand_guiding_that_begins_after_a_stop_is_not_checked_for_rest(puppet):
+    arm = puppet(gravity=LEVEL).enabled()
+    arm.stop()
+    arm.set_controller(law="gravity")
+    arm.reads(q=0.0, dq=0.0, ticks=round(0.3 / PERIOD))
+    assert moves_by(arm, 0.01) is None
+
+
+def test_the_check_for_rest_waits_while_the_arm_is_in_the_stiff_hold(puppet):
+    arm = hand_guided(puppet)
+    arm.stop()
+    arm.step(round(0.3 / PERIOD))
+    for _ in range(round(0.3 / PERIOD)):
+        arm.inner.controller.firm = True
+        assert moves_by(arm, 0.001) is None
+    assert moves_by(arm, 0.01) == "still_moving"
+
+
 @pytest.mark.parametrize(("behind", "held_at"), [(0.15, 0), (0.17, 0.17)])
 def test_estop_takes_up_the_measured_pose_only_if_the_spring_would_outpull_the_brake(puppet, behind, held_at):
     """kp is 64 a second squared, and the brake 10 rad/s²: they match at 0.156 rad."""
