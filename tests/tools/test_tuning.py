@@ -9,7 +9,8 @@ from armd.config import load_config
 from armd.core.errors import ArmdError, ConfigError, InputError
 from armd.kinematics.forward import wire_poses
 from armd.tools import plan_tuning, run_tuning, tune
-from armd.tools.session import Interrupted
+from armd.tools.session import Interrupted, Session
+from armd.tools.tuning.probes import breakaway
 from support.configs import write_config
 from support.inline import InlineArm
 from support.rigs.geared import exercise, watched
@@ -183,6 +184,23 @@ def test_old_gains_that_oscillate_do_not_cost_the_new_ones(inline):
     assert arm.state().q == pytest.approx(HOME, abs=0.01)
     arm.events.clear()
     assert not exercise(arm).fault
+
+
+@pytest.mark.parametrize(("name", "coulomb"), [("panda", 0.3), ("puma560", [26, 10, 6, 1, 0.9, 0.6])])
+def test_friction_is_measured_on_a_joint_whose_drive_is_too_stiff_to_let_it_travel(inline, name, coulomb):
+    arm = inline(name, driver={"coulomb": coulomb, "gears": {"stiction": 0.3, "load_friction": 0}})
+    plan = plan_tuning(arm, duration=10)
+    arm.enable()
+    arm.step(500)
+    for i in (0, -1):
+        expected = 1.3 * np.broadcast_to(coulomb, len(plan.base))[i]
+        assert breakaway(Session(arm), plan, i % len(plan.base))[0] == pytest.approx(expected, rel=0.2)
+
+
+def test_a_joint_that_is_too_soft_to_follow_ends_the_tuning_with_advice(inline):
+    arm = inline("stanford", driver={"gears": True})
+    with pytest.raises(ArmdError, match=r"from its reference.*give its `rotor_inertia`"):
+        tune(arm, duration=10)
 
 
 def test_a_joint_that_is_stuck_is_named_and_nothing_else_moves(inline):

@@ -17,6 +17,8 @@ _RAMP = (0.002, 0.45)  # as a fraction of the torque limit
 _RAMP_TIME = 3.5  # seconds
 _RAMP_TRAVEL = 0.008  # rad
 _MOVED = 0.35  # the fraction of that travel by which the joint has broken loose
+_MOVED_FEEDBACK = 0.05  # of the ramp's last torque: the feedback against it that shows the same
+_AVERAGING_TIME = 0.04  # seconds
 _SETTLE = 0.4  # seconds
 _RIPPLE = 0.6  # as a fraction of the sliding speed. Any more would reverse the joint, and friction with it.
 _MAX_SWEEP_TORQUE = 0.06  # as a fraction of the torque limit
@@ -73,14 +75,18 @@ def breakaway(session: Session, plan: TuningPlan, i: int) -> tuple[float, float]
         q = sign * ticks["q"][:end, i]
         tau = sign * ticks["tau"][:end, i]
         moved = np.flatnonzero(q - q[0] > _MOVED * travel)
-        if not len(moved):
+        # A stiff loop stops the joint short of that travel. Its feedback then shows that the joint has moved.
+        feedback = sign * ticks["tau_probe"][:end] - (tau - tau[0])
+        width = max(1, round(_AVERAGING_TIME / session.period))
+        if not len(moved) and feedback[-width:].mean() < _MOVED_FEEDBACK * abs(torque[1]):
             unit = robot.chain.joints[i].effort_unit
             raise ArmdError(
                 f"{name} did not move under {abs(torque[1]):.3g} {unit} more than holds it. "
                 "Check that it is free, that its brake opens, and its `torque` and `gear_ratio`."
             )
-        width = min(max(1, round(0.04 / session.period)), moved[0])
-        ends.append(np.convolve(tau[: moved[0]], np.full(width, 1 / width), "valid").max())
+        stuck = tau[: moved.min(initial=end)]
+        width = min(width, len(stuck))
+        ends.append(np.convolve(stuck, np.full(width, 1 / width), "valid").max())
     return max(0.0, float(np.mean(ends))), float(ends[0] - ends[1]) / 2
 
 

@@ -42,6 +42,10 @@ _MAX_OSCILLATIONS = 4
 _WORSE_FACTOR = 1.2  # times the old peak error: a smaller rise may be chance
 _THRESHOLD_MARGIN = 1.5  # times the peak that was seen
 _THRESHOLD_FLOOR = 0.02  # as a fraction of the torque limit
+_TRACKING_ADVICE = (
+    "If nothing was in its way, the joint is too soft: give its `rotor_inertia`, raise `rate`, "
+    "or tune again with a smaller `span` or `speed`."
+)
 
 
 class TrackingError(NamedTuple):
@@ -260,6 +264,8 @@ class _Tuner:
                     self._approach()
                 return work()
             except Interrupted as error:
+                if error.cause == "tracking":
+                    raise Interrupted(f"{str(error).rstrip('.')}. {_TRACKING_ADVICE}", error.cause) from None
                 if error.cause != "oscillation" or self.oscillations == _MAX_OSCILLATIONS:
                     raise
                 self._back_off()
