@@ -17,6 +17,7 @@ from ..core.records import Array
 from ..kinematics.body import Body
 from ..kinematics.chain import Chain
 from .friction import STRIBECK_SPEED
+from .inertia import inertia_fault
 from .positive_fit import Block, positive_fit
 from .regressor import POINTS, body_columns, body_of, point_masses
 from .samples import WEIGHTS, Log, Samples, samples_of
@@ -32,6 +33,7 @@ _MAX_LOAD_FRICTION = 0.6
 _MIN_NOISE = 1e-4  # as a fraction of a joint's torque limit
 _OUTLIER = 2.0  # standard deviations beyond which a sample loses weight
 _ROUNDS = 6
+_ROUNDING = 1e-9  # the relative error allowed in a possible body's moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,9 +150,7 @@ def _fit_arm(
 ) -> Parameters:
     chain = model.bare
     n = model.bare.n
-    lightest = 1e-3 * sum(j.body.mass for j in model.chain.joints) or 1e-3
-    thinnest = 0.02 * chain.model[0].reach
-    links = [point_masses(_solid(joint.body, lightest, thinnest)) for joint in chain.joints]
+    links = [point_masses(body) for body in _solid_links(model)]
     armature = np.maximum(
         [joint.armature for joint in chain.joints], 1e-9 if geared else _small_prior(torque, samples.ddq)
     )
@@ -198,6 +198,21 @@ def _fit_payload(
         payload = body_of(x[:10]).seen_from(np.linalg.inv(chain.last_from_tool).astype(float))
         guess = _solid(Body(payload.mass, payload.com), small_mass, 0.05 * reach)
     return replace(model, payload=payload)
+
+
+def with_possible_links(model: Parameters) -> Parameters:
+    """The model with each link that no real body can be replaced by the nearest one that can."""
+    joints = [
+        replace(joint, body=solid) if inertia_fault(joint.body, _ROUNDING) else joint
+        for joint, solid in zip(model.bare.joints, _solid_links(model), strict=True)
+    ]
+    return replace(model, bare=model.bare.with_joints(joints))
+
+
+def _solid_links(model: Parameters) -> list[Body]:
+    lightest = 1e-3 * sum(j.body.mass for j in model.chain.joints) or 1e-3
+    thinnest = 0.02 * model.bare.model[0].reach
+    return [_solid(joint.body, lightest, thinnest) for joint in model.bare.joints]
 
 
 def _solid(body: Body, lightest: float, thinnest: float) -> Body:

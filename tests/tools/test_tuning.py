@@ -197,6 +197,12 @@ def test_friction_is_measured_on_a_joint_whose_drive_is_too_stiff_to_let_it_trav
         assert breakaway(Session(arm), plan, i % len(plan.base))[0] == pytest.approx(expected, rel=0.2)
 
 
+def test_an_arm_whose_published_model_has_an_impossible_inertia_is_tuned(inline):
+    """The PUMA's first link has no mass, and a moment of inertia about one axis only."""
+    result = tune(inline("puma560", driver={"gears": True}), duration=10)
+    assert result.after.peak < result.before.peak
+
+
 def test_a_joint_that_is_too_soft_to_follow_ends_the_tuning_with_advice(inline):
     arm = inline("stanford", driver={"gears": True})
     with pytest.raises(ArmdError, match=r"from its reference.*give its `rotor_inertia`"):

@@ -18,7 +18,7 @@ from ...control.design.pose_samples import mass_matrices
 from ...control.design.stability import rounded_down
 from ...core.errors import ArmdError, ModelError
 from ...core.records import Array
-from ...dynamics.identification import Fit, identify
+from ...dynamics.identification import Fit, identify, with_possible_links
 from ...dynamics.joint_space import gravity, mass_matrix
 from .. import identification
 from ..files import write_whole
@@ -163,7 +163,8 @@ class _Tuner:
         self.stage = "starting"
         self.session = Session(arm, lambda seconds: progress(self.stage, seconds))
         self.torque = plan.model.robot.limit("torque")
-        self.parameters = plan.model.parameters
+        # Published models often have an impossible inertia, which `set_model` refuses.
+        self.parameters = self.old_parameters = with_possible_links(plan.model.parameters)
         earlier = plan.model_reply.measurements.get(
             "drivetrain", {"rate": 1 / plan.model.period, "joints": {}}
         )
@@ -412,9 +413,7 @@ class _Tuner:
         self.stage = "testing the old gains"
         for own, rotor in zip(self.untuned["joints"].values(), self._rotors(), strict=True):
             own["rotor_inertia"] = min(own["rotor_inertia"], 2 * rotor)
-        self.arm.request(
-            "set_model", joints=joints_found(self.plan.model.parameters), drivetrain=self.untuned
-        )
+        self.arm.request("set_model", joints=joints_found(self.old_parameters), drivetrain=self.untuned)
         self.session.wait(0.3)
         tolerance = min(self.plan.model_reply.safety["tracking_error"]) / 2
         stops = self.session.state().stops
