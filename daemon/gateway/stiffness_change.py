@@ -25,12 +25,7 @@ def must_move_reference(config: Config, state: State, new: LawParameters) -> boo
     """
     controller = state.controller
     n = config.chain.n
-    if (
-        state.machine.power != Power.ON
-        or controller.firm
-        or is_hand_guided(controller)
-        or guides_by_hand(new)
-    ):
+    if not _law_pulls(state, new):
         return False
     q = state.report.sensed.q[:n]
     tracking = state.guard.bounds.tracking[:n]
@@ -45,6 +40,33 @@ def must_move_reference(config: Config, state: State, new: LawParameters) -> boo
             "return, or choose `gravity` first, which moves the reference to the measured position.",
         )
     return state.motion.activity == Activity.REST and bool(np.any(pull > _PULL_TO_MOVE_REFERENCE * tracking))
+
+
+def model_must_move_reference(old: Config, config: Config, state: State, new: LawParameters) -> bool:
+    """The same for a new model, `config`, which also changes the stiffness through the rotors and the drives.
+
+    A model changes only at rest, so the reference can always move and nothing is refused.
+    """
+    if not _law_pulls(state, new):
+        return False
+    n = config.chain.n
+    q = state.report.sensed.q[:n]
+    error = state.report.ref.q[:n] - q
+    pulls = [_pull(config, state.controller, new, q, error)]
+    if not is_compliant(state.controller):
+        before = old.design_model.drivetrain
+        after = config.design_model.drivetrain
+        pulls.append(np.abs(error) * _recovered_fraction(before.min_rotor, after.min_rotor))
+        pulls.append(np.abs(error) * _recovered_fraction(before.drive_kp, after.drive_kp))
+    return bool(np.any(np.array(pulls) > _PULL_TO_MOVE_REFERENCE * state.guard.bounds.tracking[:n]))
+
+
+def _law_pulls(state: State, new: LawParameters) -> bool:
+    """Whether the law drives the arm, and will have a spring toward the present reference."""
+    controller = state.controller
+    return state.machine.power == Power.ON and not (
+        controller.firm or is_hand_guided(controller) or guides_by_hand(new)
+    )
 
 
 def _recovered_fraction(old: Array | float, new: Array | float) -> Array:

@@ -19,6 +19,7 @@ from ...core.errors import ConfigError, Refused
 from ...core.records import allocate, assign
 from ...core.schema import NotNegative, Positive, Real, Text, spell, suggest
 from ..gateway.request import Context, Request, Stops, op
+from ..gateway.stiffness_change import model_must_move_reference
 from ..ipc.servo_channel import Steps
 from .control import check_can_hold, controller_command
 
@@ -58,7 +59,10 @@ class SetModel(Request, Measurements):
         config = carrying(config, payload_of(state.controller))
         check_can_hold(config, state, "this model")
         commands, lowered = controller_command(config, state, {}, lower=True)
-        model = commands[0].control.model
+        control = commands[0].control
+        old = channel.shared.running_config(state)
+        control.takes_up = model_must_move_reference(old, config, state, control.tuning)
+        model = control.model
         drivetrain = config.design_model.drivetrain
         model.number = state.model_update.number + 1
         model.lead = drivetrain.delay + config.period / 2

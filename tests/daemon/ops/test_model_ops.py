@@ -249,3 +249,27 @@ def test_the_reported_speed_is_the_drives_even_where_the_host_estimates_its_own(
 def test_history_names_the_field_that_was_meant(holding):
     code, words = refusal(holding(), "history", fields=["tau_prob"])
     assert code == "bad_request" and "tau_probe" in words
+
+
+@pytest.mark.parametrize(("factor", "moves_reference"), [(30, True), (0.9, False)])
+def test_a_model_that_stiffens_a_deflected_arm_holds_it_where_it_is(inline, factor, moves_reference):
+    def rotors(scale):
+        inertias = scale * np.array([0.032] * 3 + [0.002] * 3)
+        names = arm.config.chain.joint_names
+        return {
+            "rate": 400,
+            "joints": {n: {"rotor_inertia": float(i)} for n, i in zip(names, inertias, strict=True)},
+        }
+
+    arm = inline("geared6", controller={"disturbance_bandwidth": 0}, driver={"mass_error": 0})
+    arm.request("set_model", drivetrain=rotors(1 / 30))
+    arm.enable()
+    arm.disturb(tau=[1, 0, 0, 0, 0, 0])
+    assert any(arm.step(4).q[0] > 0.03 for _ in range(500))
+    arm.disturb(tau=[0] * 6)
+    before = arm.step(200)
+    assert before.q[0] > 0.025 and before.q_ref[0] == 0
+    arm.request("set_model", drivetrain=rotors(factor / 30))
+    after = arm.step(400)
+    assert after.q_ref[0] == (before.q[0] if moves_reference else 0)
+    assert after.mode == "holding" and after.q[0] == pytest.approx(before.q[0], abs=0.005)
