@@ -204,9 +204,19 @@ def test_an_arm_whose_published_model_has_an_impossible_inertia_is_tuned(inline)
 
 
 def test_a_joint_that_is_too_soft_to_follow_ends_the_tuning_with_advice(inline):
-    arm = inline("stanford", driver={"gears": True})
+    arm = inline("geared6", driver={"gears": {"drive_loop": False}}, safety={"tracking_error": 0.1})
     with pytest.raises(ArmdError, match=r"from its reference.*give its `rotor_inertia`"):
-        tune(arm, duration=10)
+        tune(arm, duration=20)
+
+
+@pytest.mark.parametrize("name", ["stanford", "ur5e.urdf", "agilex_piper.urdf"])
+def test_an_arm_whose_rotors_are_unknown_and_far_heavier_than_its_wrist_is_tuned(inline, name):
+    arm = inline(name, driver={"gears": True})
+    result = tune(arm, duration=10)
+    assert result.before is None and result.after.peak < 0.005
+    held = arm.step(1000)
+    assert held.mode == "holding"
+    assert arm.step(1000).q == pytest.approx(held.q, abs=0.001)
 
 
 def test_a_joint_that_is_stuck_is_named_and_nothing_else_moves(inline):

@@ -194,6 +194,7 @@ class _Tuner:
             friction[i], holding[i] = self._stage(
                 f"friction of {names[i]}", lambda i=i: breakaway(self.session, plan, i)
             )
+            self._raise_guessed_rotor(i, friction[i])
         self._expect_friction(friction, holding)
         swept = [self._stage(f"inertia of {names[i]}", lambda i=i: self._sweep(i)) for i in inward][::-1]
         swept, lead = refitted(swept)
@@ -261,8 +262,7 @@ class _Tuner:
         self.stage = name
         while True:
             try:
-                if np.any(self.session.state().q_ref != self.plan.base):
-                    self._approach()
+                self._return_to_base()
                 return work()
             except Interrupted as error:
                 if error.cause == "tracking":
@@ -294,6 +294,10 @@ class _Tuner:
         self.arm.reset()
         self.session.accept_stops()
 
+    def _return_to_base(self) -> None:
+        if np.any(self.session.state().q_ref != self.plan.base):
+            self._approach()
+
     def _approach(self) -> None:
         session = self.session
         if session.state().mode == "disabled":
@@ -302,11 +306,16 @@ class _Tuner:
         since = session.state().tick
         session.complete(session.move(self.plan.base, self.plan.approach_speed), since)
 
+    def _raise_guessed_rotor(self, i: int, friction: float) -> None:
+        """Raise a guess that is too light for joint i's friction. Under its gains the joint would hunt."""
+        lightest = _MIN_ROTOR_PER_FRICTION * friction
+        if self.guessed[i] and not self.oscillations and lightest > self.joints[i]["rotor_inertia"]:
+            self.joints[i]["rotor_inertia"] = float(lightest)
+            self._update_parameters()
+            self._apply()
+
     def _expect_friction(self, friction: Array, holding: Array) -> None:
         """Feed the measured friction forward, so that even a joint with low gains follows its slide."""
-        for own, guessed, torque in zip(self.joints, self.guessed, friction, strict=True):
-            if guessed and not self.oscillations:
-                own["rotor_inertia"] = max(own["rotor_inertia"], _MIN_ROTOR_PER_FRICTION * torque)
         offset = holding - gravity(self.chain, self.plan.base)
         self._update_parameters(
             coulomb=0.8 * friction, offset=offset, load=0 * friction, stribeck=0 * friction
@@ -344,6 +353,7 @@ class _Tuner:
         self.joints[i]["rotor_inertia"] = min(found.fit.rotor, 10 * found.prior.rotor)
         self._update_parameters()
         self._apply()
+        self._return_to_base()  # higher gains may have moved the reference to the arm
         return swept()
 
     def _set_safe_gains(self, swept: list[SweptJoint], lead: float) -> None:
