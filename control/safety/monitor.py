@@ -193,8 +193,9 @@ def _check_stopped(state: State) -> Status:
         machine.stop_check -= state.setup.period
     for i in range(model.n):
         limit = _MAX_CREEP * (METRES_PER_RADIAN if model.link[i].slides else 1.0)
-        if abs(q[i] - machine.stopped_at[i]) > limit:
-            return failure_at(Cause.STILL_MOVING, i, abs(q[i] - machine.stopped_at[i]), limit)
+        moved = abs(q[i] - machine.stopped_at[i])
+        if moved > limit:
+            return failure_at(Cause.STILL_MOVING, i, moved, limit)
     return ok()
 
 

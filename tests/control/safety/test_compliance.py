@@ -107,6 +107,13 @@ def test_a_hand_guided_arm_is_held_if_it_has_not_come_to_rest_after_a_stop(
     assert arm.inner.controller.firm == held
 
 
+@pytest.mark.parametrize(("distance", "held"), [(0.005, False), (0.0051, True)])
+def test_the_check_for_rest_begins_at_half_time_and_allows_exactly_its_limit(puppet, distance, held):
+    arm = hand_guided(puppet)
+    arm.inner.machine.stop_check = 0.25
+    assert moves_by(arm, distance) == ("still_moving" if held else None)
+
+
 def test_a_prismatic_joint_may_creep_a_quarter_as_far(puppet):
     arm = hand_guided(puppet)
     arm.inner.setup.model.link[1].slides = True

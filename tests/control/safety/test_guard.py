@@ -388,3 +388,12 @@ def test_after_a_fault_no_joint_of_the_longest_arm_drags_its_reference_along(pup
     inner.setup.model.n, inner.guard.bounds.tracking[:], inner.report.sensed.q[:] = MAX_JOINTS, 0.2, 0.1
     _monitor_after_fault(inner, arm.shared.queues[0].notices)
     assert not inner.motion.now.q.any()
+
+
+def test_an_arm_that_is_switched_off_forgets_its_last_torque_and_its_saturation(puppet):
+    arm = puppet().enabled()
+    guard = arm.inner.guard
+    guard.saturated_for[:2] = 0.2
+    arm.feedback.powered = False
+    assert arm.reads(q=float("nan")).mode == "fault"
+    assert not guard.primed and not guard.saturated_for.any()

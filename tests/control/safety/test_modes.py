@@ -436,3 +436,10 @@ def test_a_driver_that_raises_while_disabled_counts_as_a_stop_as_every_fault_doe
     stops, arm.driver.error = arm.inner.motion.stops, OSError("unplugged")
     arm.step(2)
     assert arm.inner.motion.stops == stops + 1
+
+
+def test_a_disable_ends_the_wait_for_the_drives_to_confirm_power(puppet):
+    arm = puppet().enabled()
+    arm.inner.machine.waking = True
+    arm.disable(force=True)
+    assert arm.state().mode == "disabled" and not arm.inner.machine.waking

@@ -136,3 +136,14 @@ def test_the_gains_are_lowered_again_in_the_hold_until_reset(puppet):
     assert arm.inner.controller.hold.kp == arm.inner.controller.tuning.firm.kp / 4**2
     arm.reset()
     assert arm.inner.controller.deratings == 0
+
+
+def test_reset_restores_both_the_stiffness_and_the_damping(puppet):
+    arm = puppet().enabled()
+    arm.estop()
+    arm.step(3)
+    controller = arm.inner.controller
+    controller.deratings = controller.spared = 1
+    arm.reset()
+    arm.step()
+    assert (controller.deratings, controller.spared) == (0, 0)
