@@ -492,3 +492,18 @@ def test_an_arm_with_no_way_to_rest_is_in_the_open_only_if_there_is_nothing_to_m
     machine = pendulum(torque=4)
     assert machine.is_far_from_obstacles(dq=2.5)
     assert not machine.with_wall(50).is_far_from_obstacles(dq=2.5)
+
+
+def test_any_line_is_clear_if_there_is_no_obstacle():
+    assert gantry().is_clear(50, dq=[2, 0])
+
+
+@pytest.mark.parametrize(("way", "clear"), [(0.8998, True), (0.9002, False)])
+def test_a_line_may_end_just_outside_a_margin_but_not_just_inside(way, clear):
+    assert gantry().with_wall(0.9).is_clear(way / 2, dq=[2, 0]) == clear
+
+
+def test_a_thin_wall_is_not_jumped_over_because_the_arm_also_nears_another():
+    for near in np.linspace(0.01, 0.15, 8):
+        machine = gantry().with_wall(near, 0.002).with_wall(0.19, axis=1)
+        assert not machine.is_clear(2, dq=[2, 0.01])

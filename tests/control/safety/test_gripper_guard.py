@@ -269,3 +269,16 @@ def test_a_hot_gripper_has_its_whole_effort_to_open_with():
 def test_a_hot_gripper_may_open_or_close_gently(position, effort, refused):
     why = refusal_when_hot(Hand().grip, order_of(position, effort))
     assert why == ((Cause.GRIPPER_HOT, -1, effort, 8) if refused else (Cause.NONE, -1, 0, 0))
+
+
+def test_a_gripper_without_power_forgets_its_last_speed_and_the_stops_so_far():
+    hand = Hand()
+    hand.grip.goal.velocity = VELOCITY / 10
+    drive_gripper(hand.grip, SLOT, PERIOD, 9, Power.OFF, hand.bounds, hand.feedback, hand.demand)
+    assert (hand.grip.goal.velocity, hand.grip.stops) == (VELOCITY, 9)
+
+
+def test_the_time_for_which_the_jaws_have_rested_starts_again_with_a_new_goal():
+    hand = Hand()
+    assert hand.grip.resting_for > 0
+    assert hand.told(CLOSED).grip.resting_for == 0
