@@ -240,6 +240,7 @@ def test_each_mode_of_an_impedance_has_the_chosen_damping(inline, law):
         np.diag(joint) if law == "joint_impedance" else jacobian(chain, q).T * tool @ jacobian(chain, q)
     )
     squares, shapes = np.linalg.eig(np.linalg.solve(mass_matrix(chain, q), stiffness))
+    squares, shapes = squares.real, shapes.real  # newer NumPy returns them as complex
     k = np.argmin(squares)
     seen = _step(arm, 0.005 * shapes[:, k])
     assert _fit(seen.time, seen.error @ shapes[:, k]) == pytest.approx((np.sqrt(squares[k]), 0.5), rel=0.03)
