@@ -33,7 +33,6 @@ _MAX_LOAD_FRICTION = 0.6
 _MIN_NOISE = 1e-4  # as a fraction of a joint's torque limit
 _OUTLIER = 2.0  # standard deviations beyond which a sample loses weight
 _ROUNDS = 6
-_ROUNDING = 1e-9  # the relative error allowed in a possible body's moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,7 +202,7 @@ def _fit_payload(
 def with_possible_links(model: Parameters) -> Parameters:
     """The model with each link that no real body can be replaced by the nearest one that can."""
     joints = [
-        replace(joint, body=solid) if inertia_fault(joint.body, _ROUNDING) else joint
+        replace(joint, body=solid) if inertia_fault(joint.body) else joint
         for joint, solid in zip(model.bare.joints, _solid_links(model), strict=True)
     ]
     return replace(model, bare=model.bare.with_joints(joints))

@@ -41,7 +41,7 @@ _MAX_SPRING_TORQUE = 1.2  # times a joint's torque limit: the maximum spring tor
 _MIN_BRAKING_FRACTION = 0.25  # so that one overloaded joint does not take all braking from the others
 # A potential gets only this fraction of the stiff hold's headroom, as it adds to the law and to others.
 _WALL_HEADROOM = 0.5
-_DAMPING_TIME = 0.5  # seconds of extra damping for a hand-guided arm
+DAMPING_TIME = 0.5  # seconds of extra damping for a hand-guided arm
 _REFLEX_DAMPING = 20.0  # per second: a collision may come at full speed, and the arm must not coast on
 # The speed, in rad/s or m/s, over which friction compensation builds up, when it uses the measured speed
 _SLIDING_SPEED = 0.05
@@ -212,7 +212,7 @@ def cancel_disturbance(controller: Controller) -> None:
 @inline
 def start_damping(controller: Controller) -> None:
     """Start the extra damping, which keeps a hand-guided arm from coasting at a speed no hand gave it."""
-    controller.calming = _DAMPING_TIME
+    controller.calming = DAMPING_TIME
 
 
 @kernel

@@ -28,6 +28,7 @@ from ..io.events import (
 from ..io.port import Power
 from ..laws.catalog import Law, guides_by_hand
 from ..laws.controller import (
+    DAMPING_TIME,
     added_stiffness,
     drop_effort,
     is_compliant,
@@ -47,7 +48,6 @@ from .commissioning import restart_commissioning
 from .guard import allow_pose, check_temperature
 from .lowering import begin_lowering, parked
 
-STOP_CHECK_TIME = 0.5  # seconds after a stop. A hand-guided arm must be at rest during the second half.
 _STILL = 0.1  # of its speed limit: how fast a joint may be moving when the arm is enabled
 # A joint stays in place if its load exceeds its friction by less than this fraction of its torque limit.
 _WEIGHTLESS = 1e-3
@@ -379,7 +379,7 @@ def _stop(state: State, status: Status, events: EventQueue) -> None:
     stop(state.motion, status, events)
     start_damping(state.controller)
     if state.machine.stop_check <= 0.0:  # repeated stops must not put the check off
-        state.machine.stop_check = STOP_CHECK_TIME if guides_by_hand(state.controller.tuning) else 0.0
+        state.machine.stop_check = DAMPING_TIME if guides_by_hand(state.controller.tuning) else 0.0
 
 
 @inline

@@ -20,6 +20,7 @@ from ..io.events import (
 from ..io.port import Power
 from ..laws.catalog import guides_by_hand
 from ..laws.controller import (
+    DAMPING_TIME,
     cancel_disturbance,
     derate,
     drop_effort,
@@ -46,7 +47,6 @@ from .guard import (
 )
 from .lowering import monitor_lowering
 from .modes import (
-    STOP_CHECK_TIME,
     brake_from_measured,
     emergency_stop,
     fault,
@@ -178,7 +178,10 @@ def _monitor_oscillation(state: State, events: EventQueue) -> None:
 
 @kernel
 def _check_stopped(state: State) -> Status:
-    """Check that a hand-guided arm has come to rest after a stop. Damping alone only slows a steady drift."""
+    """After a stop, a hand-guided arm must be at rest for the second half of its extra damping.
+
+    Damping alone only slows a steady drift.
+    """
     machine = state.machine
     controller = state.controller
     model = state.setup.model
@@ -187,7 +190,7 @@ def _check_stopped(state: State) -> Status:
         machine.stop_check = 0.0
     if machine.stop_check <= 0.0:
         return ok()
-    if machine.stop_check > 0.5 * STOP_CHECK_TIME or controller.firm:
+    if machine.stop_check > 0.5 * DAMPING_TIME or controller.firm:
         copy_first(model.n, q, machine.stopped_at)
     if not controller.firm:
         machine.stop_check -= state.setup.period

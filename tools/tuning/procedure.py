@@ -310,9 +310,12 @@ class _Tuner:
         """Raise a guess that is too light for joint i's friction. Under its gains the joint would hunt."""
         lightest = _MIN_ROTOR_PER_FRICTION * friction
         if self.guessed[i] and not self.oscillations and lightest > self.joints[i]["rotor_inertia"]:
-            self.joints[i]["rotor_inertia"] = float(lightest)
-            self._update_parameters()
-            self._apply()
+            self._set_rotor(i, float(lightest))
+
+    def _set_rotor(self, i: int, inertia: float) -> None:
+        self.joints[i]["rotor_inertia"] = inertia
+        self._update_parameters()
+        self._apply()
 
     def _expect_friction(self, friction: Array, holding: Array) -> None:
         """Feed the measured friction forward, so that even a joint with low gains follows its slide."""
@@ -350,9 +353,7 @@ class _Tuner:
         log_ratio = math.log(found.fit.rotor / found.prior.rotor)
         if abs(log_ratio) - 2 * found.fit.rotor_sigma < math.log(_MAX_ROTOR_FACTOR):
             return found
-        self.joints[i]["rotor_inertia"] = min(found.fit.rotor, 10 * found.prior.rotor)
-        self._update_parameters()
-        self._apply()
+        self._set_rotor(i, min(found.fit.rotor, 10 * found.prior.rotor))
         self._return_to_base()  # higher gains may have moved the reference to the arm
         return swept()
 
