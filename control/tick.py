@@ -6,8 +6,8 @@ from ..core.records import Array, Many, assign
 from .io.commands import Queues, apply_commands
 from .io.events import Cause, EventQueue
 from .io.port import Port, Power
-from .laws.controller import control
 from .laws.gripper import drive_gripper
+from .laws.torque import control
 from .reference.generator import advance, running_motion
 from .reference.timeline import Pool
 from .safety.guard import admit, admit_gripper, cut

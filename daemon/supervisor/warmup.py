@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...config.load import Config
-from ...control.laws.controller import control
+from ...control.laws.torque import control
 from ...control.reference.generator import advance
 from ...control.reference.timeline import Pool
 from ...control.safety.modes import motion_refusal
