@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from .trajectory_files.reading import load_trajectory
     from .trajectory_files.trajectory import Trajectory
     from .tuning.plan import TuningPlan, plan_tuning
-    from .tuning.procedure import TrackingError, TuningResult, run_tuning, tune
+    from .tuning.procedure import run_tuning, tune
+    from .tuning.result import TrackingError, TuningResult
 
 __all__ = [
     "CalibrationResult",
@@ -64,7 +65,8 @@ _MODULES = {
     ".trajectory_files.reading": ("load_trajectory",),
     ".trajectory_files.trajectory": ("Trajectory",),
     ".tuning.plan": ("TuningPlan", "plan_tuning"),
-    ".tuning.procedure": ("TrackingError", "TuningResult", "run_tuning", "tune"),
+    ".tuning.procedure": ("run_tuning", "tune"),
+    ".tuning.result": ("TrackingError", "TuningResult"),
 }
 
 
